@@ -1,3 +1,7 @@
 """bold-noise: what limits an fMRI run, and what to change."""
 
+from . import _released
+
 __version__ = "0.1.0"
+
+_released.install()

@@ -12,17 +12,18 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
+from bold_noise_app.analysis.noise_table import noise_rows
 from bold_noise_app.cli.main import main
 from bold_noise_app.dataset.layout import find_runs
+from bold_noise_app.products.options import RegionOptions, RegressionOptions
 from bold_noise_app.simulate.bids import write_labels, write_run
 from bold_noise_app.simulate.scan import Scan
 from bold_noise_app.stages.design import build_regressors
-from bold_noise_app.stages.motion import find_head, realign
-from bold_noise_app.stages.options import RegionOptions, RegressionOptions
+from bold_noise_app.stages.head import find_head
+from bold_noise_app.stages.realign import realign
 from bold_noise_app.stages.regions import find_regions
 from bold_noise_app.stages.regress import regress_run
 from bold_noise_app.stages.split import split
-from bold_noise_app.stages.tables import noise_rows
 from bold_noise_app.stages.thermal import measure_thermal
 
 RUN = "sub-01_task-rest"
@@ -71,7 +72,7 @@ def analyse(bids, output, *flags, status=0, level="participant"):
     # Imported here, the slow libraries are inherited by the workers of every later call.
     import nilearn.glm.first_level  # noqa: F401
 
-    import bold_noise_app.report.participant  # noqa: F401
+    import bold_noise_app.report.participant_page  # noqa: F401
 
     assert main([str(a) for a in (bids, output, level, "--nprocs", 1, *flags)]) == status
     return Output(Path(output))

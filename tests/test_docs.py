@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -47,6 +48,13 @@ def test_examples_that_need_a_cluster_or_an_engine_are_valid_calls():
         build_parser().parse_args(words[words.index("participant") - 2 :])
     for path in re.findall(r"\b(?:cluster|containers|benchmarks)/[\w.-]+\w", MANUAL):
         assert (ROOT / path).exists()
+
+
+def test_the_graph_is_the_workflows_own():
+    drawn = runpy.run_path(str(ROOT / "docs" / "draw_graph.py"))["mermaid"]()
+    assert f"```mermaid\n{drawn}\n```" in MANUAL, "run: python docs/draw_graph.py"
+    stages = {path.stem for path in (ROOT / "bold_noise_app" / "stages").glob("[a-z]*.py")}
+    assert stages - {"kellman"} == set(re.findall(r"[a-z]+", drawn)) - {"flowchart"}
 
 
 def test_python_examples():

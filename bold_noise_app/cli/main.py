@@ -77,7 +77,7 @@ def _check_labels(args: argparse.Namespace) -> None:
 
 def _participant(args: argparse.Namespace) -> int:
     from ..dataset.layout import Selection, find_runs
-    from ..stages.options import RegressionOptions
+    from ..products.options import RegressionOptions
     from ..workflows.execute import analyse
     from ..workflows.settings import Settings
 
@@ -122,6 +122,7 @@ def _participant(args: argparse.Namespace) -> int:
         mem_gb=args.mem_gb,
         plugin=plugin,
         plugin_args=plugin_args,
+        save_cleaned=args.save_cleaned,
     )
     log.info("Analysing %d run%s.", len(runs), "s" * (len(runs) > 1))
     reports, failures = analyse(runs, settings)
@@ -138,7 +139,7 @@ def _group(args: argparse.Namespace) -> int:
     """The input dataset only tells who is missing, and may be absent itself."""
     from ..dataset.layout import participants_with_bold
     from ..derivatives.study import Study
-    from ..stages.group import close_study
+    from ..workflows.group import close_study
 
     labels = args.participant_label
     expected = labels or participants_with_bold(args.bids_dir, args.session_label, args.task_id)

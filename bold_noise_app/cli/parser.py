@@ -98,6 +98,11 @@ def build_parser() -> argparse.ArgumentParser:
         default=0,
         help="harmonics of their sum and difference (default 0)",
     )
+    add(
+        "--save-cleaned",
+        action="store_true",
+        help="write the realigned series without drift, heart and breath",
+    )
     add("--phantom", action="store_true", help="the object is a phantom")
 
     add = flag_group(parser, "regions")

@@ -29,14 +29,14 @@ def _start(args: argparse.Namespace, wanted: Protocol) -> tuple[Pilot, Readout |
     if not args.pilot:
         note = "The given parameters describe the protocol in question; a kind of physiological noise that is not given is zero."
         return Pilot(protocol=replace(wanted, readout_ratio=1), assumptions=(note,)), None
-    from ..derivatives.pilot import choose_run, read_pilot
+    from ..derivatives.starting_point import choose_run, read_pilot
 
     label = args.participant_label and args.participant_label.removeprefix("sub-")
     participant, run = choose_run(args.pilot, label, args.run)
     pilot = read_pilot(participant, run, args.roi, args.t2star_ms and args.t2star_ms / 1000)
     if not args.t1_ms:
         pilot = pilot.doubting(t1=(pilot.t1 / T1_DOUBT, pilot.t1 * T1_DOUBT))
-    return pilot, Readout(**run.summary["readout"])
+    return pilot, run.summary.readout
 
 
 def _override(args: argparse.Namespace, pilot: Pilot) -> Pilot:
@@ -68,7 +68,7 @@ def _override(args: argparse.Namespace, pilot: Pilot) -> Pilot:
 def _pattern(args: argparse.Namespace) -> Pattern:
     if not args.pattern:
         return Pattern(args.pattern_fwhm_mm or 0, at_centre=args.contrast == "centre")
-    from ..dataset.trajectory import read_pattern
+    from ..dataset.readout_files import read_pattern
 
     return Pattern(0, *read_pattern(args.pattern), at_centre=args.contrast == "centre")
 

@@ -97,7 +97,7 @@ def read_readout(args: argparse.Namespace) -> "Readout | None":
                 "it is neither a trajectory nor a file",
                 f"Give one of {NAMES}, or a table of t, kx and ky",
             )
-        from ..dataset.trajectory import read_trajectory
+        from ..dataset.readout_files import read_trajectory
 
         samples, idle = read_trajectory(Path(name)), flags[1:]
         if args.readout_ms is not None:

@@ -9,7 +9,7 @@ from .console import new_parser, prepare_environment, run_command
 
 def _run(args: argparse.Namespace) -> int:
     prepare_environment(args.output_dir)
-    from ..stages.raw import reconstruct_file
+    from ..stages.kellman import reconstruct_file
 
     print(reconstruct_file(args.raw, args.output_dir.absolute()))
     return 0

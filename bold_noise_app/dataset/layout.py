@@ -159,7 +159,7 @@ def find_runs(
         _warn_of_names(root, paths)
     by_name = defaultdict(list)
     for path in sorted(paths):
-        by_name[_run_name(path)].append(path)
+        by_name[run_name(path)].append(path)
     inheritance = Inheritance(root)
     runs = [
         _gather(name, files, inheritance, selection.ignore)
@@ -180,7 +180,7 @@ def _warn_of_names(root: Path, paths: list[Path]) -> None:
             log.warning("%s: the name is not valid BIDS. It is analysed all the same.", path)
 
 
-def _run_name(path: Path) -> str:
+def run_name(path: Path) -> str:
     entities = parse_name(path)[0]
     return "_".join(f"{k}-{v}" for k, v in entities.items() if k not in ("echo", "part"))
 
@@ -191,7 +191,7 @@ def _part(path: Path) -> str:
 
 def _gather(name: str, files: list[Path], inheritance: Inheritance, ignore: tuple[str, ...]) -> Run:
     magnitudes = [p for p in files if _part(p) == "mag"]
-    echoes = [_echo(p, inheritance, "norf" not in ignore) for p in magnitudes or files[:1]]
+    echoes = [echo_of(p, inheritance, "norf" not in ignore) for p in magnitudes or files[:1]]
     echoes.sort(key=lambda echo: (echo.label or "").zfill(9))
     first = echoes[0].bold.path
     entities = parse_name(first)[0]
@@ -214,7 +214,7 @@ def _gather(name: str, files: list[Path], inheritance: Inheritance, ignore: tupl
     return run
 
 
-def _echo(path: Path, inheritance: Inheritance, with_noise: bool) -> Echo:
+def echo_of(path: Path, inheritance: Inheritance, with_noise: bool) -> Echo:
     own = parse_name(path)[0]
 
     def companion(suffix: str, part: str) -> Path | None:

@@ -106,6 +106,11 @@ MAPS: dict[str, tuple[str, str | None]] = {
     "respiratory": ("SD of the part locked to breathing, beyond chance.", _IMAGE),
 }
 
+CLEANED = (
+    "The realigned series without drift, heart and breath. The mean, the task and the effects of "
+    "motion are still in it, and dummy and no-RF volumes are as they were acquired."
+)
+
 _CONFOUNDS: dict[str, tuple[str, str | None]] = {
     "trans_": ("Translation since the first analysed volume, along a scanner axis (RAS).", "mm"),
     "rot_": ("Rotation about a scanner axis through the middle of the image.", "rad"),

@@ -5,7 +5,8 @@ import io
 import json
 import math
 import uuid
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +16,28 @@ from ..arrays import Array
 from ..errors import InputError
 
 Row = dict[str, Any]
+SERIES_OFFSET = 544
+"""Room for the header of either version of NIfTI."""
 _FORMULA = ("=", "+", "-", "@", "'")
 
 
-def write_bytes(path: Path, content: bytes) -> Path:
+@contextmanager
+def _aside(path: Path) -> Iterator[Path]:
     """Write aside, then rename, so that neither a reader nor a second writer sees a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     aside = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        aside.write_bytes(content)
+        yield aside
         aside.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         aside.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> Path:
+    with _aside(path) as aside:
+        aside.write_bytes(content)
     return path
 
 
@@ -67,6 +76,18 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
     return write_text(path, text.getvalue())
 
 
+def write_names(path: Path, names: Mapping[int, str]) -> Path:
+    """The table that names the labels of an image."""
+    rows = [{"index": index, "name": name} for index, name in names.items()]
+    return write_table(path, ["index", "name"], rows)
+
+
+def write_columns(path: Path, columns: Mapping[str, Array]) -> Path:
+    """A table of time courses."""
+    rows = zip(*columns.values(), strict=True)
+    return write_table(path, list(columns), (dict(zip(columns, row, strict=True)) for row in rows))
+
+
 def _damaged(path: Path) -> InputError:
     return InputError(path, "it is missing or damaged", "Run the participant level again")
 
@@ -100,7 +121,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def write_image(path: Path, values: Array, affine: Array) -> Path:
-    """A zipped NIfTI image, with zero for what is unknown."""
+    """A NIfTI image, zipped if its name says so, with zero for what is unknown."""
     import nibabel as nib
     from isal import igzip
 
@@ -110,4 +131,36 @@ def write_image(path: Path, values: Array, affine: Array) -> Path:
     image.set_qform(affine, "scanner")
     image.set_sform(affine, "scanner")
     image.header.set_xyzt_units("mm", "sec")
-    return write_bytes(path, igzip.compress(image.to_bytes(), compresslevel=1, mtime=0))
+    content = image.to_bytes()
+    if path.suffix == ".gz":
+        content = igzip.compress(content, compresslevel=1, mtime=0)
+    return write_bytes(path, content)
+
+
+def series_header(shape: tuple[int, ...], affine: Array, tr: float) -> bytes:
+    """The first :data:`SERIES_OFFSET` bytes of a NIfTI series of float32."""
+    import nibabel as nib
+
+    header = nib.Nifti1Header() if max(shape) < 2**15 else nib.Nifti2Header()
+    header.set_data_shape(shape)
+    header.set_data_offset(SERIES_OFFSET)
+    header.set_qform(affine, "scanner")
+    header.set_sform(affine, "scanner")
+    header.set_xyzt_units("mm", "sec")
+    header["pixdim"][4] = tr
+    return header.binaryblock.ljust(SERIES_OFFSET, b"\0")
+
+
+def write_series(
+    path: Path, volumes: Iterable[Array], shape: tuple[int, ...], affine: Array, tr: float
+) -> Path:
+    """A NIfTI series, zipped if its name says so, of which memory holds one volume at a time."""
+    from isal import igzip
+
+    with _aside(path) as aside, aside.open("wb") as plain_file:
+        zipping = path.suffix == ".gz"
+        with igzip.IGzipFile("", "wb", 1, plain_file, mtime=0) if zipping else plain_file as file:
+            file.write(series_header(shape, affine, tr))
+            for volume in volumes:
+                file.write(np.ascontiguousarray(volume.T, np.float32).tobytes())
+    return path

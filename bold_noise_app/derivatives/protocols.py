@@ -25,7 +25,7 @@ def protocol_of(run: RunRecord, row: Row | None = None) -> str:
     """Of one condition; by default, of the lead one. Settings that round alike are one protocol."""
     row = row or run.lead()
     parts = [
-        "phantom" * run.summary["phantom"],
+        "phantom" * run.summary.phantom,
         hardware(row["field_strength"], row["coil"]),
         "spin echo" * (row["sequence"] == "spin echo"),
         " × ".join(f"{round(row[f'voxel_{axis}'], 1):g}" for axis in "xyz") + " mm",
@@ -39,7 +39,7 @@ def protocol_of(run: RunRecord, row: Row | None = None) -> str:
 def saturation_points(runs: Sequence[RunRecord]) -> Iterator[dict[tuple, list]]:
     """The rows that may be fitted together, with their ``run``: of heads, then of phantoms."""
     for phantom in (False, True):
-        own = (run for run in runs if run.summary["phantom"] == phantom)
+        own = (run for run in runs if run.summary.phantom == phantom)
         yield saturation_groups(
             row | {"run": run.name, "phantom": phantom} for run in own for row in run.rows
         )

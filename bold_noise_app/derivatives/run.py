@@ -1,22 +1,19 @@
 """The files of one run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..arrays import Array
 from ..dataset.sidecars import parse_name
 from ..errors import InputError
 from . import columns, files
-from .dataset import FORMAT_VERSION, check_version
 from .files import Row
-
-_STAMP = {"FormatVersion": FORMAT_VERSION, "Version": __version__}
+from .summary import RunSummary
 
 
 @dataclass(frozen=True)
@@ -44,6 +41,9 @@ class RunPaths:
     def map(self, entities: str | None, name: str) -> Path:
         return self._path(f"{entities + '_' if entities else ''}stat-{name}_boldmap.nii.gz")
 
+    def cleaned(self, echo: str | None) -> Path:
+        return self._path(f"{f'echo-{echo}_' if echo else ''}desc-cleaned_bold.nii.gz")
+
     def mask(self, desc: str) -> Path:
         return self._path(f"desc-{desc}_mask.nii.gz")
 
@@ -57,16 +57,14 @@ def beside(path: Path, extension: str) -> Path:
 
 def _listed_files(paths: RunPaths) -> list[str]:
     with suppress(InputError):
-        return [Path(name).name for name in files.read_json(paths.summary).get("files", [])]
+        return [Path(name).name for name in RunSummary.read(paths.summary).files]
     return []
 
 
 def write_failure(output_dir: Path, name: str, message: str) -> Path:
     """Mark a run as failed. Any older files of it stay, but are no longer read."""
     paths = RunPaths(output_dir, name)
-    return files.write_json(
-        paths.summary, _STAMP | {"failure": message, "files": _listed_files(paths)}
-    )
+    return RunSummary(failure=message, files=_listed_files(paths)).write(paths.summary)
 
 
 class RunWriter:
@@ -105,24 +103,36 @@ class RunWriter:
         self._image(
             path, values.astype(np.int32), {"Description": "The regions of the noise table."}
         )
-        rows = [{"index": index, "name": name} for index, name in names.items()]
-        self.written.append(files.write_table(beside(path, ".tsv"), ["index", "name"], rows))
+        self.written.append(files.write_names(beside(path, ".tsv"), names))
 
     def timeseries(self, desc: str, table: Mapping[str, Array]) -> None:
-        rows = (dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True))
-        path = files.write_table(self.paths.timeseries(desc), list(table), rows)
+        path = files.write_columns(self.paths.timeseries(desc), table)
         self._sidecar(
             path, columns.sidecar({name: columns.confound_meaning(name) for name in table})
         )
 
-    def finish(self, rows: Sequence[Row], summary: dict[str, Any]) -> list[Path]:
+    def cleaned(
+        self,
+        echo: str | None,
+        volumes: Iterable[Array],
+        shape: tuple[int, ...],
+        tr: float,
+        timing: dict[str, Any],
+    ) -> None:
+        """``timing`` has the sidecar's fields on when and how the volumes were read."""
+        path = files.write_series(self.paths.cleaned(echo), volumes, shape, self.affine, tr)
+        task = parse_name(path)[0].get("task", "unknown")
+        fields = {"Description": columns.CLEANED, "TaskName": task, "SkullStripped": False}
+        self._sidecar(path, fields | timing)
+
+    def finish(self, rows: Sequence[Row], summary: RunSummary | Mapping[str, Any]) -> list[Path]:
         """Write the table and the summary, and remove what an earlier analysis alone wrote."""
         path = files.write_table(self.paths.noise, list(columns.NOISE), rows)
         self._sidecar(path, columns.sidecar(columns.NOISE))
         names = [path.name for path in self.written]
         for name in set(self.older) - set(names):
             path.with_name(name).unlink(missing_ok=True)
-        files.write_json(self.paths.summary, _STAMP | summary | {"files": names}, indent=None)
+        replace(RunSummary.of(summary), files=names).write(self.paths.summary)
         return [*self.written, self.paths.summary]
 
 
@@ -131,23 +141,25 @@ class RunRecord:
     """A run as its derivatives have it."""
 
     paths: RunPaths
-    summary: dict[str, Any]
+    summary: RunSummary
     rows: list[Row]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "summary", RunSummary.of(self.summary))
 
     @classmethod
     def read(cls, output_dir: Path, name: str) -> "RunRecord":
         """A run whose files are damaged reads as one that failed."""
         paths = RunPaths(output_dir, name)
         try:
-            summary = files.read_json(paths.summary)
-            check_version(paths.summary, summary)
-            rows = [] if "failure" in summary else files.read_table(paths.noise, columns.TEXT)
-            if "failure" not in summary and not (rows and rows[0].keys() >= columns.NOISE.keys()):
+            summary = RunSummary.read(paths.summary)
+            rows = [] if summary.failure else files.read_table(paths.noise, columns.TEXT)
+            if not summary.failure and not (rows and rows[0].keys() >= columns.NOISE.keys()):
                 raise InputError(
                     paths.noise, "it lacks rows or columns", "Run the participant level again"
                 )
         except InputError as error:
-            return cls(paths, {"failure": str(error)}, [])
+            return cls(paths, RunSummary(failure=str(error)), [])
         return cls(paths, summary, rows)
 
     @property
@@ -160,7 +172,7 @@ class RunRecord:
 
     @property
     def failure(self) -> str | None:
-        return self.summary.get("failure")
+        return self.summary.failure
 
     @property
     def rois(self) -> list[str]:
@@ -173,7 +185,7 @@ class RunRecord:
     @property
     def lead_rows(self) -> list[Row]:
         """Each region's row for the condition that is most like ordinary fMRI."""
-        return [row for row in self.rows if row["condition"] == self.summary["lead_condition"]]
+        return [row for row in self.rows if row["condition"] == self.summary.lead_condition]
 
     def lead(self, roi: str | None = None) -> Row:
         return next(row for row in self.lead_rows if row["roi"] == (roi or self.main_roi))

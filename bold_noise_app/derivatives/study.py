@@ -30,9 +30,7 @@ def _read(output_dir: Path, label: str, problems: list[Problem]) -> Participant:
     except InputError as error:
         problems.append(Problem(label, None, str(error)))
         runs = read_runs(output_dir, label)
-        return Participant(
-            label, runs, [row for run in runs for row in run.summary.get("models", [])]
-        )
+        return Participant(label, runs, [row for run in runs for row in run.summary.models])
 
 
 def _narrowed(

@@ -1,1 +1,23 @@
-"""One Nipype interface a stage: load, call ``measure`` or ``models``, save."""
+"""One Nipype interface a stage. Each works alone on ``in_file``, or on the products of the others."""
+
+from .images import FindHead, Realign, SplitRun
+from .regression import BuildRegressors, Detrend, Regress, Retroicor
+from .results import CloseParticipant, DecomposeNoise, FitModels, PublishRuns
+from .sources import FindRegions, KellmanSNR0, MeasureThermal
+
+__all__ = [
+    "BuildRegressors",
+    "CloseParticipant",
+    "DecomposeNoise",
+    "Detrend",
+    "FindHead",
+    "FindRegions",
+    "FitModels",
+    "KellmanSNR0",
+    "MeasureThermal",
+    "PublishRuns",
+    "Realign",
+    "Regress",
+    "Retroicor",
+    "SplitRun",
+]

@@ -1,4 +1,4 @@
-"""What all interfaces share: products as pickles, and failures that do not stop the workflow."""
+"""What all interfaces share: the product for the next stage, and what becomes of an error."""
 
 import pickle
 import traceback
@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from .. import __version__
 from ..errors import explain
-from ..stages.publish import Failure, Published
+from ..products.results import Failure, Published
 
 FAILURE = "failure.pkl"
 PRODUCT = "product.pkl"
@@ -53,22 +53,38 @@ def is_stale(node_dir: Path) -> bool:
     return bool(written != stamps([Path(path) for path, _, _ in written]))
 
 
+def user_file(desc: str, **options: Any) -> File:
+    """An input that is an image or a table. Every other file is the product of a stage."""
+    return File(exists=True, plain=True, desc=desc, **options)
+
+
+def product_of(stage: str) -> File:
+    return File(
+        exists=True, desc=f"the product of {stage}; without it, what is needed is made here"
+    )
+
+
 class StageInputSpec(BaseInterfaceInputSpec):
-    subject = traits.Str(mandatory=True, desc="the run or participant that messages name")
+    subject = traits.Str(
+        desc="names the run in messages; with it, an error is handed on, not raised"
+    )
     sources = traits.List(usedefault=True, desc="stamps of the users' files that the stage reads")
     version = traits.Str(__version__, usedefault=True, desc="a new release computes anew")
     num_threads = traits.Int(1, usedefault=True, nohash=True, desc="threads to use")
 
 
 class StageOutputSpec(TraitedSpec):
-    product = File(exists=True, desc="the pickled result, or the failure that took its place")
+    product = File(
+        exists=True,
+        desc="what a later stage of bold-noise takes in place of in_file, or the failure that took its place",
+    )
 
 
 class Stage(SimpleInterface):
-    """Loads its input files, calls :meth:`work`, and saves the result.
+    """Loads the products that it is given, calls :meth:`work`, and saves the result.
 
-    Nipype skips all that depends on a crashed node, the report included. So an error becomes a
-    :class:`Failure`, which later stages hand on.
+    Nipype skips all that depends on a crashed node, the report included. So where a ``subject`` is
+    named, an error becomes a :class:`Failure`, which later stages hand on.
     """
 
     output_spec = StageOutputSpec
@@ -76,31 +92,49 @@ class Stage(SimpleInterface):
     def work(self, folder: Path, **products: Any) -> Any:
         raise NotImplementedError
 
+    def _product_files(self) -> dict[str, str]:
+        return {
+            name: value
+            for name, value in self.inputs.get_traitsfree().items()
+            if (trait := self.inputs.trait(name)).is_trait_type(File) and not trait.plain
+        }
+
+    def _produce(self, folder: Path) -> Path:
+        files = self._product_files()
+        if failed := [path for path in files.values() if Path(path).name == FAILURE]:
+            product = load(failed[0])
+        else:
+            with threadpool_limits(1):
+                product = self.work(folder, **{name: load(path) for name, path in files.items()})
+        path = folder / (FAILURE if isinstance(product, Failure) else PRODUCT)
+        _save(path, product)
+        if isinstance(product, Published):
+            _save(folder / WRITTEN, stamps(product.files))
+        return path
+
+    def _own_folder(self, cwd: Path) -> str:
+        """In a node, the one folder that Nipype does not weed: sidecars must stay by their images.
+
+        Outside a node, the folder is the user's own, and other interfaces write there too.
+        """
+        if (cwd / "_inputs.pklz").exists():
+            return "_nipype"
+        return f"{type(self).__name__.lower()}_{self.inputs.get_hashval('timestamp')[1][:8]}"
+
     def _run_interface(self, runtime: Any) -> Any:
-        folder = Path(runtime.cwd)
+        folder, subject = Path(runtime.cwd), self.inputs.subject
+        if not subject:
+            (folder := folder / self._own_folder(folder)).mkdir(exist_ok=True)
+        before = set(folder.iterdir())
         try:
-            files = {
-                n: v
-                for n, v in self.inputs.get_traitsfree().items()
-                if self.inputs.trait(n).is_trait_type(File)
-            }
-            failed = [path for path in files.values() if Path(path).name == FAILURE]
-            if failed:
-                product = load(failed[0])
-            else:
-                with threadpool_limits(1):
-                    product = self.work(folder, **{n: load(path) for n, path in files.items()})
-            path = folder / (FAILURE if isinstance(product, Failure) else PRODUCT)
-            _save(path, product)
-            if isinstance(product, Published):
-                _save(folder / WRITTEN, stamps(product.files))
+            path = self._produce(folder)
         except Exception as error:
-            for partial in (*folder.glob("*.f32"), folder / PRODUCT):
-                partial.unlink(missing_ok=True)
-            subject = self.inputs.subject
-            _save(
-                path := folder / FAILURE,
-                Failure(subject, explain(error, subject), traceback.format_exc()),
-            )
+            for partial in {*folder.glob("*.nii"), *folder.glob(PRODUCT)} - before:
+                partial.unlink()
+            if not subject:
+                raise
+            self._results.clear()
+            path = folder / FAILURE
+            _save(path, Failure(subject, explain(error, subject), traceback.format_exc()))
         self._results["product"] = str(path)
         return runtime

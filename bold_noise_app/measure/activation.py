@@ -15,14 +15,19 @@ from .smoothing import smooth_within, unmask
 from .task import response
 
 NULLS = 8
+"""So many are drawn from each time course."""
 TAU = 0.5
+"""How much of a null is added for selecting: more selects worse, and measures better."""
 FALSE_DISCOVERIES = 0.03
 MIN_CLUSTER = 5
 LEAK = 0.3
 """Realignment spreads a very strong response. Scores below this part of a typical one are that."""
 RISE_S = 6.0
+"""From a block's onset to its full response, as Wu & Li have it."""
 MIN_BLOCK_S = 10.0
+"""Shorter blocks have no plateau, and are treated as events."""
 REST_AFTER_S = 15.0
+"""From a block's end until its response has died away."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,12 @@ from ..errors import CannotTell
 
 SLOWEST, FASTEST = 30, 200
 """Beats a minute."""
+LEAST_LIKENESS = 0.8
+"""Of a typical peak with the median one. Peaks of noise correlate less."""
+ECG_RATE, ECG_PEAKINESS, ECG_HEIGHT = 90, 6, 0.45
+"""An ECG is sampled this fast, and its spikes are so many times their band's median and the pulse."""
+BEAT_COST, EARLY_COST, GAP_COST = 0.15, 1.5, 0.6
+"""Against a full peak's 1: of any beat, of an early one per squared log ratio, and of a gap at most."""
 
 
 def fill_gaps(trace: Array) -> Array:
@@ -30,12 +36,9 @@ def band(trace: Array, rate: float, low: float, high: float) -> Array:
 def marks(trace: Array, rate: float) -> Array:
     """The times at which a column of marks, or of triggers, leaves its resting level."""
     values = np.nan_to_num(trace, nan=np.nanmedian(trace))
-    rest = (
-        values.max()
-        if np.mean(values > (values.min() + values.max()) / 2) > 0.9
-        and np.ptp(values[values.size // 4 : -values.size // 4])
-        else values.min()
-    )
+    mostly_high = np.mean(values > (values.min() + values.max()) / 2) > 0.9
+    dips_in_the_middle = np.ptp(values[values.size // 4 : -values.size // 4]) > 0
+    rest = values.max() if mostly_high and dips_in_the_middle else values.min()
     away = np.abs(values - rest) > np.ptp(values) / 2
     return np.flatnonzero(np.diff(away.astype(int), prepend=0) == 1) / rate
 
@@ -49,10 +52,10 @@ def _skew(values: Array) -> float:
 def _peaky(trace: Array, rate: float) -> Array:
     """The trace, filtered and turned so that each beat is its tallest peak."""
     pulse = band(trace, rate, 0.5, 8)
-    if rate >= 90:
+    if rate >= ECG_RATE:
         spikes = band(trace, rate, 8, 30)
         tall, usual = np.percentile(np.abs(spikes), [99, 50])
-        if tall > 6 * usual and tall > 0.45 * np.percentile(np.abs(pulse), 99):  # An ECG.
+        if tall > ECG_PEAKINESS * usual and tall > ECG_HEIGHT * np.percentile(np.abs(pulse), 99):
             spikes = band(trace, rate, 4, 35)
             return spikes if _skew(spikes) > 0 else -spikes
     return pulse if _skew(pulse) + _skew(np.diff(pulse)) > 0 else -pulse
@@ -93,12 +96,12 @@ def _period(wave: Array, rate: float, times: Array) -> Array:
 
 def _follow_rhythm(times: Array, strength: Array, period: Array) -> Array:
     """The chain of candidates that is strongest and most regular, by dynamic programming."""
-    score, before = strength.clip(0, 1) - 0.15, np.full(times.size, -1)
+    score, before = strength.clip(0, 1) - BEAT_COST, np.full(times.size, -1)
     for i in range(1, times.size):
         first = max(0, i - 30)
         ratio = (times[i] - times[first:i]) / period[i]
         options = score[first:i] - np.where(
-            ratio < 1, 1.5 * np.log(ratio) ** 2, np.minimum(0.6, np.log(ratio) ** 2)
+            ratio < 1, EARLY_COST * np.log(ratio) ** 2, np.minimum(GAP_COST, np.log(ratio) ** 2)
         )
         if options.max() > 0:
             before[i] = first + options.argmax()
@@ -125,10 +128,8 @@ def _find_peaks(filled: Array, known: Array, rate: float) -> Array:
         wave, distance=max(1, 0.2 * rate), prominence=0, wlen=int(1.5 * rate) + 2
     )
     # A peak's rise from the trough before it tells a beat from the dicrotic wave that follows.
-    rise = (
-        wave[peaks]
-        - ndimage.minimum_filter1d(wave, n := 2 * int(0.12 * rate) + 1, origin=n // 2)[peaks]
-    )
+    upstroke = 2 * int(0.12 * rate) + 1
+    rise = wave[peaks] - ndimage.minimum_filter1d(wave, upstroke, origin=upstroke // 2)[peaks]
     height = np.zeros(wave.size)
     height[peaks] = np.sqrt(rise.clip(0) * found["prominences"])
     envelope = ndimage.maximum_filter1d(height, int(1.5 * rate))[:: max(1, int(rate / 4))]
@@ -139,7 +140,7 @@ def _find_peaks(filled: Array, known: Array, rate: float) -> Array:
         peaks = peaks[
             _follow_rhythm(peaks / rate, strength[candidate], _period(wave, rate, peaks / rate))
         ]
-    if peaks.size < 5 or np.median(_likeness(wave, peaks)) < 0.8:
+    if peaks.size < 5 or np.median(_likeness(wave, peaks)) < LEAST_LIKENESS:
         raise CannotTell("its peaks are not alike, so it holds noise rather than a heartbeat")
     left, middle, right = wave[peaks - 1], wave[peaks], wave[peaks + 1]
     return (peaks + (left - right) / (2 * np.minimum(left - 2 * middle + right, -1e-30))) / rate

@@ -54,6 +54,11 @@ def temporal_noise(fit: Regression, echo: int, roi: Array) -> dict[str, float]:
     return {name: float(value) for name, value in row.items()}
 
 
+def short_series_bias(dof: int) -> float:
+    """The mean of a measured tSNR over the true one: E[σ / s] for an SD with ``dof`` degrees."""
+    return math.sqrt(dof / 2) * math.exp(math.lgamma((dof - 1) / 2) - math.lgamma(dof / 2))
+
+
 def without_floor(
     fit: Regression, echo: int, roi: Array, sigma0: Array, channels: float
 ) -> dict[str, float]:
@@ -69,10 +74,7 @@ def without_floor(
         variance[None, None], mean[None], signal[None], noise[None], channels
     )
     tsnr = signal / np.sqrt(np.maximum(linear[0, 0], fit.variance[echo][live] / 2))
-    inflation = math.sqrt(fit.dof / 2) * math.exp(
-        math.lgamma((fit.dof - 1) / 2) - math.lgamma(fit.dof / 2)
-    )
     return {
         "snr0_unbiased": float((signal / noise).mean()),
-        "tsnr_unbiased": float(tsnr.mean() / inflation),
+        "tsnr_unbiased": float(tsnr.mean() / short_series_bias(fit.dof)),
     }

@@ -5,17 +5,20 @@ import numpy as np
 from ..arrays import Array, Series
 from ..errors import CannotTell
 
+MIN_AIR_VOXELS, MIN_AIR_VOLUMES = 200, 8
+"""Also the size of the parcels into which the air is cut, and the least to show a variance."""
+
 
 def background_noise(series: Series, air: Array) -> tuple[float, float]:
     """σ0 and the effective channel count N, from how the air varies in time.
 
     There, m² is σ0² times a chi-squared of 2N degrees, so σ0² = Var(m²) / (2 E[m²]).
     """
-    if air.sum() < 200:
+    if air.sum() < MIN_AIR_VOXELS:
         raise CannotTell("the image holds too little air")
     n = series.shape[3]
-    if n < 8:
-        raise CannotTell(f"it needs 8 volumes, and the run has {n}")
+    if n < MIN_AIR_VOLUMES:
+        raise CannotTell(f"it needs {MIN_AIR_VOLUMES} volumes, and the run has {n}")
     chosen = np.unique(np.linspace(0, n - 1, 40).astype(int))
     where = np.flatnonzero(air.T)[:: max(1, air.sum() // 20000)]
     power = np.array([series[..., t].T.ravel()[where] for t in chosen], np.float64) ** 2
@@ -23,7 +26,7 @@ def background_noise(series: Series, air: Array) -> tuple[float, float]:
     if np.mean(spread == 0) > 0.1 or np.mean(power == 0) > 0.3:
         raise CannotTell("the background was masked or set to zero")
     # Sorted by place, the voxels fall into parcels of air; the median one is free of ghosts.
-    parcels = np.array_split(np.arange(where.size), max(1, where.size // 200))
+    parcels = np.array_split(np.arange(where.size), max(1, where.size // MIN_AIR_VOXELS))
     ratios = [spread[p].sum() / max(level[p].sum(), 1e-30) for p in parcels]
     channels = [
         (level[p] ** 2 - spread[p] / chosen.size).sum() / max(spread[p].sum(), 1e-30)

@@ -6,6 +6,13 @@ from scipy import ndimage
 from ..arrays import Array
 from .smoothing import smooth_within
 
+PROFILE_MM = 15
+"""The coil's profile is the object's brightness, smoothed this widely."""
+BRIDGE_MM = 6.5
+"""Scalp and eyes hang on the brain by bridges that a ball of this radius cannot pass."""
+ROUGH, BRAIN, HOLE = 0.35, 0.5, 0.15
+"""Brightness above the air, over the object's: for a first outline, for brain, and for a void."""
+
 
 def _threshold(values: Array) -> float:
     """Half-way between the dark and the bright class (Ridler & Calvard 1978), by medians."""
@@ -40,17 +47,17 @@ def brain_mask(mean: Array, voxel_mm: Array) -> Array:
     if not bright.any() or np.percentile(mean, 1) > 0.6 * np.median(mean[bright]):
         return mean > 0  # The object fills the image.
     floor = np.percentile(mean, 5)
-    rough = mean > floor + 0.35 * (np.median(mean[bright]) - floor)
-    profile = smooth_within(mean, rough, 15 / voxel_mm)
-    mask = mean - floor > 0.5 * (np.maximum(profile, _threshold(mean)) - floor)
-    ball = _ball(6.5, voxel_mm, mean.shape)
+    rough = mean > floor + ROUGH * (np.median(mean[bright]) - floor)
+    profile = smooth_within(mean, rough, PROFILE_MM / voxel_mm)
+    mask = mean - floor > BRAIN * (np.maximum(profile, _threshold(mean)) - floor)
+    ball = _ball(BRIDGE_MM, voxel_mm, mean.shape)
     core = _large_parts(ndimage.binary_erosion(mask, ball, border_value=1))
     if core.any():
         mask &= ndimage.binary_dilation(ndimage.binary_dilation(core, ball))
     mask = _large_parts(mask)
     for z in range(mask.shape[2]):
         mask[..., z] = ndimage.binary_fill_holes(mask[..., z])
-    return mask & (mean > floor + 0.15 * (profile - floor))
+    return mask & (mean > floor + HOLE * (profile - floor))
 
 
 def air_mask(mean: Array, brain: Array, voxel_mm: Array) -> Array:

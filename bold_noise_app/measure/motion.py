@@ -17,13 +17,21 @@ from .threads import in_threads
 MAX_SLAB_SLICES = 4
 """With no more slices than this, only motion in plane can be told."""
 POINTS = 8000
+"""The voxels that are fitted, chosen mostly where the image is steep."""
 CHUNK = 16
+"""Volumes in a row, each of which starts from the pose of the one before."""
 MIN_ROBUST_VOLUMES = 20
+"""Fewer cannot tell activation or jitter from motion."""
 LEAST_CHANGE = 0.005
 """Of a move, over that of the most telling one. Heads have 0.01 or more, and a ball 0.001."""
 SURE_MM, JITTER = 0.02, 3.0
 """A move with a larger error than the first is real only if it varies by the second times that."""
 HEAD_RADIUS_MM = 50.0
+CONVERGED_MM = 0.01
+EMPTY_GAIN = 0.2
+"""A volume with less than this of the reference's brightness has no pose."""
+JERK = 7
+"""A move that once goes this many times as far as it usually does is real."""
 
 
 def to_pose(parameters: Array) -> Array:
@@ -39,12 +47,24 @@ def to_parameters(poses: Array) -> Array:
     return np.hstack([poses[:, :3, 3], Rotation.from_matrix(poses[:, :3, :3]).as_euler("xyz")])
 
 
-def scanner_parameters(poses: Array, affine: Array) -> Array:
-    """Motion since the first volume along the scanner's axes, about the middle of the grid."""
+def _scanner_axes(affine: Array) -> Array:
+    """The turn from the array's axes to the scanner's."""
     left, _, right = np.linalg.svd(affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0))
     axes = np.eye(4)
     axes[:3, :3] = left @ right
+    return axes
+
+
+def scanner_parameters(poses: Array, affine: Array) -> Array:
+    """Motion since the first volume along the scanner's axes, about the middle of the grid."""
+    axes = _scanner_axes(affine)
     return to_parameters(axes @ poses @ np.linalg.inv(poses[0]) @ axes.T).round(9)
+
+
+def poses_of(parameters: Array, affine: Array) -> Array:
+    """The inverse of :func:`scanner_parameters`, relative to the first volume."""
+    axes = _scanner_axes(affine)
+    return axes.T @ np.array([to_pose(row) for row in parameters]) @ axes
 
 
 def framewise_displacement(parameters: Array) -> Array:
@@ -135,10 +155,10 @@ class _Target:
             )
             solution = self._solve(weights, differences)
             gain = 1 + solution[self.rank] / 10
-            if gain < 0.2:
-                return pose, np.zeros(weights.size, np.float32)  # An empty volume has no pose.
+            if gain < EMPTY_GAIN:
+                return pose, np.zeros(weights.size, np.float32)
             pose = self._moved(pose, solution / gain)
-            if np.abs(solution[: self.rank] / gain).max() < 0.01:
+            if np.abs(solution[: self.rank] / gain).max() < CONVERGED_MM:
                 break
         return pose, ((differences - self.design @ solution) * (weights > 0) / gain).astype(
             np.float32
@@ -182,7 +202,7 @@ class _Target:
         for error, move in zip(np.sqrt(variances.clip(0)), (self.moves @ axes).T, strict=True):
             course = parameters @ move
             away = np.abs(course - np.median(course))
-            jerked = away.max() > 7 * np.median(away)
+            jerked = away.max() > JERK * np.median(away)
             if error > SURE_MM and course.std() < JITTER * error and not jerked:
                 parameters -= np.outer(course, move)
         return np.array([to_pose(p) for p in parameters / units])
@@ -246,6 +266,11 @@ def estimate_motion(
                 [np.linalg.inv(poses[t]) @ poses[u] for t, u in pairs]
             )
         placed[own] = True
+    return centred(poses)
+
+
+def centred(poses: Array) -> Array:
+    """The poses relative to the median position."""
     return poses @ np.linalg.inv(_median(list(poses)))
 
 

@@ -22,9 +22,20 @@ from .threads import in_threads
 
 MIN_VOLUMES = 20
 MAX_VOLUMES = 240
+"""Of a longer run, the middle is used: more would cost time and add nothing."""
 LAGS = 5
 SMOOTH_MODES, ROUGH_MODES = 0.2, 0.3
+"""The shares of a patch's spatial modes that are regressed out, and that are measured."""
 DIFFERENCES = 4
+"""How often the data are differenced along each other axis, to be rid of physiology."""
+LONG_RUN = 60
+"""From this many volumes up, a run can spare the slowest quarter of its spectrum; else a tenth."""
+SHARED_NOISE = 0.4
+"""Along an axis whose neighbours correlate more than this, a patch takes every second voxel."""
+PATCHES = 700
+"""About so many are spread over the object, whatever its size."""
+PATCH_SHAPES = ((5, 5), (4, 3), (3, 3), (3, 1))
+"""Width and depth in voxels, from the best to the last resort."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,11 @@ class Mppca:
     """The power of the fastest changes over that of slower ones, in the slice where it is least."""
 
 
+def _slow_terms(n_volumes: int) -> int:
+    """How many of the slowest cosines are left out: at least the mean and the trend."""
+    return max(2, n_volumes // (4 if n_volumes >= LONG_RUN else 10))
+
+
 def _fast_basis(conditions: Array) -> Array:
     """Orthonormal time courses, (volume, k), without each condition's mean and slow changes."""
     blocks = []
@@ -51,7 +67,7 @@ def _fast_basis(conditions: Array) -> Array:
         n = int(own.sum())
         block = np.zeros((conditions.size, n), np.float32)
         block[own] = fft.dct(np.eye(n), norm="ortho", axis=1)
-        blocks.append(block[:, max(2, n // 4 if n >= 60 else n // 10) :])
+        blocks.append(block[:, _slow_terms(n) :])
     return np.hstack(blocks)
 
 
@@ -123,9 +139,10 @@ def _patch_modes(size: Array, step: Array, correlation: Array) -> Array:
 
 def _place_patches(mask: Array, step: Array) -> tuple[Array, Array]:
     """The largest patch size that fits, and corners of patches that lie wholly in the mask."""
-    for width, depth in ((5, 5), (4, 3), (3, 3), (3, 1)):
+    for width, depth in PATCH_SHAPES:
         depth = min(depth, (mask.shape[2] - 1) // step[2] + 1)
-        size = np.array([width + {1: 3, 2: 2, 3: 1}.get(depth, 0) * (width == 5)] * 2 + [depth])
+        lacking_slices = max(0, 4 - depth) if (width, width) == PATCH_SHAPES[0] else 0
+        size = np.array([width + lacking_slices] * 2 + [depth])  # A thin patch is made wider.
         fits = mask
         for axis in range(3):
             along = np.moveaxis(fits, axis, 0)
@@ -134,7 +151,7 @@ def _place_patches(mask: Array, step: Array) -> tuple[Array, Array]:
             fits = np.moveaxis(np.logical_and.reduce(shifted), 0, axis)
         if fits.sum() >= max(1, 0.03 * mask.sum()):
             corners = np.argwhere(fits)
-            spacing = max(2, round((mask.sum() / 700) ** (1 / 3)))
+            spacing = max(2, round((mask.sum() / PATCHES) ** (1 / 3)))
             cells, offsets = np.divmod(corners, spacing)
             corners = corners[order := np.argsort((offsets**2).sum(axis=1), kind="stable")]
             return size, corners[np.unique(cells[order], axis=0, return_index=True)[1]]
@@ -186,7 +203,7 @@ def estimate_mppca(
     inside = inside & (spread[row] > 0)
     probe = np.linspace(0, data.shape[1] - 1, min(data.shape[1], 40, max(10, 10**7 // row.size)))
     correlation = noise_correlation(data[:, probe.astype(int)][row], inside)
-    step = np.where(correlation[:, 1] > 0.4, 2, 1)
+    step = np.where(correlation[:, 1] > SHARED_NOISE, 2, 1)
     size, corners = _place_patches(inside, step)
     modes = _patch_modes(size, step, correlation)
     offsets = np.indices(size.tolist()).reshape(3, -1).T * step

@@ -11,6 +11,12 @@ from .smoothing import smooth_within
 
 SAMPLES = 800
 """The map is smoothed until each voxel rests on about this many, which makes it good to 2%."""
+ECHO_LEFT = 1.2
+"""A volume with this many times the median power still holds an echo, as the first may."""
+SHOWS_OBJECT = 1.25
+"""Over its smoothed self, noise has a squared mean of one. An object's edges raise it."""
+ONE_CHANNEL = 1.3
+"""Below this effective count, the phase can be that of the magnitude's one channel."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ def estimate_noise_scan(magnitude: Array, mask: Array, phase: Array | None = Non
     to be the same everywhere, so that σ0 can follow from the local mean, which is the surer.
     """
     levels = (magnitude[mask].astype(float) ** 2).mean(axis=0)
-    sound = levels <= 1.2 * np.percentile(levels, 50, method="lower")  # The first may hold an echo.
+    sound = levels <= ECHO_LEFT * np.percentile(levels, 50, method="lower")
     magnitude = magnitude[..., sound]
     step, n = _rounding_step(magnitude[mask]), int(sound.sum())
     _check(magnitude[mask], step)
@@ -79,9 +85,9 @@ def estimate_noise_scan(magnitude: Array, mask: Array, phase: Array | None = Non
     spread = relative.var(axis=1, ddof=1).mean() if n > 1 else relative.var()
     mean_squared = (relative.mean(axis=1) ** 2).mean() - spread / n
     channels = max(1.0, float(mean_squared / (spread - (step**2 / (3 * scale)).mean())))
-    if n > 1 and mean_squared > 1.25:
+    if n > 1 and mean_squared > SHOWS_OBJECT:
         raise CannotTell("it shows an object, so is not noise alone")
-    if phase is not None and channels < 1.3 and n > 1:
+    if phase is not None and channels < ONE_CHANNEL and n > 1:
         samples = magnitude * np.exp(1j * phase[..., sound])
         variance = samples.var(axis=-1, ddof=1) - step**2 / 12
         if variance[mask].mean() > 0.8 * power[mask].mean():  # Else the phase is not the noise's.
@@ -97,7 +103,9 @@ def check_scale(scan: NoiseScan, mask: Array, air_ratio: float | None, mppca: Ar
     """
     inner = None if mppca is None else float(np.median(scan.sigma0[mask] / mppca[mask]))
     if air_ratio and inner:
-        wrong = max(air_ratio, inner) < 0.9 or min(air_ratio, inner) > 1.07 or inner > 1.6
+        too_weak = max(air_ratio, inner) < 0.9
+        too_strong = min(air_ratio, inner) > 1.07 or inner > 1.6
+        wrong = too_weak or too_strong
     else:
         wrong = not 0.6 < (air_ratio or inner or 1) < 1.35
     if wrong:

@@ -10,6 +10,11 @@ MAX_IN_PLANE = 0.68
 FILTERED = 0.35
 """Above this, a scanner's filter cannot be told from processing."""
 MAX_THROUGH_PLANE = 0.07
+"""Slices are excited one by one, so raw ones share no noise."""
+MAX_SIGNAL_FRACTION, MIN_QUIET_RATIO = 0.35, 0.08
+"""Raw noise has a flat floor: few components stand above it, and it is not far below the SD."""
+MIN_FASTEST_RATIO = 0.15
+"""Raw noise is white in time. Interpolation leaves less than this of its fastest changes."""
 
 
 def lost_its_mean(samples: Array) -> bool:
@@ -18,11 +23,10 @@ def lost_its_mean(samples: Array) -> bool:
     if not varying.size:
         return False
     mean, sd = varying.mean(axis=1), varying.std(axis=1)
-    no_level = (
-        np.percentile(mean / sd, 98) < 1 + 3 / samples.shape[1] ** 0.5
-        and (varying < 0).mean() > 0.2
-    )
-    return bool(no_level or np.ptp(np.percentile(mean, [1, 99])) < 0.01 * np.median(sd))
+    no_signal = np.percentile(mean / sd, 98) < 1 + 3 / samples.shape[1] ** 0.5
+    often_negative = (varying < 0).mean() > 0.2
+    one_mean = np.ptp(np.percentile(mean, [1, 99])) < 0.01 * np.median(sd)
+    return bool((no_signal and often_negative) or one_mean)
 
 
 def sign_of_processing(estimate: Mppca, volumetric: bool = False) -> str | None:
@@ -35,9 +39,9 @@ def sign_of_processing(estimate: Mppca, volumetric: bool = False) -> str | None:
         return f"neighbouring slices share noise (correlation {z:.2f}), as after smoothing or resampling"
     if min(x, y) > MAX_IN_PLANE:
         return f"neighbouring voxels share most of their noise (correlation {min(x, y):.2f}), as after smoothing"
-    if estimate.signal_fraction > 0.35 or estimate.quiet_ratio < 0.08:
+    if estimate.signal_fraction > MAX_SIGNAL_FRACTION or estimate.quiet_ratio < MIN_QUIET_RATIO:
         return "its noise has no flat floor, as after denoising or temporal filtering"
-    if estimate.fastest_ratio < 0.15:
+    if estimate.fastest_ratio < MIN_FASTEST_RATIO:
         return (
             "its fastest changes are missing, as after slice-timing correction or a low-pass filter"
         )

@@ -15,10 +15,17 @@ from ..errors import CannotTell
 from .smoothing import blur, smooth_within
 
 MIN_COVERAGE = 0.6
+"""Of the registered brain, within the slices."""
 MIN_OVERLAP = 0.85
+"""Dice's coefficient of the two outlines."""
 MIN_VOLUME_RATIO, MAX_VOLUME_RATIO = 0.52, 1.25
+"""Of an adult's brain, over the template's, which is large."""
 MIN_LIKENESS = 0.12
+"""The partial correlation of the image with the tissue maps. A phantom has none."""
 POINTS = 12000
+MIN_SPAN_MM = 60
+UNIT_MM = 70
+"""About a brain's radius. A warp's terms are in these units, so that all are near one."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,7 @@ class Warp:
     coefficients: Array
 
     def basis(self, points: Array) -> Array:
-        x, y, z = ((points - self.centre) / 70).T
+        x, y, z = ((points - self.centre) / UNIT_MM).T
         terms = [np.ones_like(x), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z]
         return np.transpose(terms[: len(self.coefficients)])
 
@@ -60,7 +67,7 @@ class Warp:
 
     @property
     def linear(self) -> Array:
-        return self.coefficients[1:4] / 70
+        return self.coefficients[1:4] / UNIT_MM
 
 
 def voxel_positions(mask: Array, affine: Array) -> Array:
@@ -115,8 +122,8 @@ def register(image: Array, mask: Array, affine: Array, template: Template) -> Wa
     voxel_mm = np.linalg.norm(affine[:3, :3], axis=0)
     brain = template.tissues.sum(axis=0)
     inside = voxel_positions(mask, affine)
-    if (np.ptp(np.argwhere(mask), axis=0) * voxel_mm).min() < 60:
-        raise CannotTell("the object spans less than 60 mm: a slab, or a small brain")
+    if (np.ptp(np.argwhere(mask), axis=0) * voxel_mm).min() < MIN_SPAN_MM:
+        raise CannotTell(f"the object spans less than {MIN_SPAN_MM} mm: a slab, or a small brain")
     near = ndimage.distance_transform_edt(~mask, voxel_mm) < 12
     chosen = np.random.default_rng(0).permutation(near.sum())[:POINTS]
     points = voxel_positions(near, affine)[chosen]
@@ -129,7 +136,7 @@ def register(image: Array, mask: Array, affine: Array, template: Template) -> Wa
     target = voxel_positions(brain > 0.5, template.affine).mean(axis=0)
     trials = []
     for pitch in (-20, 0, 20):
-        turn = 70 * 1.06 * Rotation.from_euler("x", pitch, degrees=True).as_matrix()
+        turn = UNIT_MM * 1.06 * Rotation.from_euler("x", pitch, degrees=True).as_matrix()
         start = Warp(inside.mean(axis=0), np.vstack([target, turn]))
         trials.append(_fit(start, template, outline, points[:3000], silhouette[:3000], 25))
     warp = min(trials, key=lambda trial: trial[1])[0]

@@ -11,9 +11,13 @@ from .threads import in_threads
 
 CAUSES = ("drift", "task", "cardiac", "respiratory", "motion")
 """The order in which shared variance is credited."""
+MAX_DRIFT_ORDER = 20
 MIN_DOF = 8
+"""With fewer degrees of freedom, an SD is off by more than a quarter."""
 BLOCKS = 10
+"""The stretches of time that a jackknife leaves out in turn."""
 _LAGS = 3
+"""Of the autocorrelation that slow regressors take, nearly all lies within this many volumes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,16 @@ class Design:
 
     n_volumes: int
     regressors: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def column_causes(self) -> list[str]:
+        """The cause of each of :meth:`columns`."""
+        return [cause for cause, block in self.regressors.items() for _ in range(block.shape[-1])]
+
+    def columns(self, z: int) -> Array:
+        """The regressors of a slice as they were given, (volume, column)."""
+        blocks = (block[z] if block.ndim == 3 else block for block in self.regressors.values())
+        return np.hstack([np.empty((self.n_volumes, 0)), *blocks])
 
     def basis(self, z: int, without: Sequence[str] = ()) -> tuple[Array, Array]:
         """Orthonormal columns for a slice, and the cause of each. Redundant ones are dropped."""

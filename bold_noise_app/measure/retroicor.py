@@ -12,12 +12,16 @@ from .beats import band, fill_gaps
 
 STUCK_S = 6.0
 """A belt that reads the same for this long is not following the breath."""
+LOST_BEAT = 1.7
+"""An interval this many times as long as its neighbours has lost a beat."""
+BREATH_S = (1.1, 20)
+"""The shortest and the longest that a typical breath can last."""
 
 
 def cardiac_phase(beats: Array, times: Array) -> Array:
     """From 0 at a beat to 2π at the next; unknown where beats were plainly lost."""
     intervals = np.diff(beats)
-    sound = intervals < 1.7 * ndimage.median_filter(intervals, 21, mode="reflect")
+    sound = intervals < LOST_BEAT * ndimage.median_filter(intervals, 21, mode="reflect")
     index = (np.searchsorted(beats, times, "right") - 1).clip(0, intervals.size - 1)
     fraction = (times - beats[index]) / intervals[index]
     # Up to a beat before the first or after the last, the rhythm is carried on.
@@ -49,7 +53,7 @@ def clean_belt(trace: Array, rate: float) -> tuple[Array, Array]:
     if (
         breaths.size < 3
         or size < np.percentile(np.abs(fast[~lost]), 75)
-        or not 1.1 < np.median(np.diff(breaths)) < 20
+        or not BREATH_S[0] < np.median(np.diff(breaths)) < BREATH_S[1]
     ):
         raise CannotTell("no breathing was found in it")
     return np.where(lost, np.nan, smooth), breaths

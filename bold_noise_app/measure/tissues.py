@@ -10,6 +10,8 @@ from .smoothing import smooth_within, unmask
 TISSUES = ("GM", "WM", "CSF")
 CERTAINTY = 0.7
 """A voxel that is less surely one tissue than this gets no label."""
+DROPOUT = -0.45
+"""The logarithm of a voxel's brightness over its surroundings', below which signal was lost."""
 
 
 def halve(volume: Array, affine: Array) -> tuple[Array, Array]:
@@ -38,7 +40,7 @@ def label_tissues(image: Array, mask: Array, priors: Array, voxel_mm: Array) -> 
     log = np.log(np.maximum(flatten(image, mask, voxel_mm)[mask], 1e-30))
     profile = np.zeros_like(log)
     # The rim is partly skull and air, and signal dropout is no tissue's brightness.
-    sound = ndimage.binary_erosion(mask, border_value=1)[mask] & covered & (log - profile > -0.45)
+    sound = ndimage.binary_erosion(mask, border_value=1)[mask] & covered & (log - profile > DROPOUT)
     posterior = priors
     for _ in range(5):
         weights = posterior**2 * sound + 1e-12

@@ -38,13 +38,13 @@ def peers(runs: list[RunRecord]) -> Peers:
     """The largest groups come first."""
     groups = defaultdict(list)
     for run in runs:
-        groups[protocol_of(run), run.main_roi, run.summary["site"] or ""].append(run)
+        groups[protocol_of(run), run.main_roi, run.summary.site or ""].append(run)
     return dict(sorted(groups.items(), key=lambda item: (-len(item[1]), item[0])))
 
 
 def _values(runs: list[RunRecord], measure: str) -> list[tuple[float, RunRecord]]:
     values = (
-        run.summary["mean_displacement_mm"] if measure == "motion" else run.lead()[measure]
+        run.summary.mean_displacement_mm if measure == "motion" else run.lead()[measure]
         for run in runs
     )
     known = [(value, run) for value, run in zip(values, runs, strict=True) if value is not None]

@@ -26,7 +26,7 @@ class Slices:
         self.run = run
         image: Any = nib.load(run.paths.mask("brain"))
         self._turn = nib.io_orientation(image.affine)
-        self._axis = int(self._turn[run.summary["slice_axis"], 0])
+        self._axis = int(self._turn[run.summary.slice_axis, 0])
         brain = self._oriented(run.paths.mask("brain")) > 0
         x, y, z = (np.flatnonzero(brain.any(axis=axes)) for axes in ((1, 2), (0, 2), (0, 1)))
         self._box = slice(max(0, x[0] - 2), x[-1] + 3), slice(max(0, y[0] - 2), y[-1] + 3)

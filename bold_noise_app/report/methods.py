@@ -38,24 +38,22 @@ _MODELS = {
 
 def _steps(run: RunRecord) -> list[str]:
     summary, steps = run.summary, []
-    if summary["n_dummy_volumes"] or summary["n_norf_volumes"]:
+    if summary.n_dummy_volumes or summary.n_norf_volumes:
         steps.append("Volumes before the steady state, or without excitation, were left out.")
-    if summary["motion"] != "none":
+    if summary.motion != "none":
         steps.append(
-            f"Volumes were rigidly realigned{' in plane' * summary['in_plane_motion_only']} by Fourier "
+            f"Volumes were rigidly realigned{' in plane' * summary.in_plane_motion_only} by Fourier "
             "shears (Eddy et al. 1996), which keep the variance of the noise."
         )
     if run.lead()["tsnr"] is not None:
-        terms = [
-            f"a polynomial of order {summary['detrend']}" if summary["detrend"] else "the mean"
-        ]
+        terms = [f"a polynomial of order {summary.detrend}" if summary.detrend else "the mean"]
         terms += [
-            text.format(*summary["retroicor_orders"])
+            text.format(*summary.retroicor_orders)
             for cause, text in _REGRESSED.items()
-            if cause in summary["regressed"]
+            if cause in summary.regressed
         ]
-        if summary["retroicor_orders"][2] and len(summary["recordings"]) == 2:
-            terms.append(f"their interactions to order {summary['retroicor_orders'][2]}")
+        if summary.retroicor_orders[2] and len(summary.recordings) == 2:
+            terms.append(f"their interactions to order {summary.retroicor_orders[2]}")
         steps.append(
             f"Temporal SNR was the mean over the SD of the residuals of one regression, with its degrees of "
             f"freedom counted, on: {'; '.join(terms)}."
@@ -66,8 +64,10 @@ def _steps(run: RunRecord) -> list[str]:
             f"Thermal noise was estimated from {origin}, and the rest of the residual variance was "
             "taken as physiological (Krüger & Glover 2001)."
         )
-    if origin := summary["regions_from"]:
-        origin = origin.replace("MNI152 tissue maps", "MNI152 tissue maps (Fonov et al. 2011)")
+    if summary.regions_from:
+        origin = summary.regions_from.replace(
+            "MNI152 tissue maps", "MNI152 tissue maps (Fonov et al. 2011)"
+        )
         steps.append(f"Regions came from {origin}, with the help of nilearn (Abraham et al. 2014).")
     return steps
 
@@ -79,7 +79,7 @@ def methods(participant: Participant) -> Section:
         return Section("Methods")
     by_run = [_steps(run) for run in runs]
     sentences = [
-        f"Noise was analysed with bold-noise {runs[0].summary['Version']}, a Nipype workflow (Gorgolewski et al. 2011)."
+        f"Noise was analysed with bold-noise {runs[0].summary.version}, a Nipype workflow (Gorgolewski et al. 2011)."
     ]
     for step in dict.fromkeys(step for steps in by_run for step in steps):
         count = sum(step in steps for steps in by_run)

@@ -19,7 +19,7 @@ SOURCES = {
 
 
 def place(run: RunRecord, roi: str) -> str:
-    return "the phantom" if roi == "brain" and run.summary.get("phantom") else _PLACES.get(roi, roi)
+    return "the phantom" if roi == "brain" and run.summary.phantom else _PLACES.get(roi, roi)
 
 
 def limit(row: Row) -> str:
@@ -56,7 +56,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
     if row["physio_ratio"] is None:
         why = (
             "the images look processed"
-            if run.summary["processed"]
+            if run.summary.processed
             else "the run is too short or too small"
         )
         return [
@@ -65,7 +65,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
     ratio, ceiling = row["physio_ratio"], row["lambda"] and 1 / row["lambda"]
     body = (
         "signal-dependent noise (scanner instability)"
-        if run.summary.get("phantom")
+        if run.summary.phantom
         else "physiological noise (from the body and the brain itself)"
     )
     if extra := participant.extra_noise(row, run.name):
@@ -105,8 +105,8 @@ def _others(run: RunRecord) -> list[str]:
 
 def _cautions(run: RunRecord) -> list[str]:
     row, sentences = run.lead(), []
-    moved = run.summary["mean_displacement_mm"] or 0
-    if not run.summary["phantom"] and (
+    moved = run.summary.mean_displacement_mm or 0
+    if not run.summary.phantom and (
         moved > 0.3 or (moved > 0.1 and (row["share_motion"] or 0) > 0.15)
     ):
         sentences.append(
@@ -142,7 +142,7 @@ def further_data(run: RunRecord) -> list[str]:
     if (
         row["share_cardiac"] is None
         and row["share_respiratory"] is None
-        and not run.summary.get("phantom")
+        and not run.summary.phantom
     ):
         wishes.append(
             "Pulse and breathing recordings (_physio.tsv.gz) would show, and remove, the noise of heart and breath."

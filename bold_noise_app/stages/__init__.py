@@ -1,1 +1,1 @@
-"""The stages as plain functions: each joins what `dataset` reads to what `measure` computes."""
+"""One module a node of the workflow, as plain functions from products to products."""

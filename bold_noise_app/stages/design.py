@@ -1,7 +1,7 @@
-"""The regressors of a run."""
+"""Join drift, task, heart, breath and motion into the design of one regression."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,30 +9,23 @@ from ..arrays import Array
 from ..dataset.events import Events, read_events
 from ..errors import InputError
 from ..measure.activation import TaskProbes, task_probes
-from ..measure.motion import HEAD_RADIUS_MM, framewise_displacement, scanner_parameters
-from ..measure.regression import MIN_DOF, Design, drift_regressors
+from ..measure.motion import HEAD_RADIUS_MM, scanner_parameters
+from ..measure.regression import MIN_DOF, Design
 from ..measure.task import task_regressors
-from .motion import Head
-from .options import RegressionOptions
-from .split import Acquired
+from ..products.acquired import Acquired
+from ..products.measured import Body, Head, Regressors
+from ..products.options import RegressionOptions
+from .detrend import drift_terms
 
-MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+_CAUSES_BY_NAME = {
+    "cardiac": "cardiac",
+    "interaction": "cardiac",
+    "respiratory": "respiratory",
+    "trans_": "motion",
+    "rot_": "motion",
+}
 STILL_MM = 0.04
-
-
-@dataclass(eq=False)
-class Regressors:
-    """A design for each group of volumes, and the columns of the confounds table."""
-
-    designs: list[Design] = field(default_factory=list)
-    confounds: dict[str, Array] = field(default_factory=dict)
-    events: Events | None = None
-    probes: list[TaskProbes | None] = field(default_factory=list)
-    recordings: dict[str, Any] = field(default_factory=dict)
-    by_slice: dict[str, Array] = field(default_factory=dict)
-    """RETROICOR's regressors for each slice, numbered as in the file."""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+"""A move with a smaller SD may be the activation itself, and is not kept out of its contrast."""
 
 
 def _task(acquired: Acquired, result: Regressors) -> dict[str, Array]:
@@ -58,9 +51,7 @@ def _motion(
 ) -> dict[str, Array]:
     if head.poses is None:
         return {}
-    parameters = scanner_parameters(head.poses, acquired.grid.affine)
-    result.confounds |= dict(zip(MOTION_COLUMNS, parameters.T, strict=True))
-    result.confounds["framewise_displacement"] = framewise_displacement(parameters)
+    result.confounds |= head.motion_columns(acquired.grid)
     if options.motion != "regress":
         return {}
     # Along the grid's own axes, and without the moves that were not estimated.
@@ -70,23 +61,21 @@ def _motion(
     return {"motion": (courses * sizes)[:, moving]} if moving.any() else {}
 
 
-def _body(acquired: Acquired, options: RegressionOptions, result: Regressors) -> dict[str, Array]:
-    if not acquired.run.recordings:
-        return {}
-    from .body import body_regressors  # Its filters are slow to import.
-
-    body = body_regressors(acquired, options)
+def _body(acquired: Acquired, body: Body, result: Regressors) -> dict[str, Array]:
     result.recordings = body.summary
     result.notes += body.notes
     result.warnings += body.warnings
-    offsets = acquired.slice_times
-    middle = 0 if offsets is None else np.abs(offsets - offsets.mean()).argmin()
-    for name, values in (item for terms in body.terms.values() for item in terms.items()):
-        result.confounds[name] = values[middle]
-        if offsets is not None:
-            in_file = values[::-1] if acquired.grid.slices_reversed else values
-            result.by_slice |= {f"{name}_slice{z}": course for z, course in enumerate(in_file)}
+    result.confounds |= body.at_middle_slice(acquired)
+    result.by_slice = body.by_slice(acquired)
     return {cause: np.stack(list(terms.values()), axis=-1) for cause, terms in body.terms.items()}
+
+
+def _recorded(acquired: Acquired, options: RegressionOptions) -> Body:
+    if not acquired.run.recordings:
+        return Body()
+    from .retroicor import body_regressors  # Its filters are slow to import.
+
+    return body_regressors(acquired, options)
 
 
 def _probes(
@@ -104,15 +93,24 @@ def _probes(
     )
 
 
-def build_regressors(acquired: Acquired, head: Head, options: RegressionOptions) -> Regressors:
-    """In a short run, the regressors that it cannot afford are left out, the last first."""
+def build_regressors(
+    acquired: Acquired,
+    head: Head,
+    options: RegressionOptions,
+    drift: list[Array] | None = None,
+    body: Body | None = None,
+) -> Regressors:
+    """In a short run, the regressors that it cannot afford are left out, the last first.
+
+    ``drift`` and ``body`` are the products of their stages, and are made here if not given.
+    """
     result = Regressors()
     optional = _task(acquired, result) | _motion(acquired, head, options, result)
-    optional |= _body(acquired, options, result)
-    for group in range(acquired.groups.max() + 1):
+    optional |= _body(acquired, body or _recorded(acquired, options), result)
+    for group, polynomials in enumerate(drift or drift_terms(acquired, options.detrend)):
         own = acquired.groups == group
         n = int(own.sum())
-        columns = {"drift": drift_regressors(acquired.times[own], options.detrend)}
+        columns = {"drift": polynomials}
         for cause, block in optional.items():
             if Design(n, columns | {cause: block[..., own, :]}).dof >= max(MIN_DOF, n // 3):
                 columns[cause] = block[..., own, :]
@@ -126,3 +124,25 @@ def build_regressors(acquired: Acquired, head: Head, options: RegressionOptions)
                 f"{MIN_DOF + options.detrend + 1}. The signal is still given."
             )
     return result
+
+
+def with_columns(regressors: Regressors, columns: Mapping[str, Array], groups: Array) -> Regressors:
+    """With more regressors, each (slice, volume). Those of drift replace the design's own.
+
+    A name tells the cause to which a regressor's variance is credited; an unknown one is drift's.
+    """
+    designs = []
+    for group, design in enumerate(regressors.designs):
+        blocks = dict(design.regressors)
+        if any(name.startswith("drift") for name in columns):
+            del blocks["drift"]
+        for name, values in columns.items():
+            cause = next(
+                (c for start, c in _CAUSES_BY_NAME.items() if name.startswith(start)), "drift"
+            )
+            column = values[:, groups == group, None]
+            known = blocks.get(cause, column[..., :0])
+            known = np.broadcast_to(known, (*column.shape[:2], known.shape[-1]))
+            blocks[cause] = np.concatenate([known, column], axis=-1)
+        designs.append(Design(design.n_volumes, blocks))
+    return replace(regressors, designs=designs)

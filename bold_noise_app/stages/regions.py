@@ -1,7 +1,6 @@
 """The regions of a run: the brain, tissues or the user's own, and an atlas."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -16,41 +15,9 @@ from ..dataset.sidecars import parse_name
 from ..errors import CannotTell
 from ..measure.registration import Template, Warp, register, voxel_positions
 from ..measure.tissues import TISSUES, halve, label_tissues, template_of
-from .motion import Head
-from .options import RegionOptions
-from .split import Acquired
-
-
-@dataclass(eq=False)
-class Regions:
-    """Label images on the run's grid, under their ``desc``: ``rois`` and ``atlas``."""
-
-    brain: Array
-    labels: dict[str, Labels] = field(default_factory=dict)
-    origin: str | None = None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def masks(self) -> dict[str, Array]:
-        named = {n: s.volume == i for s in self.labels.values() for i, n in s.names.items()}
-        return {"brain": self.brain} | named
-
-    @property
-    def support(self) -> Array:
-        return np.logical_or.reduce([self.brain, *(s.volume > 0 for s in self.labels.values())])
-
-    def add(
-        self, desc: str, volume: Array, names: dict[int, str], grid: Grid, source: object
-    ) -> None:
-        """Keep the labels that have voxels, and warn of the others."""
-        present = set(np.unique(volume))
-        if absent := [name for index, name in names.items() if index not in present]:
-            self.warnings.append(
-                f"{source}: no voxel of {', '.join(absent[:8])}{' and others' * (len(absent) > 8)} "
-                "lies in the run. Check that the labels are in the right space."
-            )
-        if kept := {index: name for index, name in names.items() if index in present}:
-            self.labels[desc] = Labels(volume, grid.affine, kept)
+from ..products.acquired import Acquired
+from ..products.measured import Head, Regions
+from ..products.options import RegionOptions
 
 
 def _onto_grid(labels: Labels, grid: Grid) -> Array:

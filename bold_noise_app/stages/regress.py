@@ -1,36 +1,19 @@
 """Regress each group of volumes, and gather all that is known of the run."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
+from ..arrays import Array
 from ..dataset.protocol import phase_axis
 from ..errors import CannotTell
+from ..measure.cleaning import without_causes
 from ..measure.phantom import Stability, measure_stability
-from ..measure.regression import Regression, regress
-from .design import Regressors
-from .motion import Head
-from .regions import Regions
-from .split import Acquired
-from .store import StoredSeries
-from .thermal import Thermal
+from ..measure.regression import Design, regress
+from ..products.acquired import Acquired
+from ..products.measured import Head, Measured, Regions, Regressors, Thermal
+from ..products.series import StoredSeries
 
-
-@dataclass(frozen=True, eq=False)
-class Measured:
-    """One run, before it is compared with the others of its session."""
-
-    acquired: Acquired
-    head: Head
-    thermal: Thermal
-    regions: Regions
-    regressors: Regressors
-    regressions: list[Regression]
-    """One for each group of volumes."""
-    phantom: bool
-    stability: Stability | None
-
-    @property
-    def name(self) -> str:
-        return self.acquired.run.name
+CLEANED = ("drift", "cardiac", "respiratory")
 
 
 def _stability(acquired: Acquired, head: Head, notes: list[str]) -> Stability | None:
@@ -64,3 +47,27 @@ def regress_run(
         regressions.append(regress(echoes, design, regions.support, probes, rest, threads))
     stability = _stability(acquired, head, regressors.notes) if phantom else None
     return Measured(acquired, head, thermal, regions, regressors, regressions, phantom, stability)
+
+
+def clean(
+    acquired: Acquired,
+    echoes: list[StoredSeries],
+    designs: list[Design],
+    folder: Path,
+    causes: Sequence[str] = CLEANED,
+) -> list[StoredSeries]:
+    """Each echo without what the regressors of ``causes`` explain."""
+
+    def volumes(echo: StoredSeries) -> Iterator[Array]:
+        by_group = [
+            without_causes(echo.select(acquired.groups == group), design, causes)
+            for group, design in enumerate(designs)
+        ]
+        return (next(by_group[group]) for group in acquired.groups)
+
+    return [
+        StoredSeries.write(
+            folder / f"clean{i}.nii", volumes(echo), acquired.grid.affine, acquired.tr
+        )
+        for i, echo in enumerate(echoes)
+    ]

@@ -1,7 +1,6 @@
 """Read a run once, drop the volumes that do not count, and split it into its conditions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,77 +9,17 @@ from scipy import ndimage
 from ..arrays import Array
 from ..dataset.grid import Grid
 from ..dataset.images import Image, open_image
-from ..dataset.protocol import Protocol, read_grid, read_protocol, slice_times, volume_times
+from ..dataset.protocol import read_grid, read_protocol, slice_times, volume_times
 from ..dataset.runs import Run
 from ..errors import InputError
 from ..measure.processed import lost_its_mean
 from ..measure.threads import in_threads
 from ..measure.volumes import blank_volumes, clipped_share, count_dummies, count_norf
-from ..models.published import USUAL_TE
-from .store import StoredSeries
+from ..products.acquired import Acquired, Condition
+from ..products.series import StoredSeries
 
 MIN_VOLUMES = 3
 MAX_CONDITIONS = 60
-
-
-@dataclass(frozen=True, eq=False)
-class Condition:
-    """An echo time and a flip angle. Those of one ``group`` were read from the same volumes."""
-
-    group: int
-    echo: int
-    echo_time: float | None
-    flip_angle: float | None
-    entities: str
-    """What tells it from the others in a file name, such as ``echo-2_desc-flip42``."""
-
-
-@dataclass(frozen=True, eq=False)
-class Acquired:
-    """A run in the working orientation. ``echoes`` and ``groups`` are of the volumes that count."""
-
-    run: Run
-    protocol: Protocol
-    grid: Grid
-    echoes: list[StoredSeries]
-    trailing: list[StoredSeries]
-    groups: Array
-    conditions: list[Condition]
-    onsets: Array
-    """When each volume of the file began, dummy and no-RF volumes included."""
-    tr: float
-    slice_times: Array | None
-    n_dummies: int
-    finite: Array
-    """The voxels that never held NaN."""
-    warnings: list[str]
-
-    @property
-    def n_norf(self) -> int:
-        return self.trailing[0].shape[3]
-
-    @property
-    def times(self) -> Array:
-        return self.onsets[self.n_dummies :][: self.groups.size]
-
-    @property
-    def middle(self) -> float:
-        """The time from the start of a volume to its middle slice."""
-        if self.slice_times is not None:
-            return float(self.slice_times.mean())
-        metadata = self.protocol.metadata
-        lasting = metadata.hint("FrameAcquisitionDuration") or metadata.hint("AcquisitionDuration")
-        if not lasting or lasting > self.tr:
-            lasting = max(0, self.tr - (metadata.hint("DelayTime") or 0))
-        return lasting / 2
-
-    @property
-    def lead(self) -> Condition:
-        """The condition that is most like ordinary fMRI: the largest flip, TE nearest 30 ms."""
-        return min(
-            self.conditions,
-            key=lambda c: (-(c.flip_angle or 0), abs((c.echo_time or USUAL_TE) - USUAL_TE)),
-        )
 
 
 def _mend(volume: Array, bad: Array) -> Array:
@@ -108,7 +47,9 @@ def _store(image: Image, grid: Grid, path: Path, finite: Array) -> tuple[StoredS
             samples.append(volume[::step, ::step, ::step].flatten())
             yield volume
 
-    return StoredSeries.write(path, volumes()), np.transpose(samples)
+    return StoredSeries.write(path, volumes(), grid.affine, image.header_tr or 1), np.transpose(
+        samples
+    )
 
 
 def _open_echoes(run: Run, warnings: list[str]) -> list[Image]:
@@ -169,7 +110,7 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
     finite = np.ones(grid.shape, bool)
     stored = list(
         in_threads(
-            lambda i: _store(images[i], grid, folder / f"echo{i}.f32", finite),
+            lambda i: _store(images[i], grid, folder / f"echo{i}.nii", finite),
             range(len(images)),
             threads,
         )

@@ -1,40 +1,15 @@
 """Every estimate of σ0 that one run allows, from data that have not been resampled."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from ..arrays import Array
+from ..analysis.norf_volumes import find_noise_scan
 from ..errors import CannotTell
 from ..measure.magnitude import background_noise
 from ..measure.mask import air_mask
 from ..measure.mppca import estimate_mppca
 from ..measure.processed import FILTERED, sign_of_processing
-from .motion import Head
-from .noise_scan import find_noise_scan
-from .split import Acquired
-
-SOURCES = ("norf", "flip", "echo", "mppca", "background")
-"""In order of preference."""
-
-
-@dataclass(eq=False)
-class Thermal:
-    """For each echo, the maps of σ0 by their source."""
-
-    maps: list[dict[str, Array]]
-    channels: float | None = None
-    correlation: list[float] | None = None
-    """Between neighbours along each axis."""
-    processed: bool = False
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def source(self, echo: int) -> str | None:
-        return next((source for source in SOURCES if source in self.maps[echo]), None)
-
-    def sigma0(self, echo: int) -> Array | None:
-        return self.maps[echo].get(self.source(echo) or "")
+from ..products.acquired import Acquired
+from ..products.measured import Head, Thermal
 
 
 def _mend_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:

@@ -14,7 +14,7 @@ from ..derivatives.dataset import write_description
 from ..derivatives.participant import report_path
 from ..errors import explain
 from ..interfaces.base import FAILURE, PRODUCT, Stage, is_stale, load
-from ..stages.publish import Failure, Published
+from ..products.results import Failure, Published
 from .participant import NAME, init_bold_noise_wf
 from .pool import LocalPool
 from .settings import Settings

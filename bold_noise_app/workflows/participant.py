@@ -8,9 +8,9 @@ from typing import Any
 from nipype.interfaces.utility import Merge
 from nipype.pipeline import engine as pe
 
+from .. import interfaces
+from ..analysis.run_pool import companies
 from ..dataset.runs import Run
-from ..interfaces import stages
-from ..stages.pool import companies
 from .run import init_run_wf, node_name, stage_node, volume_gb
 from .settings import Settings
 
@@ -32,27 +32,38 @@ def _key(runs: Sequence[Run]) -> str:
     return hashlib.sha256(" ".join(run.name for run in runs).encode()).hexdigest()[:8]
 
 
+def _add_company(workflow: pe.Workflow, runs: Sequence[Run], settings: Settings) -> pe.Node:
+    """Measure each run alone, and the rest together. The last node is returned."""
+    subject, data_gb = ",".join(run.name for run in runs), 100 * sum(map(volume_gb, runs))
+
+    def node(kind: Any, name: str, **inputs: Any) -> pe.Node:
+        return stage_node(
+            kind(subject=subject, **inputs), f"{name}_{_key(runs)}", settings, data_gb
+        )
+
+    decompose = node(interfaces.DecomposeNoise, "decompose", options=settings.regression)
+    fit = node(interfaces.FitModels, "fit", readout=settings.readout)
+    publish = node(
+        interfaces.PublishRuns,
+        "publish",
+        bids_dir=str(settings.bids_dir),
+        output_dir=str(settings.output_dir),
+    )
+    _gather(workflow, [(init_run_wf(run, settings), "regress.product") for run in runs], decompose)
+    workflow.connect(
+        [(decompose, fit, [("product", "decomposed")]), (fit, publish, [("product", "fitted")])]
+    )
+    return publish
+
+
 def init_participant_wf(runs: Sequence[Run], settings: Settings) -> pe.Workflow:
     """Each run is measured alone, and published with those that it may be compared with."""
     subject, output_dir = f"sub-{runs[0].subject}", str(settings.output_dir)
     workflow = pe.Workflow(node_name(subject))
-    published = []
-    for company in companies(runs):
-        interface = stages.PublishRuns(
-            subject=",".join(run.name for run in company),
-            options=settings.regression,
-            readout=settings.readout,
-            bids_dir=str(settings.bids_dir),
-            output_dir=output_dir,
-        )
-        publish = stage_node(
-            interface, f"publish_{_key(company)}", settings, 100 * sum(map(volume_gb, company))
-        )
-        _gather(
-            workflow, [(init_run_wf(run, settings), "regress.product") for run in company], publish
-        )
-        published.append((publish, "product"))
-    closing = stages.CloseParticipant(subject=subject, output_dir=output_dir)
+    published = [
+        (_add_company(workflow, company, settings), "product") for company in companies(runs)
+    ]
+    closing = interfaces.CloseParticipant(subject=subject, output_dir=output_dir)
     _gather(workflow, published, stage_node(closing, f"report_{_key(runs)}", settings, 0.2))
     return workflow
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from nipype.pipeline import engine as pe
 
+from .. import interfaces
 from ..dataset.images import open_image
 from ..dataset.labels import find_tissue_maps, table_of
 from ..dataset.runs import Run
 from ..errors import InputError
-from ..interfaces import stages
 from ..interfaces.base import stamps
-from ..stages.options import RegionOptions
+from ..products.options import RegionOptions
 from .settings import Settings
 
 LIBRARIES_GB = 0.3
@@ -63,7 +63,7 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
         )
 
     split = node(
-        stages.SplitRun,
+        interfaces.SplitRun,
         "split",
         20,
         several,
@@ -71,25 +71,45 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
         dummy_scans=settings.dummy_scans,
         sources=stamps(run.files),
     )
-    head = node(stages.FindHead, "head", 60, realigning, realigning=realigning)
-    realign = node(stages.Realign, "realign", 20 + 15 * settings.threads, realigning)
-    thermal = node(stages.MeasureThermal, "thermal", 200, several, noise_scans=settings.noise_scans)
-    regions = node(stages.FindRegions, "regions", 150, options=options, sources=stamps(label_files))
-    regressors = node(stages.BuildRegressors, "regressors", 10, options=settings.regression)
+    head = node(interfaces.FindHead, "head", 60, realigning, realigning=realigning)
+    realign = node(interfaces.Realign, "realign", 20 + 15 * settings.threads, realigning)
+    thermal = node(
+        interfaces.MeasureThermal, "thermal", 200, several, noise_scans=settings.noise_scans
+    )
+    regions = node(
+        interfaces.FindRegions, "regions", 150, options=options, sources=stamps(label_files)
+    )
+    detrend = node(interfaces.Detrend, "detrend", 0, detrend_order=settings.regression.detrend)
+    detrend.run_without_submitting = True
+    design = node(interfaces.BuildRegressors, "design", 10, options=settings.regression)
     regress = node(
-        stages.Regress, "regress", 100 + 70 * settings.threads, True, phantom=settings.phantom
+        interfaces.Regress,
+        "regress",
+        100 + 70 * settings.threads,
+        True,
+        phantom=settings.phantom,
+        save_series=settings.save_cleaned,
     )
 
     workflow = pe.Workflow(node_name(run.name))
-    users = (realign, thermal, regions, regressors, regress)
+    users = (realign, thermal, regions, design, regress)
     workflow.connect(
         [
-            *((split, user, [("product", "acquired")]) for user in (head, *users)),
+            *((split, user, [("product", "acquired")]) for user in (head, detrend, *users)),
             *((head, user, [("product", "head")]) for user in users),
             (realign, regress, [("product", "realigned")]),
             (thermal, regress, [("product", "thermal")]),
             (regions, regress, [("product", "regions")]),
-            (regressors, regress, [("product", "regressors")]),
+            (detrend, design, [("product", "drift")]),
+            (design, regress, [("product", "regressors")]),
         ]
     )
+    if run.recordings:
+        retroicor = node(interfaces.Retroicor, "retroicor", 10, options=settings.regression)
+        workflow.connect(
+            [
+                (split, retroicor, [("product", "acquired")]),
+                (retroicor, design, [("product", "body")]),
+            ]
+        )
     return workflow

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..models.readout import Readout
-from ..stages.options import RegressionOptions
+from ..products.options import RegressionOptions
 
 
 @dataclass(frozen=True)
@@ -28,3 +28,4 @@ class Settings:
     mem_gb: float | None = None
     plugin: str = "MultiProc"
     plugin_args: dict[str, Any] = field(default_factory=dict)
+    save_cleaned: bool = False

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from bold_noise_app.dataset.events import read_events
 from bold_noise_app.dataset.labels import read_names
+from bold_noise_app.dataset.readout_files import read_trajectory
 from bold_noise_app.dataset.recordings import read_recording
 from bold_noise_app.dataset.runs import Source
 from bold_noise_app.dataset.sidecars import Metadata
-from bold_noise_app.dataset.trajectory import read_trajectory
 from bold_noise_app.derivatives import files
 from bold_noise_app.errors import InputError
 

@@ -1,0 +1,51 @@
+"""What the report and the planner need to know of a run, besides its tables."""
+
+import numpy as np
+
+from ..derivatives.summary import RunSummary, TaskSummary
+from ..measure.motion import MAX_SLAB_SLICES
+from ..products.measured import Measured
+from ..products.options import RegressionOptions
+from .noise_table import protocol_columns
+from .readout_fit import sidecar_readout
+
+
+def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
+    acquired, metadata = run.acquired, run.acquired.protocol.metadata
+    warned = (acquired, run.thermal, run.regions, run.regressors)
+    noted = (run.head, run.thermal, run.regions, run.regressors)
+    probes = next(filter(None, run.regressors.probes), None)
+    displacement = run.regressors.confounds.get("framewise_displacement")
+    scanner = f"{metadata.text('Manufacturer')} {metadata.text('ManufacturersModelName')}"
+    return RunSummary(
+        protocol=protocol_columns(acquired),
+        site=metadata.text("InstitutionName") or metadata.text("StationName") or None,
+        scanner=scanner.strip() or None,
+        readout=sidecar_readout(acquired),
+        shape=list(acquired.grid.shape),
+        slice_axis=acquired.grid.slice_axis,
+        n_volumes=int(acquired.times.size),
+        n_dummy_volumes=acquired.n_dummies,
+        n_norf_volumes=acquired.n_norf,
+        lead_condition=acquired.lead.entities or None,
+        motion=options.motion,
+        in_plane_motion_only=acquired.grid.shape[2] <= MAX_SLAB_SLICES,
+        mean_displacement_mm=None if displacement is None else float(np.nanmean(displacement)),
+        detrend=options.detrend,
+        regressed=sorted({cause for d in run.regressors.designs for cause in d.regressors}),
+        regions_from=run.regions.origin,
+        task=TaskSummary(probes.blocks, probes.rest is not None) if probes else None,
+        recordings=run.regressors.recordings,
+        retroicor_orders=[
+            options.cardiac_order,
+            options.respiratory_order,
+            options.interaction_order,
+        ],
+        phantom=run.phantom,
+        weisskoff=run.stability.weisskoff if run.stability else None,
+        channels=run.thermal.channels,
+        noise_correlation=run.thermal.correlation,
+        processed=run.thermal.processed,
+        notes=list(dict.fromkeys(note for part in noted for note in part.notes)),
+        warnings=list(dict.fromkeys(text for part in warned for text in part.warnings)),
+    )

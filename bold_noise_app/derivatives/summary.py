@@ -1,0 +1,114 @@
+"""A run's ``_summary.json`` as a typed record. It is written and read here alone."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from .._released.by_key import ReadByKey
+from ..errors import InputError
+from ..models.readout import Readout
+from . import files
+from .dataset import FORMAT_VERSION, check_version
+from .files import Row
+
+
+@dataclass(frozen=True)
+class TaskSummary:
+    """How the task's contrast was measured."""
+
+    blocks: bool
+    noise_from_rest: bool
+
+
+@dataclass(frozen=True)
+class TraceSummary(ReadByKey):
+    """A pulse or a belt that was used, with a part of it to show. Times are seconds."""
+
+    file: str
+    volumes_covered: int
+    per_minute: float
+    events: list[float]
+    """The beats or the breaths."""
+    excerpt: list[float]
+    excerpt_start: float
+    excerpt_step: float
+
+
+@dataclass
+class RunSummary(ReadByKey):
+    """What the report, the planner and the group level need besides the tables."""
+
+    protocol: Row = field(default_factory=dict)
+    """The noise table's columns that describe the acquisition."""
+    site: str | None = None
+    scanner: str | None = None
+    readout: Readout = Readout()
+    shape: list[int] = field(default_factory=list)
+    """With the slices last."""
+    slice_axis: int = 2
+    """In the maps."""
+    n_volumes: int = 0
+    n_dummy_volumes: int = 0
+    n_norf_volumes: int = 0
+    lead_condition: str | None = None
+    motion: str = "regress"
+    in_plane_motion_only: bool = False
+    mean_displacement_mm: float | None = None
+    detrend: int = 2
+    regressed: list[str] = field(default_factory=list)
+    regions_from: str | None = None
+    task: TaskSummary | None = None
+    recordings: dict[str, TraceSummary] = field(default_factory=dict)
+    retroicor_orders: list[int] = field(default_factory=list)
+    """Cardiac, respiratory, and of their interaction."""
+    phantom: bool = False
+    weisskoff: list[float] | None = None
+    channels: float | None = None
+    noise_correlation: list[float] | None = None
+    """Of thermal noise, between neighbours along each axis."""
+    processed: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    models: list[Row] = field(default_factory=list)
+    """The fits of a pool, if this is its first run."""
+    files: list[str] = field(default_factory=list)
+    """The names of the files that the summary vouches for."""
+    failure: str | None = None
+    version: str = __version__
+    """Of the release that wrote it."""
+
+    def as_json(self) -> dict[str, Any]:
+        stamp = {"FormatVersion": FORMAT_VERSION, "Version": self.version}
+        if self.failure:
+            return stamp | {"failure": self.failure, "files": self.files}
+        content = {k: v for k, v in asdict(self).items() if k not in ("failure", "version")}
+        content["readout"] = {k: v for k, v in content["readout"].items() if v not in (None, ())}
+        return stamp | content
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "RunSummary":
+        """What an earlier format did not hold takes its default."""
+        known = {f.name: content[f.name] for f in fields(cls) if content.get(f.name) is not None}
+        nested = {name: read(known[name]) for name, read in _NESTED.items() if name in known}
+        return cls(**known | nested, version=content.get("Version", __version__))
+
+    def write(self, path: Path) -> Path:
+        return files.write_json(path, self.as_json(), indent=None)
+
+    @classmethod
+    def read(cls, path: Path) -> "RunSummary":
+        content = files.read_json(path)
+        check_version(path, content)
+        try:
+            return cls.from_json(content)
+        except (TypeError, AttributeError) as error:
+            raise InputError(path, "it is damaged", "Run the participant level again") from error
+
+
+_NESTED: dict[str, Callable[[Any], Any]] = {
+    "readout": lambda content: Readout(**content),
+    "task": lambda content: TaskSummary(**content),
+    "recordings": lambda content: {kind: TraceSummary(**trace) for kind, trace in content.items()},
+}

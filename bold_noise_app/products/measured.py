@@ -1,0 +1,161 @@
+"""What the stages find out about one run."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from ..dataset.events import Events
+from ..dataset.grid import Grid
+from ..dataset.labels import Labels
+from ..derivatives.summary import TraceSummary
+from ..measure.activation import TaskProbes
+from ..measure.motion import framewise_displacement, scanner_parameters
+from ..measure.phantom import Stability
+from ..measure.regression import Design, Regression
+from .acquired import Acquired
+from .series import StoredSeries
+
+MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
+
+SOURCES = ("norf", "flip", "echo", "mppca", "background")
+"""In order of preference."""
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """The head at its median position."""
+
+    image: Array
+    brain: Array
+    usable: Array
+    """Voxels that hold numbers and stay in the field of view."""
+    poses: Array | None
+    notes: list[str]
+    shortest: tuple[Array, Array] | None
+    """The image and brain mask of the shortest echo, which has least dropout, if that is another."""
+
+    def motion_columns(self, grid: Grid) -> dict[str, Array]:
+        """The motion under fMRIPrep's names; nothing if it was not estimated."""
+        if self.poses is None:
+            return {}
+        parameters = scanner_parameters(self.poses, grid.affine)
+        columns = dict(zip(MOTION_COLUMNS, parameters.T, strict=True))
+        return columns | {"framewise_displacement": framewise_displacement(parameters)}
+
+
+@dataclass(eq=False)
+class Thermal:
+    """For each echo, the maps of σ0 by their source."""
+
+    maps: list[dict[str, Array]]
+    channels: float | None = None
+    correlation: list[float] | None = None
+    """Between neighbours along each axis."""
+    processed: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def source(self, echo: int) -> str | None:
+        return next((source for source in SOURCES if source in self.maps[echo]), None)
+
+    def sigma0(self, echo: int) -> Array | None:
+        return self.maps[echo].get(self.source(echo) or "")
+
+
+@dataclass(eq=False)
+class Regions:
+    """Label images on the run's grid, under their ``desc``: ``rois`` and ``atlas``."""
+
+    brain: Array
+    labels: dict[str, Labels] = field(default_factory=dict)
+    origin: str | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def masks(self) -> dict[str, Array]:
+        named = {n: s.volume == i for s in self.labels.values() for i, n in s.names.items()}
+        return {"brain": self.brain} | named
+
+    @property
+    def support(self) -> Array:
+        return np.logical_or.reduce([self.brain, *(s.volume > 0 for s in self.labels.values())])
+
+    def add(
+        self, desc: str, volume: Array, names: dict[int, str], grid: Grid, source: object
+    ) -> None:
+        """Keep the labels that have voxels, and warn of the others."""
+        present = set(np.unique(volume))
+        if absent := [name for index, name in names.items() if index not in present]:
+            self.warnings.append(
+                f"{source}: no voxel of {', '.join(absent[:8])}{' and others' * (len(absent) > 8)} "
+                "lies in the run. Check that the labels are in the right space."
+            )
+        if kept := {index: name for index, name in names.items() if index in present}:
+            self.labels[desc] = Labels(volume, grid.affine, kept)
+
+
+@dataclass(eq=False)
+class Body:
+    """``terms`` has, by cause and name, regressors shaped (slice, volume)."""
+
+    terms: dict[str, dict[str, Array]] = field(default_factory=dict)
+    summary: dict[str, TraceSummary] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def _named(self) -> dict[str, Array]:
+        return {name: values for terms in self.terms.values() for name, values in terms.items()}
+
+    def at_middle_slice(self, acquired: Acquired) -> dict[str, Array]:
+        """Each regressor at the slice that is read half-way through a volume."""
+        offsets = acquired.slice_times
+        middle = 0 if offsets is None else np.abs(offsets - offsets.mean()).argmin()
+        return {name: values[middle] for name, values in self._named().items()}
+
+    def by_slice(self, acquired: Acquired) -> dict[str, Array]:
+        """Each slice's regressors, numbered as in the file; none if the slices' times are unknown."""
+        if acquired.slice_times is None:
+            return {}
+        order = -1 if acquired.grid.slices_reversed else 1
+        return {
+            f"{name}_slice{z}": course
+            for name, values in self._named().items()
+            for z, course in enumerate(values[::order])
+        }
+
+
+@dataclass(eq=False)
+class Regressors:
+    """A design for each group of volumes, and the columns of the confounds table."""
+
+    designs: list[Design] = field(default_factory=list)
+    confounds: dict[str, Array] = field(default_factory=dict)
+    events: Events | None = None
+    probes: list[TaskProbes | None] = field(default_factory=list)
+    recordings: dict[str, TraceSummary] = field(default_factory=dict)
+    by_slice: dict[str, Array] = field(default_factory=dict)
+    """RETROICOR's regressors for each slice, numbered as in the file."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One run, before it is compared with the others of its session."""
+
+    acquired: Acquired
+    head: Head
+    thermal: Thermal
+    regions: Regions
+    regressors: Regressors
+    regressions: list[Regression]
+    """One for each group of volumes."""
+    phantom: bool
+    stability: Stability | None
+    cleaned: list[StoredSeries] = field(default_factory=list)
+    """Each echo without drift, heart and breath, if that was asked for."""
+
+    @property
+    def name(self) -> str:
+        return self.acquired.run.name

@@ -1,0 +1,62 @@
+"""What is written for a run, and what came of writing it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..arrays import Array
+from ..dataset.labels import Labels
+from ..derivatives.files import Row
+from ..derivatives.summary import RunSummary
+from .acquired import Acquired
+from .series import StoredSeries
+
+
+@dataclass(eq=False)
+class RunResults:
+    """All that one run's derivatives hold. The images are in the working orientation."""
+
+    acquired: Acquired
+    rows: list[Row]
+    """Of the noise table."""
+    maps: dict[tuple[str, str], Array]
+    """By the condition's entities and the map's name."""
+    masks: dict[str, Array]
+    labels: dict[str, Labels]
+    timeseries: dict[str, dict[str, Array]]
+    """By ``desc``, then by column."""
+    summary: RunSummary
+    cleaned: list[StoredSeries]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a run could not be analysed."""
+
+    run: str
+    message: str
+    traceback: str = ""
+
+    def for_each_run(self) -> list["Failure"]:
+        """A stage that took several runs names them with commas."""
+        return [Failure(run, self.message, self.traceback) for run in self.run.split(",")]
+
+
+@dataclass
+class Published:
+    """What a stage wrote, and what the user should be told."""
+
+    files: list[Path] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Fitted:
+    """The results of the runs that may be compared, and the failures among them."""
+
+    runs: list[RunResults]
+    failures: list[Failure] = field(default_factory=list)
+
+    @property
+    def models(self) -> list[Row]:
+        return [row for run in self.runs for row in run.summary.models]

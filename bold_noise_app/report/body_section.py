@@ -1,0 +1,68 @@
+"""Heart and breath: the traces, and what RETROICOR removed."""
+
+import numpy as np
+
+from ..derivatives.run import RunRecord
+from ..derivatives.summary import TraceSummary
+from . import words
+from .maps import Slices, draw_maps
+from .page import Part, Section, Table, Text, figure, percent
+from .plots import BLUE, RED, panels
+
+_EVENTS = {"cardiac": "beats", "respiratory": "breaths"}
+
+
+def _draw_trace(parts: list[Part], kind: str, trace: TraceSummary) -> None:
+    values, events = np.array(trace.excerpt, float), np.array(trace.events)
+    clock = trace.excerpt_start + trace.excerpt_step * np.arange(values.size)
+    shown = events[(events >= clock[0]) & (events <= clock[-1])]
+    caption = f"Part of the {kind} trace with the {_EVENTS[kind]} that were found, and their rate over the run."
+    with panels(parts, caption, columns=2, height=2.0) as (left, right):
+        left.plot(clock, values, color=BLUE, lw=0.8)
+        left.plot(shown, np.interp(shown, clock, values), "o", color=RED, ms=3)
+        left.set(xlabel="time, s", yticks=[], title=f"{kind.capitalize()} trace")
+        right.plot(events[1:], 60 / np.diff(events), ".", color=RED, ms=3)
+        right.set(
+            xlabel="time, s",
+            title=f"{_EVENTS[kind].capitalize()} a minute",
+            ylim=(0, 2 * trace.per_minute),
+        )
+
+
+def heart_and_breath(run: RunRecord, slices: Slices) -> Section:
+    parts: list[Part] = []
+    for kind, trace in run.summary.recordings.items():
+        text = (
+            f"{trace.file} shows {trace.per_minute:.0f} {_EVENTS[kind]} a minute, and covers "
+            f"{trace.volumes_covered} of {run.summary.n_volumes} volumes."
+        )
+        parts.append(Text(text))
+        _draw_trace(parts, kind, trace)
+    rows = [
+        [
+            row["roi"], words.condition_label(row), figure(row["tsnr_uncorrected"]), figure(row["tsnr"]),
+            percent(row["retroicor_reduction"]), percent(row["share_cardiac"]), percent(row["share_respiratory"]),
+        ]
+        for row in run.rows
+        if row["retroicor_reduction"] is not None
+    ]  # fmt: skip
+    if rows:
+        header = [
+            "Region",
+            "Condition",
+            "tSNR before",
+            "tSNR after",
+            "σ lowered by",
+            "Cardiac share",
+            "Respiratory share",
+        ]
+        caption = "All net of what as many random regressors would remove. Krüger & Glover (2001) lowered σ by 9 ± 2%."
+        parts.append(Table(header, rows, caption))
+        maps = [
+            (run.paths.map(run.summary.lead_condition, kind), f"{kind.capitalize()} SD", 1.0)
+            for kind in _EVENTS
+        ]
+        draw_maps(
+            parts, slices, maps, "Where heart and breath move the signal, in the image's units."
+        )
+    return Section("Heart and breath", parts)

@@ -1,0 +1,212 @@
+"""The report of a study."""
+
+from collections import defaultdict
+
+from ..derivatives.files import Row
+from ..derivatives.protocols import Summary, hardware
+from ..derivatives.run import RunRecord
+from ..derivatives.starting_point import read_pilot
+from ..derivatives.study import Study
+from ..models.plan import Plan
+from ..models.published import KRUEGER_TABLE, TRIANTAFYLLOU_K
+from ..models.spread import Spread
+from . import advice, words
+from .distributions import Peers, distributions, find_outliers, outliers, peers, report_link
+from .echo_sections import KRUEGER_HEADER
+from .page import Part, Section, Table, Text, figure, render, with_interval
+from .phantom_sections import over_sessions
+from .saturation_section import NAMES, fitted_groups, saturation_section
+
+MAX_ROWS, MAX_TYPICAL, MAX_UNFOLDED = 600, 6, 16
+_COLUMNS = {
+    "tsnr": ("tSNR", 1),
+    "snr0": ("SNR0", 1),
+    "sigma_over_signal": ("σ, %", 100),
+    "sigma0_over_signal": ("σ0, %", 100),
+    "physio_ratio": ("σP/σ0", 1),
+    "lambda": ("λ", 1),
+}
+
+
+def _spread(spread: Spread | None, scale: float = 1) -> str:
+    if spread is None:
+        return "–"
+    mean = figure(spread.mean, scale=scale)
+    decimals = len(mean.partition(".")[2])
+    return mean if spread.sd is None else f"{mean} ± {spread.sd * scale:.{decimals}f}"
+
+
+def _in_short(study: Study, groups: Peers, n_outliers: int) -> Section:
+    by_label = {participant.label: participant for participant in study.participants}
+    troubled = len({problem.label for problem in study.problems})
+    counts = f"Participants: {len(study.participants)}. Finished runs: {len(study.runs)}. Outliers: {n_outliers}. Participants missing or with a failure: {troubled}."
+    sections = []
+    for key, runs in list(groups.items())[:MAX_TYPICAL]:
+        ranked = sorted(runs, key=lambda run: run.lead()["tsnr"] or 0)
+        run = ranked[len(ranked) // 2]
+        participant = by_label[run.entities["sub"]]
+        said = words.verdict(run, participant)
+        if not run.summary.phantom:
+            said += advice.in_short(Plan(read_pilot(participant, run)))
+        parts: list[Part] = [
+            Text(
+                (
+                    f"Of {len(runs)} runs, {run.name} is typical. "
+                    if runs[1:]
+                    else f"{run.name} is its only run. "
+                )
+                + " ".join(said)
+            )
+        ]
+        sections.append(Section("; ".join(filter(None, (key[0], key[2]))), parts))
+    return Section("In short", [Text(counts)], sections, anchor="summary")
+
+
+def _problems(study: Study) -> Section:
+    reported = {participant.label for participant in study.participants}
+    rows = [
+        [report_link(p.label) if p.label in reported else f"sub-{p.label}", p.run or "–", p.message]
+        for p in study.problems
+    ]
+    return Section(
+        "Missing or failed",
+        [Table(["Participant", "Run", "Why"], rows)] if rows else [],
+        anchor="problems",
+    )
+
+
+def _tables(regions: dict[str, dict[str, Spread]]) -> list[Part]:
+    rows = [
+        [
+            roi,
+            own["tsnr"].n,
+            *(_spread(own.get(name), scale) for name, (_, scale) in _COLUMNS.items()),
+        ]
+        for roi, own in regions.items()
+        if "tsnr" in own
+    ]
+    parts: list[Part] = (
+        [Table(["Region", "n", *(title for title, _ in _COLUMNS.values())], rows)] if rows else []
+    )
+    split = [
+        [
+            roi,
+            own["krueger_snr"].n,
+            *(_spread(own[f"krueger_{name}"]) for name in KRUEGER_TABLE["GM"]),
+        ]
+        for roi, own in regions.items()
+        if "krueger_snr" in own
+    ]
+    if split:
+        published = [
+            [f"{tissue}, paper", "–", *(f"{v:g}" for v in row.values())]
+            for tissue, row in KRUEGER_TABLE.items()
+        ]
+        caption = "From the fits across echo times, beside Krüger & Glover (2001): at TE = 30 ms, with noise in percent of S0."
+        parts.append(Table(["Region", "n", *KRUEGER_HEADER], split + published, caption))
+    return parts
+
+
+def _means(summary: Summary) -> Section:
+    protocols: dict[str, dict] = defaultdict(dict)
+    for (protocol, roi), own in summary.items():
+        if len(summary) <= MAX_ROWS or roi in ("brain", "GM", "WM"):
+            protocols[protocol][roi] = own
+    sections = [
+        Section(name, _tables(own), folded=len(protocols) > MAX_UNFOLDED)
+        for name, own in protocols.items()
+    ]
+    note = "Mean ± SD over participants; σ and σ0 are in percent of the signal. group_summary.tsv has every region."
+    return Section(
+        "Noise by protocol",
+        [Text(note, "note")] if any(section.parts for section in sections) else [],
+        [section for section in sections if section.parts],
+        anchor="protocols",
+    )
+
+
+def _best_te(summary: Summary) -> Section:
+    rows = []
+    for (protocol, roi), own in summary.items():
+        if "best_te" in own:
+            best = own["best_te"].estimate()
+            interval = with_interval(
+                {"value": best.value, "ci_low": best.low, "ci_high": best.high}, 1000
+            )
+            near = " to ".join(
+                figure(own[f"best_te_{end}"].mean, scale=1000) for end in ("low", "high")
+            )
+            rows.append(
+                [protocol, roi, own["best_te"].n, interval, near, _spread(own["t2star"], 1000)]
+            )
+    header = ["Protocol", "Region", "n", "Best TE, ms", "Within 5%, ms", "T2*, ms"]
+    part: Part = Table(
+        header, rows[:MAX_ROWS], "Means over participants, with the 95% interval of the mean."
+    )
+    if not rows:
+        part = Text(
+            "These data cannot tell: no run measured noise at several echo times. One three-echo run would.",
+            "note",
+        )
+    return Section("The study's best TE", [part], anchor="te")
+
+
+def _k_table(runs: list[RunRecord], models: list[Row]) -> list[Part]:
+    """A row for each field strength and coil, and the sequence types side by side, as in the paper."""
+    cells: dict[str, dict] = defaultdict(dict)
+    for (roi, field, coil, sequence, te), points, rows in fitted_groups(runs, models):
+        if rows:
+            own = cells[
+                "phantom, " * points[0]["phantom"] + f"{hardware(field, coil)}, {roi}"
+            ].setdefault(sequence, [])
+            errors = " / ".join(figure(rows[model, "rmse"]["value"], 2) for model in NAMES)
+            at = f" at {te * 1000:g} ms" if te else ""
+            own.append((with_interval(rows["triantafyllou", "sigma_k_ratio"]) + at, errors))
+    table = [
+        [
+            name,
+            *(
+                "; ".join(fit[i] for fit in own.get(kind, [])) or "–"
+                for kind in ("gradient echo", "spin echo")
+                for i in (0, 1)
+            ),
+        ]
+        for name, own in cells.items()
+    ]
+    published = [
+        [f"Triantafyllou et al., {name}", f"{ge:.2f}", "–", f"{se:.2f}", "–"]
+        for name, (ge, se) in TRIANTAFYLLOU_K.items()
+    ]
+    caption = (
+        "k = σk/σ0 of the paper's printed tSNR, across participants. The RMSEs are of: "
+        + "; ".join(NAMES.values())
+        + "."
+    )
+    return (
+        [
+            Table(
+                ["", "Gradient echo: k", "RMSE", "Spin echo: k", "RMSE"], table + published, caption
+            )
+        ]
+        if table
+        else []
+    )
+
+
+def group_page(study: Study, summary: Summary, saturation: list[Row]) -> str:
+    runs = [run for _, run in study.runs]
+    groups = peers(runs)
+    reasons = find_outliers(groups)
+    levelling = saturation_section(runs, saturation)
+    levelling.parts[:0] = _k_table(runs, saturation)
+    sections = [
+        _in_short(study, groups, len({name for name, _ in reasons})),
+        _problems(study),
+        outliers(groups, reasons),
+        distributions(groups, reasons),
+        _means(summary),
+        _best_te(summary),
+        levelling,
+        over_sessions(study),
+    ]
+    return render("Noise report for the study", sections)

@@ -1,0 +1,42 @@
+"""Find the brain, and how it moved."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..measure import motion, resample
+from ..measure.mask import brain_mask
+from ..products.acquired import Acquired
+from ..products.measured import Head
+
+
+def find_head(acquired: Acquired, realigning: bool, threads: int = 1) -> Head:
+    """Motion is estimated on the first echo, which has the most signal."""
+    voxel_mm, lead = acquired.grid.voxel_mm, acquired.lead
+    own = np.flatnonzero(acquired.groups == lead.group)
+    chosen = own[np.unique(np.linspace(0, own.size - 1, 16).astype(int))]
+    poses: Array | None = None
+
+    def view(echo: int) -> tuple[Array, Array]:
+        series = acquired.echoes[echo].select(chosen)
+        if poses is None:
+            image = series[..., :].mean(axis=3)
+        else:
+            image = np.mean(
+                list(resample.realign(series, poses[chosen], voxel_mm, threads)), axis=0
+            )
+        return image, brain_mask(image, voxel_mm)
+
+    (image, brain), usable, notes = view(lead.echo), acquired.finite, []
+    if realigning and brain.any():
+        poses = motion.estimate_motion(
+            acquired.echoes[0], voxel_mm, brain, acquired.groups, threads
+        )
+        image, brain = view(lead.echo)
+        usable = usable & resample.stays_in_view(brain.shape, poses, voxel_mm)
+        if brain.shape[2] <= motion.MAX_SLAB_SLICES:
+            notes.append("With so few slices, only motion within the plane was corrected.")
+    if not (brain & usable).any():
+        cure = "Check that it is a magnitude image of a head or a phantom"
+        raise InputError(acquired.run.echoes[0].bold.path, "no object was found in it", cure)
+    return Head(image, brain, usable, poses, notes, view(0) if lead.echo else None)

@@ -1,0 +1,28 @@
+"""Close a participant: the failures, the table of models, and the report."""
+
+from pathlib import Path
+
+from ..analysis.saturation_fit import saturation_rows
+from ..derivatives.files import write_text
+from ..derivatives.participant import Participant, read_runs, report_path, write_models
+from ..derivatives.run import write_failure
+from ..products.results import Published
+
+
+def close_participant(parts: list[Published], label: str, output_dir: Path) -> Published:
+    """Runs that an earlier call left in the folder are taken in too."""
+    from ..report.participant_page import participant_page
+
+    result = Published()
+    for part in parts:
+        result.warnings += part.warnings
+        result.failures += part.failures
+    for failure in result.failures:
+        result.files.append(write_failure(output_dir, failure.run, failure.message))
+    runs = read_runs(output_dir, label)
+    models = [row for run in runs for row in run.summary.models]
+    models += saturation_rows([run for run in runs if not run.failure])
+    result.files += write_models(output_dir, label, models)
+    page = participant_page(Participant(label, runs, models))
+    result.files.append(write_text(report_path(output_dir, label), page))
+    return result

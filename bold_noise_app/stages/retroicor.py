@@ -1,0 +1,115 @@
+"""From a run's recordings to the regressors of heart and breath."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..dataset.recordings import Trace, read_recording
+from ..derivatives.summary import TraceSummary
+from ..errors import CannotTell, InputError
+from ..measure.beats import find_beats, marks
+from ..measure.retroicor import (
+    cardiac_phase,
+    clean_belt,
+    fourier_terms,
+    out_of_step,
+    respiratory_phase,
+)
+from ..products.acquired import Acquired
+from ..products.measured import Body
+from ..products.options import RegressionOptions
+
+MIN_COVERAGE = 0.6
+SHOWN_S, SHOWN_RATE = (
+    {"cardiac": 20.0, "respiratory": 90.0},
+    {"cardiac": 100.0, "respiratory": 10.0},
+)
+
+
+def _traces(acquired: Acquired, warnings: list[str]) -> list[Trace]:
+    """Those that can be read, and that no trigger on the same clock contradicts."""
+    traces = []
+    for source in acquired.run.recordings:
+        try:
+            traces += read_recording(source)
+        except InputError as error:
+            warnings.append(f"{error} The recording is left out.")
+    sound = [trace for trace in traces if trace.kind != "trigger"]
+    for trigger in (t for t in traces if t.kind == "trigger" and np.isfinite(t.values).any()):
+        times = trigger.start + marks(trigger.values, trigger.rate)
+        if reason := out_of_step(times, acquired.onsets, trigger.span, trigger.rate):
+            for name in dict.fromkeys(t.path.name for t in sound if t.start == trigger.start):
+                warnings.append(
+                    f"{name} is out of step with the run, and is left out: {reason}. Check StartTime and SamplingFrequency."
+                )
+            sound = [trace for trace in sound if trace.start != trigger.start]
+    return sound
+
+
+def _phase(trace: Trace, times: Array) -> tuple[Array, TraceSummary]:
+    """The phase at (slice, volume) ``times``, and what the report shows of the trace."""
+    if np.mean((times >= trace.span[0]) & (times <= trace.span[1])) < MIN_COVERAGE:
+        raise CannotTell(
+            f"it is too short or out of step: it lasts from {trace.span[0]:.0f} to {trace.span[1]:.0f} s, and the "
+            f"run from {times.min():.0f} to {times.max():.0f} s; check StartTime and SamplingFrequency"
+        )
+    if trace.kind == "cardiac":
+        events = find_beats(trace.values, trace.rate) + trace.start
+        phase = cardiac_phase(events, times)
+    else:
+        belt, breaths = clean_belt(trace.values, trace.rate)
+        phase, events = (
+            respiratory_phase(belt, trace.rate, times - trace.start),
+            breaths + trace.start,
+        )
+    known = np.isfinite(phase).mean(axis=0) >= 0.5
+    events = events[(events >= times.min()) & (events <= times.max())]
+    if known.mean() < MIN_COVERAGE or events.size < 3:
+        raise CannotTell(f"it is usable for only {known.sum()} of {known.size} volumes")
+    step = max(1, round(trace.rate / SHOWN_RATE[trace.kind]))
+    first = max(0, int((np.median(events) - SHOWN_S[trace.kind] / 2 - trace.start) * trace.rate))
+    excerpt = trace.values[first : first + int(SHOWN_S[trace.kind] * trace.rate) : step]
+    return phase, TraceSummary(
+        file=trace.path.name,
+        volumes_covered=int(known.sum()),
+        per_minute=float(60 / np.median(np.diff(events))),
+        events=events.round(3).tolist(),
+        excerpt=excerpt.tolist(),
+        excerpt_start=trace.start + first / trace.rate,
+        excerpt_step=step / trace.rate,
+    )
+
+
+def body_regressors(acquired: Acquired, options: RegressionOptions) -> Body:
+    """Of several traces of one kind, the first that is sound is used."""
+    body, phases = Body(), {}
+    offsets = acquired.slice_times
+    times = (
+        acquired.times
+        + (np.full(acquired.grid.shape[2], acquired.middle) if offsets is None else offsets)[
+            :, None
+        ]
+    )
+    orders = {"cardiac": options.cardiac_order, "respiratory": options.respiratory_order}
+    for trace in _traces(acquired, body.warnings):
+        if trace.kind not in phases and orders[trace.kind]:
+            try:
+                phases[trace.kind], body.summary[trace.kind] = _phase(trace, times)
+            except CannotTell as reason:
+                body.warnings.append(
+                    f"The {trace.kind} trace of {trace.path.name} is left out: {reason}."
+                )
+            else:
+                body.terms[trace.kind] = fourier_terms(
+                    trace.kind, phases[trace.kind], orders[trace.kind]
+                )
+    if len(phases) == 2:
+        for name, sign in (("sum", 1), ("difference", -1)):
+            mixed = phases["cardiac"] + sign * phases["respiratory"]
+            body.terms["cardiac"] |= fourier_terms(
+                f"interaction_{name}", mixed, options.interaction_order
+            )
+    if phases and offsets is None:
+        body.notes.append(
+            "Without SliceTiming, RETROICOR used one time for each volume, its middle, and so removes less."
+        )
+    return body

@@ -1,0 +1,41 @@
+"""The group level: fits across participants, the tables, and the report."""
+
+from pathlib import Path
+
+from ..analysis.model_rows import model_rows
+from ..analysis.saturation_fit import saturation_rows
+from ..derivatives.files import Row, write_text
+from ..derivatives.protocols import Summary, summarise
+from ..derivatives.study import Study, write_tables
+from ..report.group_page import group_page
+
+
+def _echo_rows(summary: Summary) -> list[Row]:
+    """The study's T2* and best TE for each protocol and region."""
+    rows = []
+    for (protocol, roi), measures in summary.items():
+        names = [name for name in measures if name.startswith(("t2star", "best_te"))]
+        estimates = {name: measures[name].estimate() for name in names}
+        rows += [row | {"protocol": protocol} for row in model_rows("echo", roi, [], estimates)]
+    return rows
+
+
+def close_study(study: Study, output_dir: Path) -> Path:
+    """Write the tables and the report, and return the report's path."""
+    summary = summarise(study)
+    saturation = saturation_rows([run for _, run in study.runs])
+    means = [
+        {
+            "protocol": protocol,
+            "roi": roi,
+            "measure": name,
+            "n_participants": spread.n,
+            "mean": spread.mean,
+            "sd": spread.sd,
+        }
+        for (protocol, roi), measures in summary.items()
+        for name, spread in measures.items()
+        if not name.startswith("krueger_")
+    ]
+    write_tables(output_dir, study, saturation + _echo_rows(summary), means)
+    return write_text(output_dir / "group.html", group_page(study, summary, saturation))
