@@ -2,6 +2,6 @@
 
 from . import _released
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _released.install()

@@ -20,6 +20,7 @@ from bold_noise_app.simulate.bids import write_labels, write_run
 from bold_noise_app.simulate.scan import Scan
 from bold_noise_app.stages.design import build_regressors
 from bold_noise_app.stages.head import find_head
+from bold_noise_app.stages.inspect import inspect_run
 from bold_noise_app.stages.realign import realign
 from bold_noise_app.stages.regions import find_regions
 from bold_noise_app.stages.regress import regress_run
@@ -85,20 +86,21 @@ def simulate_and_analyse(folder, scan, *flags):
     return truth, analyse(folder / "bids", folder / "out", "--rois", rois, *flags)
 
 
-def measure(bids):
+def measure(bids, tissues=True):
     """The stages of a dataset's one run, without the workflow: the brain's rows, and the run."""
     (run,) = find_runs(bids)
     with tempfile.TemporaryDirectory() as work:
         acquired = split(run, None, Path(work))
         both = {"acquired": acquired, "head": find_head(acquired, True)}
         (moved := Path(work, "moved")).mkdir()
-        measured = regress_run(
-            **both,
-            realigned=realign(**both, folder=moved),
-            thermal=measure_thermal(**both),
-            regions=find_regions(**both, options=RegionOptions()),
-            regressors=build_regressors(**both, options=RegressionOptions()),
-        )
+        made = {
+            "realigned": realign(**both, folder=moved),
+            "regions": find_regions(**both, options=RegionOptions(phantom=not tissues)),
+            "regressors": build_regressors(**both, options=RegressionOptions()),
+        }
+        inspection = inspect_run(**both, **made, folder=Path(work))
+        thermal = measure_thermal(**both, inspection=inspection)
+        measured = regress_run(**both, **made, thermal=thermal, inspection=inspection)
     return noise_rows(measured, measured.regions.masks()), measured
 
 

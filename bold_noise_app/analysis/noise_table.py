@@ -12,6 +12,7 @@ from ..measure.smoothing import unmask
 from ..models.noise import lam_between
 from ..products.acquired import Acquired, Condition
 from ..products.measured import Measured
+from .fault_costs import sound_voxels, with_faults
 
 
 def protocol_columns(acquired: Acquired) -> dict[str, Any]:
@@ -46,14 +47,22 @@ def noise_rows(run: Measured, masks: dict[str, Array]) -> list[dict[str, Any]]:
     """A row for each region and condition."""
     snr0_maps = [snr0_map(run, condition) for condition in run.acquired.conditions]
     return [
-        {"roi": name} | _row(run, condition, mask, snr0)
+        {"roi": name} | _whole_row(run, condition, mask, snr0)
         for name, mask in masks.items()
         for condition, snr0 in zip(run.acquired.conditions, snr0_maps, strict=True)
         if mask.any()
     ]
 
 
+def _whole_row(
+    run: Measured, condition: Condition, roi: Array, snr0: Array | None
+) -> dict[str, Any]:
+    row = _row(run, condition, sound_voxels(run, roi), snr0)
+    return with_faults(run, condition, roi, row) if "tsnr" in row else row
+
+
 def _row(run: Measured, condition: Condition, roi: Array, snr0: Array | None) -> dict[str, Any]:
+    """Measured around the findings."""
     fit, echo, thermal = run.regressions[condition.group], condition.echo, run.thermal
     if (live := roi & np.isfinite(fit.tsnr[echo])).any():
         roi = live
@@ -100,7 +109,9 @@ def noise_maps(run: Measured) -> Iterator[tuple[str, str, Array]]:
         fit, echo = run.regressions[condition.group], condition.echo
         maps = {"mean": fit.mean[echo]}
         if fit.voxelwise:
-            maps |= {"sd": np.sqrt(fit.variance[echo]), "tsnr": fit.tsnr[echo]}
+            as_it_is = run.as_acquired[condition.group]
+            maps |= {"sd": np.sqrt(as_it_is.variance[echo]), "tsnr": as_it_is.tsnr[echo]}
+            maps |= {"tsnrclean": fit.tsnr[echo]} if run.with_faults else {}
         for cause in ("cardiac", "respiratory"):
             if (share := fit.voxelwise.get(f"share_{cause}")) is not None:
                 total = fit.variance[echo][support] / np.maximum(

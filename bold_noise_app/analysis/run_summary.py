@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ..dataset.dates import acquisition_date
 from ..derivatives.summary import RunSummary, TaskSummary
 from ..measure.motion import MAX_SLAB_SLICES
 from ..products.measured import Measured
 from ..products.options import RegressionOptions
+from .fault_costs import priced_findings
 from .noise_table import protocol_columns
 from .readout_fit import sidecar_readout
 
@@ -46,6 +48,9 @@ def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
         channels=run.thermal.channels,
         noise_correlation=run.thermal.correlation,
         processed=run.thermal.processed,
+        findings=priced_findings(run),
+        inspected=bool(run.inspection and run.inspection.views),
+        date=acquisition_date(acquired.run, metadata),
         notes=list(dict.fromkeys(note for part in noted for note in part.notes)),
         warnings=list(dict.fromkeys(text for part in warned for text in part.warnings)),
     )

@@ -23,11 +23,14 @@ NOISE: dict[str, tuple[str, str | None]] = {
     "sigma0_echo": ("Thermal noise from the covariance of simultaneous echoes.", _IMAGE),
     "sigma0_mppca": ("Thermal noise from local PCA of the run.", _IMAGE),
     "sigma0_background": ("Thermal noise in the air around the object.", _IMAGE),
-    "lambda": ("Physiological noise over signal: what ties tsnr to snr0.", None),
+    "lambda": ("Physiological noise over signal: what ties tsnr_clean to snr0.", None),
     "physio_ratio": ("Physiological over thermal noise.", None),
-    "limited_by": ("The larger noise: thermal or physiological.", None),
+    "limited_by": ("The largest noise: thermal, physiological, motion or artefact.", None),
     "share_drift": (_SHARE + "drift.", None),
-    "share_motion": (_SHARE + "explained by the motion parameters.", None),
+    "share_motion": (
+        _SHARE + "explained by the motion parameters, or lies in volumes that motion spoilt.",
+        None,
+    ),
     "share_task": (_SHARE + "the task's response.", None),
     "share_cardiac": (_SHARE + "locked to the heartbeat.", None),
     "share_respiratory": (_SHARE + "locked to breathing.", None),
@@ -55,6 +58,19 @@ NOISE: dict[str, tuple[str, str | None]] = {
     "field_strength": ("Magnetic field strength.", "T"),
     "coil": ("The receive coil.", None),
     "sequence": ("gradient echo or spin echo.", None),
+    "tsnr_clean": ("tsnr without what the findings name.", None),
+    "share_artefact": (_SHARE + "due to the findings other than motion.", None),
+}
+SINCE_FORMAT_2 = ("tsnr_clean", "share_artefact")
+
+FINDINGS: dict[str, tuple[str, str | None]] = {
+    "kind": ("What is wrong.", None),
+    "n_volumes": ("Volumes that it affects.", None),
+    "tsnr_loss": ("Fraction of the brain's tSNR that it costs.", None),
+    "description": ("When and where it happened, and what to do.", None),
+    "volumes": ("The volumes, counted from 0 in the file; n/a if it affects all.", None),
+    "slices": ("Pairs of volume:slice, counted from 0 in the file.", None),
+    "frequency": ("Of a periodic fluctuation, as sampled.", "Hz"),
 }
 
 MODELS: dict[str, tuple[str, str | None]] = {
@@ -93,6 +109,7 @@ MAPS: dict[str, tuple[str, str | None]] = {
     "mean": ("Temporal mean.", _IMAGE),
     "sd": ("Temporal SD after the regression.", _IMAGE),
     "tsnr": ("Temporal SNR after the regression.", None),
+    "tsnrclean": ("Temporal SNR without what the findings name.", None),
     "sigma0": ("Thermal noise.", _IMAGE),
     "snr0": ("Signal over thermal noise.", None),
     "lambda": ("Physiological noise over signal.", None),
@@ -121,6 +138,15 @@ _CONFOUNDS: dict[str, tuple[str, str | None]] = {
         None,
     ),
     "interaction_": ("Fourier term of the sum or difference of the two phases.", None),
+    "dvars": (
+        "RMS change of the brain since the volume before, for a median signal of 1000.",
+        None,
+    ),
+    "std_dvars": ("dvars over what the voxels' own noise leads one to expect.", None),
+    "global_signal": ("Mean of the realigned brain.", _IMAGE),
+    "white_matter": ("Mean of the realigned white matter.", _IMAGE),
+    "csf": ("Mean of the realigned CSF.", _IMAGE),
+    "motion_outlier": ("One at a volume with a jerk, or that a finding names as spoilt.", None),
     "non_steady_": ("One at a dummy volume.", None),
     "analysed": ("One at the volumes that entered the statistics.", None),
 }

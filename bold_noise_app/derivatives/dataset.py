@@ -7,13 +7,15 @@ from .. import __version__
 from ..errors import InputError
 from .files import read_json, write_json, write_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 NOT_IN_BIDS = (
     "*.html",
     "*_boldmap.*",
     "*_noise.*",
     "*_models.*",
+    "*_findings.*",
+    "*_inspection.*",
     "*_summary.*",
     "*_timeseries.*",
 )

@@ -13,6 +13,7 @@ from ..dataset.sidecars import parse_name
 from ..errors import InputError
 from . import columns, files
 from .files import Row
+from .findings import Finding, TimeViews
 from .summary import RunSummary
 
 
@@ -34,6 +35,14 @@ class RunPaths:
     @property
     def summary(self) -> Path:
         return self._path("summary.json")
+
+    @property
+    def findings(self) -> Path:
+        return self._path("findings.tsv")
+
+    @property
+    def views(self) -> Path:
+        return self._path("inspection.npz")
 
     def timeseries(self, desc: str) -> Path:
         return self._path(f"desc-{desc}_timeseries.tsv")
@@ -111,6 +120,13 @@ class RunWriter:
             path, columns.sidecar({name: columns.confound_meaning(name) for name in table})
         )
 
+    def findings(self, findings: Sequence[Finding], views: TimeViews | None) -> None:
+        rows = (finding.row for finding in findings)
+        path = files.write_table(self.paths.findings, list(columns.FINDINGS), rows)
+        self._sidecar(path, columns.sidecar(columns.FINDINGS))
+        if views:
+            self.written.append(views.write(self.paths.views))
+
     def cleaned(
         self,
         echo: str | None,
@@ -136,6 +152,11 @@ class RunWriter:
         return [*self.written, self.paths.summary]
 
 
+def _current(row: Row) -> Row:
+    """A row of any format, with today's columns. Format 1 measured around no findings."""
+    return dict.fromkeys(columns.SINCE_FORMAT_2) | {"tsnr_clean": row.get("tsnr")} | row
+
+
 @dataclass(frozen=True)
 class RunRecord:
     """A run as its derivatives have it."""
@@ -146,6 +167,7 @@ class RunRecord:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "summary", RunSummary.of(self.summary))
+        object.__setattr__(self, "rows", [_current(row) for row in self.rows])
 
     @classmethod
     def read(cls, output_dir: Path, name: str) -> "RunRecord":
@@ -154,7 +176,8 @@ class RunRecord:
         try:
             summary = RunSummary.read(paths.summary)
             rows = [] if summary.failure else files.read_table(paths.noise, columns.TEXT)
-            if not summary.failure and not (rows and rows[0].keys() >= columns.NOISE.keys()):
+            required = columns.NOISE.keys() - set(columns.SINCE_FORMAT_2)
+            if not summary.failure and not (rows and rows[0].keys() >= required):
                 raise InputError(
                     paths.noise, "it lacks rows or columns", "Run the participant level again"
                 )

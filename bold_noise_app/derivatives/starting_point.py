@@ -75,11 +75,11 @@ def _plain(entities: set[str]) -> set[str]:
 def _fitted(row: Row, fit: dict[str, Row], model: NoiseModel) -> Models:
     """The fit across echo times, scaled as a whole to the measured tSNR."""
 
-    def anchored(variant: NoiseModel, tsnr: float = row["tsnr"]) -> NoiseModel:
+    def anchored(variant: NoiseModel, tsnr: float = row["tsnr_clean"]) -> NoiseModel:
         factor = float(variant.tsnr(row["echo_time"])) / tsnr
         return variant.scaled(factor, factor)
 
-    pairs = [[anchored(model, row["tsnr"] * f) for f in _tsnr_ends(row)]]
+    pairs = [[anchored(model, row["tsnr_clean"] * f) for f in _tsnr_ends(row)]]
     for name in ("t2star", "sd_s0", "sd_r2star", "rho", "sigma0"):
         if None not in (ends := (fit[name]["ci_low"], fit[name]["ci_high"])):
             field, unit = ("sigma0_over_s0", fit["s0"]["value"]) if name == "sigma0" else (name, 1)
@@ -99,7 +99,7 @@ def _fitted(row: Row, fit: dict[str, Row], model: NoiseModel) -> Models:
 
 
 def _tsnr_ends(row: Row) -> tuple[float, float]:
-    factor = math.exp(2.26 * (row["tsnr_se"] or 0.03 * row["tsnr"]) / row["tsnr"])
+    factor = math.exp(2.26 * (row["tsnr_se"] or 0.03 * row["tsnr_clean"]) / row["tsnr_clean"])
     return 1 / factor, factor
 
 
@@ -111,8 +111,8 @@ def _borrowed(row: Row, tissue: str, t2star: float, spread: float) -> Models:
     def model(
         t2star: float = t2star, kappa: float = kappa, gain: float = 1, quiet: float = 1
     ) -> NoiseModel:
-        snr0 = max(row["snr0"] * gain, row["tsnr"] * quiet)
-        a = float(lam_between(row["tsnr"] * quiet, snr0)) / math.hypot(1, kappa * te)
+        snr0 = max(row["snr0"] * gain, row["tsnr_clean"] * quiet)
+        a = float(lam_between(row["tsnr_clean"] * quiet, snr0)) / math.hypot(1, kappa * te)
         return NoiseModel(t2star, a, kappa * a, math.exp(-te / t2star) / snr0)
 
     doubt = 1 + 1.96 * SIGMA0_DOUBT[row["sigma0_source"]]
@@ -134,7 +134,7 @@ def _noise(
         participant.fit("echo", row["roi"], run.name),
         participant.noise_model(row["roi"], run.name),
     )
-    if model and row["tsnr"]:
+    if model and row["tsnr_clean"]:
         return _fitted(row, fit, model)
     t2star, notes, spread = given or fit.get("t2star", {}).get("value"), [], 1.0
     if not t2star:
@@ -145,8 +145,8 @@ def _noise(
         notes = [
             f"{'T2' if spin else 'T2*'} is {t2star * 1000:.1f} ms, from the literature ({tissue} at 3 T in {source}{scaled}). Three echoes would measure it."
         ]
-    if not (row["tsnr"] and row["snr0"]):
-        why = "gives no thermal noise" if row["tsnr"] else "is too short to measure noise"
+    if not (row["tsnr_clean"] and row["snr0"]):
+        why = "gives no thermal noise" if row["tsnr_clean"] else "is too short to measure noise"
         return (
             replace(UNKNOWN, t2star=t2star),
             [],
@@ -171,7 +171,7 @@ def _averaging(row: Row, extra: tuple[str, float, float] | None) -> tuple[float,
             0.0,
             "λ is held fixed across voxel sizes, since the pilot shows too little of it to measure more.",
         )
-    coarse = float(lam_between(row["tsnr_gain_2x2"] * row["tsnr"], 2 * row["snr0"]))
+    coarse = float(lam_between(row["tsnr_gain_2x2"] * row["tsnr_clean"], 2 * row["snr0"]))
     power = min(max(math.log(row["lambda"] / max(coarse, 1e-9), 4), -0.25), 0.5)
     return (
         power,
@@ -194,9 +194,9 @@ def _effect(participant: Participant, run: RunRecord) -> Estimate:
     """The ΔR2* that gives the measured CNR. The strongest responses lie in the noisiest voxels."""
     fitted = participant.fit("task", "active", run.name).get("delta_r2star")
     row = run.lead("active") if "active" in run.rois else None
-    if not (fitted and row and row["cnr"] and row["contrast"] and row["tsnr"]):
+    if not (fitted and row and row["cnr"] and row["contrast"] and row["tsnr_clean"]):
         return Estimate(None)
-    factor = abs(row["cnr"] / (row["contrast"] * row["tsnr"]))
+    factor = abs(row["cnr"] / (row["contrast"] * row["tsnr_clean"]))
     note = f"ΔR2* is that of the pilot's active voxels, times {factor:.2f} to match their measured CNR. Weaker effects need more."
     return Estimate(fitted["value"], fitted["ci_low"], fitted["ci_high"], note).map(
         lambda v: v * factor

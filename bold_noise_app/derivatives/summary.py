@@ -12,6 +12,7 @@ from ..models.readout import Readout
 from . import files
 from .dataset import FORMAT_VERSION, check_version
 from .files import Row
+from .findings import Finding
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ class RunSummary(ReadByKey):
     noise_correlation: list[float] | None = None
     """Of thermal noise, between neighbours along each axis."""
     processed: bool = False
+    findings: list[Finding] = field(default_factory=list)
+    """The costliest first."""
+    inspected: bool = False
+    """Whether the series was searched for faults."""
+    date: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     models: list[Row] = field(default_factory=list)
@@ -109,6 +115,7 @@ class RunSummary(ReadByKey):
 
 _NESTED: dict[str, Callable[[Any], Any]] = {
     "readout": lambda content: Readout(**content),
+    "findings": lambda content: [Finding(**finding) for finding in content],
     "task": lambda content: TaskSummary(**content),
     "recordings": lambda content: {kind: TraceSummary(**trace) for kind, trace in content.items()},
 }

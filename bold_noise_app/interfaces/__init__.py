@@ -1,6 +1,7 @@
 """One Nipype interface a stage. Each works alone on ``in_file``, or on the products of the others."""
 
 from .images import FindHead, Realign, SplitRun
+from .inspection import InspectSeries
 from .regression import BuildRegressors, Detrend, Regress, Retroicor
 from .results import CloseParticipant, DecomposeNoise, FitModels, PublishRuns
 from .sources import FindRegions, KellmanSNR0, MeasureThermal
@@ -13,6 +14,7 @@ __all__ = [
     "FindHead",
     "FindRegions",
     "FitModels",
+    "InspectSeries",
     "KellmanSNR0",
     "MeasureThermal",
     "PublishRuns",

@@ -16,12 +16,14 @@ from ..dataset.loose import run_of
 from ..errors import InputError
 from ..measure import motion, resample
 from ..products.acquired import Acquired
+from ..products.inspected import Inspection
 from ..products.measured import MOTION_COLUMNS, Head, Measured, Regions, Regressors, Thermal
 from ..products.options import RegionOptions, RegressionOptions
 from ..products.series import StoredSeries
 from ..stages.decompose import decompose
 from ..stages.design import build_regressors, with_columns
 from ..stages.head import find_head
+from ..stages.inspect import inspect_run
 from ..stages.regions import find_regions
 from ..stages.regress import regress_run
 from ..stages.split import split
@@ -109,7 +111,9 @@ class Given:
     def thermal(self) -> Thermal:
         if not (paths := self.inputs.get("sigma0_file")):
             noise_scans = self.inputs.get("noise_scans", True)
-            return measure_thermal(self.acquired, self.head, noise_scans, self.threads)
+            return measure_thermal(
+                self.acquired, self.head, noise_scans, self.threads, self.inspection
+            )
         self.require_one_each("sigma0_file", "echo", len(self.acquired.echoes))
         source = self.inputs.get("sigma0_source", "mppca")
         maps = (self.image(path) for path in paths)
@@ -137,7 +141,22 @@ class Given:
             columns |= {f"{name} {number}": np.nan_to_num(values) for name, values in own.items()}
         return with_columns(regressors, columns, self.acquired.groups) if columns else regressors
 
-    def measure(self, thermal: Thermal, regions: Regions) -> Measured:
+    @cached_property
+    def inspection(self) -> Inspection:
+        regions = vars(self).get("regions") or Regions(self.head.brain & self.head.usable)
+        return inspect_run(
+            self.acquired,
+            self.head,
+            self.realigned,
+            regions,
+            self.regressors,
+            self.folder,
+            self.threads,
+        )
+
+    def measure(
+        self, thermal: Thermal, regions: Regions, inspection: Inspection | None
+    ) -> Measured:
         return regress_run(
             acquired=self.acquired,
             head=self.head,
@@ -147,9 +166,13 @@ class Given:
             regressors=self.regressors,
             phantom=self.inputs["phantom"],
             threads=self.threads,
+            inspection=inspection,
         )
 
     @cached_property
     def decomposed(self) -> Decomposed:
         parts = [load(path) for path in self.inputs.get("parts", ())]
-        return decompose(parts or [self.measure(self.thermal, self.regions)], self.options)
+        if not parts:
+            regions = self.regions
+            parts = [self.measure(self.thermal, regions, self.inspection)]
+        return decompose(parts, self.options)

@@ -131,6 +131,9 @@ class _RegressInputs(MeasureInputs):
     thermal = product_of("MeasureThermal")
     regions = product_of("FindRegions")
     regressors = product_of("BuildRegressors")
+    inspection = File(
+        exists=True, desc="the product of InspectSeries, to measure around its findings too"
+    )
     save_series = save_series("out_file, the series without drift, heart and breath")
 
 
@@ -161,9 +164,8 @@ class Regress(Stage):
         acquired, exports = given.acquired, Exports(folder, given.acquired)
         thermal = products.get("thermal") or Thermal([{} for _ in acquired.echoes])
         wanted = "regions" in products or self.inputs.labels_file
-        run = given.measure(
-            thermal, given.regions if wanted else Regions(given.head.brain & given.head.usable)
-        )
+        regions = given.regions if wanted else Regions(given.head.brain & given.head.usable)
+        run = given.measure(thermal, regions, products.get("inspection"))
         if not self.inputs.subject and min(fit.dof for fit in run.regressions) < MIN_DOF:
             cause = (
                 f"its {acquired.times.size} volumes leave fewer than {MIN_DOF} degrees of freedom"
@@ -171,7 +173,7 @@ class Regress(Stage):
             raise InputError(
                 acquired.run.echoes[0].bold.path, cause, "Give a longer run, or fewer regressors"
             )
-        fits = [(run.regressions[c.group], c.echo) for c in acquired.conditions]
+        fits = [(run.as_acquired[c.group], c.echo) for c in acquired.conditions]
         self._results.update(
             tsnr_file=exports.maps("tsnr", (fit.tsnr[echo] for fit, echo in fits)),
             mean_file=exports.maps("mean", (fit.mean[echo] for fit, echo in fits)),

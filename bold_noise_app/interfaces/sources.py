@@ -25,6 +25,7 @@ from .specs import (
 
 
 class _ThermalInputs(HeadInputs):
+    inspection = product_of("InspectSeries")
     noise_scans = traits.Bool(
         True, usedefault=True, desc="use a noRF file, or no-RF volumes that end the run"
     )

@@ -67,3 +67,17 @@ def air_mask(mean: Array, brain: Array, voxel_mm: Array) -> Array:
         return far
     local = ndimage.uniform_filter(mean, 3)
     return far & (local <= 1.5 * np.median(local[far]) + 1e-6 * mean.max())
+
+
+def frozen_core(volumes: Array) -> Array | None:
+    """The middle of an object that is the same in all ``volumes`` (last axis), though its rim is not."""
+    changing = np.ptp(volumes, axis=3) > 0
+    if changing.all() or changing.sum() < 100:
+        return None
+    where = np.argwhere(changing)
+    middle, reach = where.mean(axis=0), 0.6 * where.std(axis=0)
+    core = tuple(slice(int(m - r), int(m + r) + 1) for m, r in zip(middle, reach, strict=True))
+    if changing[core].mean() > 0.4:
+        return None
+    parts, _ = ndimage.label(~changing)
+    return parts == np.bincount(parts[core][~changing[core]]).argmax()

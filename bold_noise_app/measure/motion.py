@@ -285,3 +285,10 @@ def measured_voxels(volume: Array) -> Array:
     return ~ndimage.binary_dilation(
         ndimage.binary_erosion(zero, flat, border_value=1), flat, 2, mask=zero
     )
+
+
+def motion_regressors(poses: Array) -> Array:
+    """Independent courses (volume, move) in millimetres, without the moves that were not estimated."""
+    own = scanner_parameters(poses, np.eye(4)) * np.repeat([1, HEAD_RADIUS_MM], 3)
+    courses, sizes, _ = np.linalg.svd(own - own.mean(axis=0), full_matrices=False)
+    return (courses * sizes)[:, sizes > 1e-3 * max(sizes[0], len(own) ** 0.5)]

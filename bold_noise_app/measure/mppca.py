@@ -182,13 +182,22 @@ def _interpolate(centres: Array, sigma: Array, mask: Array) -> Array:
 
 
 def estimate_mppca(
-    series: Series, mask: Array, conditions: Array | None = None, threads: int = 1
+    series: Series,
+    mask: Array,
+    conditions: Array | None = None,
+    threads: int = 1,
+    nuisance: Array | None = None,
 ) -> Mppca:
-    """σ0 of a series that has not been resampled. ``conditions`` labels each volume."""
+    """σ0 of a series that has not been resampled.
+
+    ``conditions`` labels each volume, and ``nuisance`` (volume, course) is taken out first.
+    """
     n = series.shape[3]
     labels = np.zeros(n, int) if conditions is None else np.asarray(conditions)
     window = slice(max(0, (n - MAX_VOLUMES) // 2), (n + MAX_VOLUMES) // 2)
     basis = _fast_basis(labels[window])
+    if nuisance is not None:
+        basis = basis @ linalg.null_space(nuisance[window].T @ basis).astype(np.float32)
     if basis.shape[1] < MIN_VOLUMES - 2:
         raise CannotTell(f"it needs {MIN_VOLUMES} volumes, and the run has {n}")
     box = ndimage.find_objects(mask.astype(np.uint8))[0]
@@ -226,5 +235,5 @@ def estimate_mppca(
         3 / float(inside.sum() * probe.size) ** 0.5,
         float(np.median(signal)),
         float(np.median(sigma / quiet)),
-        _fastest_ratio(data, row, inside) if np.ptp(labels) == 0 else 1.0,
+        _fastest_ratio(data, row, inside) if np.ptp(labels) == 0 and nuisance is None else 1.0,
     )

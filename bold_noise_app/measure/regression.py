@@ -1,7 +1,7 @@
 """One regression for drift, task, heart, breath and motion, with its degrees of freedom counted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Array, Series
 from .threads import in_threads
 
-CAUSES = ("drift", "task", "cardiac", "respiratory", "motion")
+CAUSES = ("artefact", "drift", "task", "cardiac", "respiratory", "motion")
 """The order in which shared variance is credited."""
+BODY = ("cardiac", "respiratory")
 MAX_DRIFT_ORDER = 20
 MIN_DOF = 8
 """With fewer degrees of freedom, an SD is off by more than a quarter."""
@@ -26,6 +27,12 @@ class Design:
 
     n_volumes: int
     regressors: Mapping[str, Array] = field(default_factory=dict)
+    left_out: Array | None = None
+    """(slice, volume): the images that do not count."""
+
+    def kept(self, z: int) -> Array:
+        """Which volumes count in a slice."""
+        return np.ones(self.n_volumes, bool) if self.left_out is None else ~self.left_out[z]
 
     @property
     def column_causes(self) -> list[str]:
@@ -38,23 +45,36 @@ class Design:
         return np.hstack([np.empty((self.n_volumes, 0)), *blocks])
 
     def basis(self, z: int, without: Sequence[str] = ()) -> tuple[Array, Array]:
-        """Orthonormal columns for a slice, and the cause of each. Redundant ones are dropped."""
-        columns, causes = [np.full(self.n_volumes, self.n_volumes**-0.5)], ["mean"]
+        """Columns for a slice, and the cause of each. Redundant ones are dropped.
+
+        They are orthonormal over the volumes that count, and predict the others.
+        """
+        kept = self.kept(z)
+        columns, causes = [np.full(self.n_volumes, kept.sum() ** -0.5)], ["mean"]
         for cause in CAUSES:
             if cause in self.regressors and cause not in without:
                 block = self.regressors[cause]
                 for column in (block[z] if block.ndim == 3 else block).T:
                     known = np.array(columns)
-                    rest = column - known @ column @ known
-                    rest -= known @ rest @ known
-                    if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(column):
-                        columns.append(rest / np.linalg.norm(rest))
+                    rest = column - known @ (column * kept) @ known
+                    rest -= known @ (rest * kept) @ known
+                    if (size := np.linalg.norm(rest[kept])) > 1e-6 * np.linalg.norm(column):
+                        columns.append(rest / size)
                         causes.append(cause)
         return np.transpose(columns), np.array(causes)
 
+    def changed(self, **regressors: Array | None) -> "Design":
+        """With other regressors for some causes; ``None`` takes a cause away."""
+        blocks = {**self.regressors, **regressors}
+        return replace(self, regressors={c: b for c, b in blocks.items() if b is not None})
+
     @property
     def dof(self) -> int:
-        return self.n_volumes - self.basis(0)[0].shape[1]
+        """Of the typical slice."""
+        z = 0
+        if self.left_out is not None:
+            z = int(np.argsort(self.left_out.sum(axis=1))[len(self.left_out) // 2])
+        return int(self.kept(z).sum()) - self.basis(z)[0].shape[1]
 
 
 def drift_regressors(times: Array, order: int) -> Array:
@@ -136,10 +156,10 @@ def _block_moments(residual: Array, basis: Array) -> tuple[Array, Array]:
 
 
 def _describe(
-    residual: Array, weights: Array, basis: Array, causes: Array, plain: Array
+    residual: Array, weights: Array, basis: Array, causes: Array, plain: Array, kept: Array
 ) -> dict[str, Array]:
     """The budget and the autocorrelation. ``plain`` is the basis without heart and breath."""
-    n, rank = basis.shape
+    n, rank = int(kept.sum()), basis.shape[1]
     left = _power(residual)
     variance = left / (n - rank)
     total = np.maximum(left + _power(weights[:, 1:]), 1e-30)
@@ -151,9 +171,9 @@ def _describe(
         extra = weights - (basis.T @ plain @ plain.T @ basis).astype(np.float32) @ weights
         result["variance_uncorrected"] = (left + _power(extra)) / (n - plain.shape[1])
     lagged = np.einsum("etv,etv->ev", residual[:, 1:], residual[:, :-1])
-    result["autocorrelation"] = lagged / np.maximum(left, 1e-30) + _lag_products(basis, 1) / (
-        n - rank
-    )
+    taken = _lag_products(basis, 1) / (n - rank)
+    unbroken = max((kept[1:] & kept[:-1]).sum(), 1) / (n - 1)
+    result["autocorrelation"] = (lagged / np.maximum(left, 1e-30) + taken) / unbroken
     return result
 
 
@@ -174,18 +194,21 @@ def regress(
     mean, variance = np.full((2, len(echoes), nx, ny, nz), np.nan, np.float32)
     coarse = np.full((len(echoes), nx // 2, ny // 2, nz), np.nan, np.float32)
     position = np.cumsum(support).reshape(support.shape) - 1
-    by_slice = any(block.ndim == 3 for block in design.regressors.values())
-    common, plain = design.basis(0), design.basis(0, without=("cardiac", "respiratory"))[0]
+    by_slice = design.left_out is not None or any(b.ndim == 3 for b in design.regressors.values())
+    common = design.basis(0), design.basis(0, without=BODY)[0]
 
     def one_slice(z: int) -> dict[str, Array]:
         courses = np.stack([np.asarray(e[:, :, z, :], np.float32).T.reshape(n, -1) for e in echoes])
-        level = courses.mean(axis=1, dtype=np.float64).astype(np.float32)
+        kept = design.kept(z)
+        courses[:, ~kept] = 0
+        level = (courses.sum(axis=1, dtype=np.float64) / kept.sum()).astype(np.float32)
         mean[..., z] = level.reshape(-1, ny, nx).swapaxes(1, 2)
-        basis, causes = design.basis(z) if by_slice else common
-        dof = n - basis.shape[1]
+        (whole, causes), plain = (design.basis(z), design.basis(z, BODY)[0]) if by_slice else common
+        basis, dof = whole * kept[:, None], int(kept.sum()) - whole.shape[1]
         if design_dof < MIN_DOF:
             return {}
         courses -= level[:, None]
+        courses[:, ~kept] = 0
         chosen = np.flatnonzero(support[..., z].T)
         basis32 = basis.astype(np.float32)
         weights = basis32.T @ courses
@@ -196,18 +219,18 @@ def regress(
         planes = planes[..., ::2] + planes[..., 1::2]
         coarse[..., z] = np.einsum("etyx,etyx->exy", planes, planes) / (16 * dof)
         residual, weights = courses.take(chosen, axis=2), weights.take(chosen, axis=2)
-        result = _describe(residual, weights, basis, causes, plain)
+        result = _describe(residual, weights, basis, causes, plain * kept[:, None], kept)
         if n >= 2 * BLOCKS:
-            means, result["block_covariance"] = _block_moments(residual, basis)
+            counted = slice(None) if kept.all() else kept
+            means, result["block_covariance"] = _block_moments(residual[:, counted], basis[counted])
             result["block_mean"] = means + level[:, None, chosen]
         if probes is not None:
             result["probes"] = (
-                probes @ residual + probes @ _without_body(basis, plain, design, z) @ weights
+                probes @ residual + probes @ _of_the_brain(whole, design, z) @ weights
             )
         if rest is not None:
-            result["variance_rest"] = _power(residual[:, rest]) / (
-                rest.sum() - (basis[rest] ** 2).sum()
-            )
+            rest_dof = (rest & kept).sum() - (basis[rest] ** 2).sum()
+            result["variance_rest"] = _power(residual[:, rest]) / max(rest_dof, 1)
         return result
 
     design_dof = design.dof
@@ -221,10 +244,12 @@ def regress(
     return Regression(design_dof, support, mean, variance, coarse, voxelwise)
 
 
-def _without_body(basis: Array, plain: Array, design: Design, z: int) -> Array:
-    """The fitted time courses of the basis' columns, less what heart and breath explain."""
-    body = [design.regressors[c][z] for c in ("cardiac", "respiratory") if c in design.regressors]
-    if not body:
+def _of_the_brain(basis: Array, design: Design, z: int) -> Array:
+    """The fitted time courses of the basis' columns, less what heart, breath and artefacts explain."""
+    foreign = np.isin(design.column_causes, ("artefact", *BODY))
+    if not foreign.any():
         return basis
-    solution = np.linalg.lstsq(np.hstack([plain, *body]), basis, rcond=1e-8)[0]
-    return plain @ solution[: plain.shape[1]]
+    columns = design.columns(z)
+    own = np.hstack([np.ones((len(columns), 1)), columns[:, ~foreign]])
+    solution = np.linalg.lstsq(np.hstack([own, columns[:, foreign]]), basis, rcond=1e-8)[0]
+    return own @ solution[: own.shape[1]]

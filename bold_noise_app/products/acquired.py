@@ -45,6 +45,10 @@ class Acquired:
     finite: Array
     """The voxels that never held NaN."""
     warnings: list[str]
+    wrapped: Array | None = None
+    """If values had wrapped round their integers and were mended: in which voxels."""
+    clipped: float = 0.0
+    """The share of the object's values that stand at the ceiling."""
 
     @property
     def n_norf(self) -> int:
@@ -62,6 +66,10 @@ class Acquired:
             name: np.pad(np.asarray(values, float), ends, constant_values=np.nan)
             for name, values in columns.items()
         }
+
+    def file_slice(self, z: int) -> int:
+        """The number in the file of a working slice."""
+        return self.grid.shape[2] - 1 - z if self.grid.slices_reversed else z
 
     @property
     def file_shape(self) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from ..measure.motion import framewise_displacement, scanner_parameters
 from ..measure.phantom import Stability
 from ..measure.regression import Design, Regression
 from .acquired import Acquired
+from .inspected import Inspection
 from .series import StoredSeries
 
 MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
@@ -34,6 +35,8 @@ class Head:
     notes: list[str]
     shortest: tuple[Array, Array] | None
     """The image and brain mask of the shortest echo, which has least dropout, if that is another."""
+    frozen: bool = False
+    """The object does not change over time, though its surroundings do."""
 
     def motion_columns(self, grid: Grid) -> dict[str, Array]:
         """The motion under fMRIPrep's names; nothing if it was not estimated."""
@@ -155,6 +158,13 @@ class Measured:
     stability: Stability | None
     cleaned: list[StoredSeries] = field(default_factory=list)
     """Each echo without drift, heart and breath, if that was asked for."""
+    inspection: Inspection | None = None
+    with_faults: list[Regression] | None = None
+    """Of the series as it is, where ``regressions`` were measured around what was found."""
+
+    @property
+    def as_acquired(self) -> list[Regression]:
+        return self.with_faults or self.regressions
 
     @property
     def name(self) -> str:

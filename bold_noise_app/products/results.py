@@ -6,6 +6,7 @@ from pathlib import Path
 from ..arrays import Array
 from ..dataset.labels import Labels
 from ..derivatives.files import Row
+from ..derivatives.findings import TimeViews
 from ..derivatives.summary import RunSummary
 from .acquired import Acquired
 from .series import StoredSeries
@@ -26,6 +27,7 @@ class RunResults:
     """By ``desc``, then by column."""
     summary: RunSummary
     cleaned: list[StoredSeries]
+    views: TimeViews | None = None
 
 
 @dataclass(frozen=True)

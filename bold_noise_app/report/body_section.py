@@ -40,7 +40,7 @@ def heart_and_breath(run: RunRecord, slices: Slices) -> Section:
         _draw_trace(parts, kind, trace)
     rows = [
         [
-            row["roi"], words.condition_label(row), figure(row["tsnr_uncorrected"]), figure(row["tsnr"]),
+            row["roi"], words.condition_label(row), figure(row["tsnr_uncorrected"]), figure(row["tsnr_clean"]),
             percent(row["retroicor_reduction"]), percent(row["share_cardiac"]), percent(row["share_respiratory"]),
         ]
         for row in run.rows

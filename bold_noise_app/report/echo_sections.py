@@ -38,7 +38,7 @@ def fitted_points(participant: Participant, fitted: Row) -> list[Row]:
     rows = participant.rows_of(fitted)
     brightest = max(rows, key=lambda row: row["signal"])
     return sorted(
-        (r for r in rows if r["flip_angle"] == brightest["flip_angle"] and r["tsnr"]),
+        (r for r in rows if r["flip_angle"] == brightest["flip_angle"] and r["tsnr_clean"]),
         key=lambda r: r["echo_time"],
     )
 
@@ -59,7 +59,7 @@ def _curves(
 ) -> None:
     at = np.array([p["echo_time"] for p in points])
     te = np.linspace(0.001, max(1.15 * at.max(), 1.1 * model.best_te()[2]), 200)
-    tsnr = np.array([p["tsnr"] for p in points])
+    tsnr = np.array([p["tsnr_clean"] for p in points])
     caption = f"The model in {words.place(run, run.main_roi)}, with the measured points on top. In the green band, CNR is within 5% of its peak."
     with panels(parts, caption, columns=3, height=3.6) as (noise, snr, cnr):
         curves = {
@@ -71,7 +71,10 @@ def _curves(
         for name, (values, colour) in curves.items():
             noise.plot(1000 * te, 100 * values, color=colour, label=name)
         noise.plot(
-            1000 * at, [100 * p["signal"] / p["tsnr"] / s0 for p in points], "o", color="black"
+            1000 * at,
+            [100 * p["signal"] / p["tsnr_clean"] / s0 for p in points],
+            "o",
+            color="black",
         )
         noise.set(title="Noise, % of S0", ylim=(0, 130 * model.sigma(te).max()))
         noise.legend(

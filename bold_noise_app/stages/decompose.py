@@ -37,6 +37,8 @@ def _timeseries(run: Measured) -> dict[str, dict[str, Array]]:
     """A row for every volume of the file, as fMRIPrep has it."""
     acquired = run.acquired
     confounds = acquired.for_every_volume(run.regressors.confounds)
+    for name in (name for name in confounds if name.startswith("motion_outlier")):
+        confounds[name] = np.nan_to_num(confounds[name])
     analysed = np.pad(np.ones(acquired.times.size, int), (acquired.n_dummies, acquired.n_norf))
     for t in range(acquired.n_dummies):
         confounds[f"non_steady_state_outlier{t:02d}"] = (np.arange(analysed.size) == t).astype(int)
@@ -63,6 +65,7 @@ def _results(
         timeseries=_timeseries(run),
         summary=summarise_run(run, options),
         cleaned=run.cleaned,
+        views=run.inspection.views if run.inspection else None,
     )
 
 

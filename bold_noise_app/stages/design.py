@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..dataset.events import Events, read_events
 from ..errors import InputError
 from ..measure.activation import TaskProbes, task_probes
-from ..measure.motion import HEAD_RADIUS_MM, scanner_parameters
+from ..measure.motion import motion_regressors
 from ..measure.regression import MIN_DOF, Design
 from ..measure.task import task_regressors
 from ..products.acquired import Acquired
@@ -54,11 +54,8 @@ def _motion(
     result.confounds |= head.motion_columns(acquired.grid)
     if options.motion != "regress":
         return {}
-    # Along the grid's own axes, and without the moves that were not estimated.
-    own = scanner_parameters(head.poses, np.eye(4)) * np.repeat([1, HEAD_RADIUS_MM], 3)
-    courses, sizes, _ = np.linalg.svd(own - own.mean(axis=0), full_matrices=False)
-    moving = sizes > 1e-3 * max(sizes[0], len(own) ** 0.5)
-    return {"motion": (courses * sizes)[:, moving]} if moving.any() else {}
+    courses = motion_regressors(head.poses)
+    return {"motion": courses} if courses.size else {}
 
 
 def _body(acquired: Acquired, body: Body, result: Regressors) -> dict[str, Array]:

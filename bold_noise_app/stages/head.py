@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..measure import motion, resample
-from ..measure.mask import brain_mask
+from ..measure.mask import brain_mask, frozen_core
 from ..products.acquired import Acquired
 from ..products.measured import Head
 
@@ -16,11 +16,14 @@ def find_head(acquired: Acquired, realigning: bool, threads: int = 1) -> Head:
     own = np.flatnonzero(acquired.groups == lead.group)
     chosen = own[np.unique(np.linspace(0, own.size - 1, 16).astype(int))]
     poses: Array | None = None
+    sampled = acquired.echoes[lead.echo].select(chosen)[..., :]
+    if (core := frozen_core(sampled)) is not None:
+        return Head(sampled.mean(axis=3), core, acquired.finite, None, [], None, frozen=True)
 
     def view(echo: int) -> tuple[Array, Array]:
         series = acquired.echoes[echo].select(chosen)
         if poses is None:
-            image = series[..., :].mean(axis=3)
+            image = (sampled if echo == lead.echo else series[..., :]).mean(axis=3)
         else:
             image = np.mean(
                 list(resample.realign(series, poses[chosen], voxel_mm, threads)), axis=0

@@ -1,6 +1,7 @@
 """Regress each group of volumes, and gather all that is known of the run."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ..arrays import Array
@@ -8,8 +9,9 @@ from ..dataset.protocol import phase_axis
 from ..errors import CannotTell
 from ..measure.cleaning import without_causes
 from ..measure.phantom import Stability, measure_stability
-from ..measure.regression import Design, regress
+from ..measure.regression import Design, Regression, regress
 from ..products.acquired import Acquired
+from ..products.inspected import Inspection
 from ..products.measured import Head, Measured, Regions, Regressors, Thermal
 from ..products.series import StoredSeries
 
@@ -37,16 +39,33 @@ def regress_run(
     regressors: Regressors,
     phantom: bool = False,
     threads: int = 1,
+    inspection: Inspection | None = None,
 ) -> Measured:
-    """All echoes of a group are regressed together, which gives their covariance."""
-    regressions = []
-    for group, design in enumerate(regressors.designs):
-        echoes = [echo.select(acquired.groups == group) for echo in realigned]
-        task = regressors.probes[group]
-        probes, rest = (task.matrix, task.rest) if task else (None, None)
-        regressions.append(regress(echoes, design, regions.support, probes, rest, threads))
+    """All echoes of a group are regressed together, which gives their covariance.
+
+    A run with findings is regressed twice: as it is, and around them.
+    """
+
+    def fit(series: list[StoredSeries], designs: list[Design]) -> list[Regression]:
+        regressions = []
+        for group, design in enumerate(designs):
+            echoes = [echo.select(acquired.groups == group) for echo in series]
+            task = regressors.probes[group]
+            probes, rest = (task.matrix, task.rest) if task else (None, None)
+            regressions.append(regress(echoes, design, regions.support, probes, rest, threads))
+        return regressions
+
+    as_it_is = fit(realigned, regressors.designs)
     stability = _stability(acquired, head, regressors.notes) if phantom else None
-    return Measured(acquired, head, thermal, regions, regressors, regressions, phantom, stability)
+    run = Measured(acquired, head, thermal, regions, regressors, as_it_is, phantom, stability)
+    if inspection is None:
+        return run
+    run = replace(run, inspection=inspection, head=replace(head, poses=inspection.poses))
+    regressors.confounds |= run.head.motion_columns(acquired.grid) | inspection.confounds
+    if inspection.designs is None:
+        return run
+    around = fit(inspection.realigned, inspection.designs)
+    return replace(run, regressions=around, with_faults=as_it_is)
 
 
 def clean(

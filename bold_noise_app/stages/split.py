@@ -1,6 +1,8 @@
 """Read a run once, drop the volumes that do not count, and split it into its conditions."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +16,16 @@ from ..dataset.runs import Run
 from ..errors import InputError
 from ..measure.processed import lost_its_mean
 from ..measure.threads import in_threads
-from ..measure.volumes import blank_volumes, clipped_share, count_dummies, count_norf
+from ..measure.volumes import clipped_share, count_dummies, count_norf
+from ..measure.wrapping import find_wrap
 from ..products.acquired import Acquired, Condition
 from ..products.series import StoredSeries
 
 MIN_VOLUMES = 3
 MAX_CONDITIONS = 60
+WRAP_VOLUMES = 6
+"""The first so many are searched for wrapped values."""
+LEAST_CLIPPED = 0.005
 
 
 def _mend(volume: Array, bad: Array) -> Array:
@@ -31,25 +37,38 @@ def _mend(volume: Array, bad: Array) -> Array:
     return volume
 
 
-def _store(image: Image, grid: Grid, path: Path, finite: Array) -> tuple[StoredSeries, Array]:
-    """Write the image out, clear its NaNs in ``finite``, and sample it as (voxel, volume)."""
+@dataclass(frozen=True, eq=False)
+class _Stored:
+    series: StoredSeries
+    samples: Array
+    """(voxel, volume)."""
+    wrapped: Array | None
+
+
+def _store(image: Image, grid: Grid, path: Path, finite: Array) -> _Stored:
+    """Write the image out with its wrapped values mended, and clear its NaNs in ``finite``."""
     step = max(1, round((finite.size / 5000) ** (1 / 3)))
-    samples = []
+    samples, ever_wrapped = [], np.zeros(grid.shape, bool)
+    upright = map(grid.to_working, image.volumes())
+    first = list(islice(upright, WRAP_VOLUMES))
+    wrap = find_wrap(np.nan_to_num(first), image.header.get_slope_inter()[0] or 1)
 
     def volumes() -> Iterator[Array]:
-        for stored in image.volumes():
-            volume = grid.to_working(stored)
-            if not np.isfinite(stored).all():
+        for volume in chain(first, upright):
+            if not np.isfinite(volume).all():
                 bad = ~np.isfinite(volume)
-                if not bad.all():  # A volume of nothing but NaN is a blank one.
-                    finite[bad] = False
+                finite[bad & ~bad.all(axis=(0, 1))] = (
+                    False  # A slice of nothing but NaN is a lost one.
+                )
                 volume = _mend(volume, bad)
+            if wrap:
+                volume, wrapped = wrap.undone(volume)
+                ever_wrapped[wrapped] = True
             samples.append(volume[::step, ::step, ::step].flatten())
             yield volume
 
-    return StoredSeries.write(path, volumes(), grid.affine, image.header_tr or 1), np.transpose(
-        samples
-    )
+    series = StoredSeries.write(path, volumes(), grid.affine, image.header_tr or 1)
+    return _Stored(series, np.transpose(samples), ever_wrapped if wrap else None)
 
 
 def _open_echoes(run: Run, warnings: list[str]) -> list[Image]:
@@ -115,16 +134,19 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
             threads,
         )
     )
-    for image, (_, sampled) in zip(images, stored, strict=True):
-        _check_content(image.path, sampled)
-    samples = stored[0][1][:, :n]
+    for image, echo in zip(images, stored, strict=True):
+        _check_content(image.path, echo.samples)
+    samples = stored[0].samples[:, :n]
     end = n - count_norf(samples, labels)
     start = count_dummies(samples[:, :end], labels[:end]) if dummy_scans is None else dummy_scans
     if end - start < MIN_VOLUMES - 1:
         cause = f"too few volumes are left after {start} dummy and {n - end} no-RF volumes"
         raise InputError(first.path, cause, "Lower --dummy-scans, or acquire more")
-    for image, (_, sampled) in zip(images, stored, strict=True):
-        _check_volumes(image.path, sampled[:, start:end], labels[start:end], start, warnings)
+    clipped = [
+        _clipped(image.path, echo.samples[:, start:end], warnings)
+        for image, echo in zip(images, stored, strict=True)
+    ]
+    wrapped = [echo.wrapped for echo in stored if echo.wrapped is not None]
     settings = sorted(set(by_volume[start:end]), key=lambda s: [v or 0 for v in s])
     if len(settings) > min(MAX_CONDITIONS, (end - start) / 2):
         cause = f"its sidecar makes {len(settings)} conditions of {end - start} volumes"
@@ -134,8 +156,8 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
         run,
         protocol,
         grid,
-        [series.select(slice(start, end)) for series, _ in stored],
-        [series.select(slice(end, n)) for series, _ in stored],
+        [echo.series.select(slice(start, end)) for echo in stored],
+        [echo.series.select(slice(end, n)) for echo in stored],
         np.array([settings.index(setting) for setting in by_volume[start:end]]),
         _conditions(run, settings),
         times,
@@ -144,6 +166,8 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
         start,
         finite,
         warnings,
+        np.any(wrapped, axis=0) if wrapped else None,
+        max(clipped),
     )
 
 
@@ -156,15 +180,10 @@ def _check_content(path: Path, samples: Array) -> None:
         raise InputError(path, cause, cure)
 
 
-def _check_volumes(
-    path: Path, samples: Array, labels: Array, start: int, warnings: list[str]
-) -> None:
-    if (blank := np.flatnonzero(blank_volumes(samples, labels))).size:
-        cause = f"volume {start + blank[0]} (counted from 0) shows less than half of the usual signal, and would pass for noise"
-        raise InputError(
-            path, cause, "Convert the run again, or cut it before or after that volume"
-        )
-    if (share := clipped_share(samples)) > 0.005:
-        warnings.append(
-            f"{path.name}: {share:.1%} of the object's values are clipped at {samples.max():g}, which raises their tSNR. Lower the scanner's image scaling."
-        )
+def _clipped(path: Path, samples: Array, warnings: list[str]) -> float:
+    if (share := clipped_share(samples)) <= LEAST_CLIPPED:
+        return 0.0
+    warnings.append(
+        f"{path.name}: {share:.1%} of the object's values are clipped at {samples.max():g}, which raises their tSNR. Lower the scanner's image scaling."
+    )
+    return share

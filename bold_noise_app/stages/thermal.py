@@ -9,6 +9,7 @@ from ..measure.mask import air_mask
 from ..measure.mppca import estimate_mppca
 from ..measure.processed import FILTERED, sign_of_processing
 from ..products.acquired import Acquired
+from ..products.inspected import Inspection
 from ..products.measured import Head, Thermal
 
 
@@ -30,17 +31,27 @@ def _mend_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:
 
 
 def measure_thermal(
-    acquired: Acquired, head: Head, noise_scans: bool = True, threads: int = 1
+    acquired: Acquired,
+    head: Head,
+    noise_scans: bool = True,
+    threads: int = 1,
+    inspection: Inspection | None = None,
 ) -> Thermal:
     """A run that shows signs of processing gets no estimate, unless a noise scan vouches for it."""
     thermal = Thermal([{} for _ in acquired.echoes])
+    if head.frozen:
+        return thermal
+    inspection = inspection or Inspection(acquired.echoes, acquired.echoes, None)
+    kept = slice(None) if inspection.left_out is None else ~inspection.left_out
+    groups = acquired.groups[kept]
+    nuisance = None if inspection.nuisance is None else inspection.nuisance[kept]
     air = air_mask(head.image, head.brain, acquired.grid.voxel_mm)
     volumetric = acquired.protocol.metadata.text("MRAcquisitionType") == "3D"
     signs = {}
-    for echo, series in enumerate(acquired.echoes):
+    for echo, series in enumerate(series.select(kept) for series in inspection.echoes):
         try:
             estimate = estimate_mppca(
-                series, head.brain & acquired.finite, acquired.groups, threads
+                series, head.brain & acquired.finite, groups, threads, nuisance
             )
         except CannotTell as reason:
             thermal.notes.append(f"MP-PCA gives no thermal noise: {reason}.")
@@ -49,7 +60,7 @@ def measure_thermal(
             thermal.maps[echo]["mppca"] = estimate.sigma0
             thermal.correlation = thermal.correlation or estimate.correlation[:, 1].tolist()
         try:
-            level, channels = background_noise(series.select(acquired.groups == 0), air)
+            level, channels = background_noise(series.select(groups == 0), air)
         except CannotTell as reason:
             thermal.notes.append(f"The background gives no thermal noise: {reason}.")
         else:
@@ -67,6 +78,9 @@ def measure_thermal(
         if signs.get(echo) and not (
             "norf" in maps and np.median((maps["mppca"] / maps["norf"])[head.brain]) > 0.97
         ):
+            if inspection.explains_odd_noise:
+                note = "Thermal noise cannot be measured in a run that is so disturbed."
+                return Thermal([{} for _ in acquired.echoes], notes=[note])
             warning = f"{name} looks processed: {signs[echo]}. Thermal noise, and all that rests on it, is withheld. Give the raw images."
             return Thermal([{} for _ in acquired.echoes], processed=True, warnings=[warning])
     if (shared := min((thermal.correlation or [0])[:2])) > FILTERED:

@@ -74,7 +74,7 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     head = node(interfaces.FindHead, "head", 60, realigning, realigning=realigning)
     realign = node(interfaces.Realign, "realign", 20 + 15 * settings.threads, realigning)
     thermal = node(
-        interfaces.MeasureThermal, "thermal", 200, several, noise_scans=settings.noise_scans
+        interfaces.MeasureThermal, "thermal", 200, True, noise_scans=settings.noise_scans
     )
     regions = node(
         interfaces.FindRegions, "regions", 150, options=options, sources=stamps(label_files)
@@ -82,6 +82,7 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     detrend = node(interfaces.Detrend, "detrend", 0, detrend_order=settings.regression.detrend)
     detrend.run_without_submitting = True
     design = node(interfaces.BuildRegressors, "design", 10, options=settings.regression)
+    inspect = node(interfaces.InspectSeries, "inspect", 80 + 20 * settings.threads, True)
     regress = node(
         interfaces.Regress,
         "regress",
@@ -92,16 +93,17 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     )
 
     workflow = pe.Workflow(node_name(run.name))
-    users = (realign, thermal, regions, design, regress)
+    users = (realign, regions, design, inspect, thermal, regress)
     workflow.connect(
         [
             *((split, user, [("product", "acquired")]) for user in (head, detrend, *users)),
             *((head, user, [("product", "head")]) for user in users),
-            (realign, regress, [("product", "realigned")]),
-            (thermal, regress, [("product", "thermal")]),
-            (regions, regress, [("product", "regions")]),
             (detrend, design, [("product", "drift")]),
-            (design, regress, [("product", "regressors")]),
+            *((realign, user, [("product", "realigned")]) for user in (inspect, regress)),
+            *((regions, user, [("product", "regions")]) for user in (inspect, regress)),
+            *((design, user, [("product", "regressors")]) for user in (inspect, regress)),
+            *((inspect, user, [("product", "inspection")]) for user in (thermal, regress)),
+            (thermal, regress, [("product", "thermal")]),
         ]
     )
     if run.recordings:

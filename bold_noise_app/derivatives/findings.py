@@ -1,0 +1,74 @@
+"""What was found wrong with a run, and the pictures that show it."""
+
+import io
+import zipfile
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from . import files
+from .files import Row
+
+MATERIAL = 0.02
+"""A finding that costs less of the tSNR is listed, but leads no verdict."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that is wrong. Volumes and slices count from 0, as in the file."""
+
+    kind: str
+    n_volumes: int
+    tsnr_loss: float
+    description: str
+    cure: str
+    volumes: list[int] = field(default_factory=list)
+    """None are listed if all are affected."""
+    slices: list[list[int]] = field(default_factory=list)
+    """Pairs of a volume and a slice."""
+    frequency: float | None = None
+    """In hertz."""
+
+    @property
+    def row(self) -> Row:
+        return asdict(self) | {
+            "description": f"{self.description} {self.cure}",
+            "volumes": ",".join(map(str, self.volumes)),
+            "slices": ",".join(f"{volume}:{z}" for volume, z in self.slices),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class TimeViews:
+    """A run over time, small enough to draw. Long runs are shown by the extreme of each few volumes."""
+
+    carpet: Array
+    """(voxel, volume) in SDs, sorted by region."""
+    carpet_names: Array
+    carpet_rows: Array
+    """How many rows each region has."""
+    slices: Array
+    """(slice, volume): how far each lies from its usual self, over the usual distance."""
+    hertz: Array
+    spectrum: Array
+    """Over that of white noise."""
+    worst: Array
+    """(2, y, x): the worst slice, and its difference from the usual."""
+    worst_at: Array
+    """Its volume and slice."""
+
+    def write(self, path: Path) -> Path:
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **vars(self))
+        return files.write_bytes(path, buffer.getvalue())
+
+    @classmethod
+    def read(cls, path: Path) -> "TimeViews | None":
+        """``None`` for a run that has none, or whose file is damaged."""
+        try:
+            with np.load(path) as arrays:
+                return cls(**arrays)
+        except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
+            return None
