@@ -16,9 +16,13 @@ REAL_MOVE_MM = 0.15
 """The SD of a move that no artefact fakes."""
 SHAKEN, ODD = 1.6, 4.0
 """Times the usual power, for a volume to be left out: if the head moved, and if it did not."""
+STEADY_DOF = 20
+"""With fewer, a volume's power is too unsure for the lower threshold."""
 MOST_LEFT_OUT = 0.7
 MIN_VOLUMES = 30
 """Fewer show neither a period nor a step."""
+STRONG_LINE = 0.15
+"""Of the variance. What realignment leaves of a real, regular move is less."""
 MOST_COURSES = 8
 VOLUME_JITTER = 0.0045
 """The least SD of the whole image's gain from volume to volume. Healthy runs reach 0.002."""
@@ -52,6 +56,7 @@ class _Search:
         self.moves = design.regressors.get("motion", np.empty((self.n, 0)))
         real = self.moves.std(axis=0) > REAL_MOVE_MM
         self.known = design.changed(motion=self.moves[:, real]).columns(0)
+        self.unmoved = design.changed(motion=None).columns(0)
         self.small_moves = self.moves[:, ~real]
         self.found = CourseFaults(kept, np.empty((self.n, 0)))
         self.still = kept & ~self._outliers(kept & ~moved_volumes(displacement), self.known)[0]
@@ -71,10 +76,11 @@ class _Search:
         least = max(nuisance.shape[1] + 1 + MIN_DOF, round((1 - MOST_LEFT_OUT) * self.n))
         if kept.sum() <= least:
             return np.zeros(self.n, bool), np.zeros(self.n, bool)
+        shaken = SHAKEN if kept.sum() - nuisance.shape[1] >= STEADY_DOF else ODD
         sound = start if start.sum() >= least else kept
         for _ in range(4):
             power = volume_power(self.sample, nuisance, sound)
-            excess = np.where(kept, power / np.where(moved, SHAKEN, ODD), np.inf)
+            excess = np.where(kept, power / np.where(moved, shaken, ODD), np.inf)
             before, sound = sound, excess <= max(1, np.sort(excess)[least - 1])
             if (sound == before).all():
                 break
@@ -103,13 +109,21 @@ class _Search:
             ]
         )
 
+    def _line_behind_moves(self, excused: Array) -> Line | None:
+        """A strong oscillation reads as a large move too, whose regressor then hides it."""
+        nuisance = np.hstack([self.unmoved, self.found.regressors])
+        line = course_faults.strongest_line(self.sample, nuisance, self.still, excused)
+        return line if line and line.share > STRONG_LINE else None
+
     def find_courses(self, interval: float) -> None:
         excused = np.concatenate([self._task_frequencies(), self._bodily_frequencies(interval)])
         for _ in range(MOST_COURSES):
             given = self.sample, self.nuisance, self.still
             if self.still.sum() - given[1].shape[1] < MIN_VOLUMES - 10:
                 break
-            if line := course_faults.strongest_line(*given, excused):
+            if line := course_faults.strongest_line(*given, excused) or self._line_behind_moves(
+                excused
+            ):
                 period = course_faults.repeating_pattern(*given, line)
                 columns = (
                     course_faults.pattern_regressors(period, self.n)

@@ -18,6 +18,8 @@ from ..products.series import StoredSeries
 
 MOVED_MM = 0.3
 """A framewise displacement that can spoil a volume, and the next."""
+LIKE_A_GHOST = 0.5
+"""The likeness that a quarter of the slices must reach. Steps and stray echoes stay under 0.3."""
 MOST_SPOILT = 0.6
 """Of a slice's volumes. Beyond this, what is usual for it is no longer known."""
 
@@ -31,6 +33,8 @@ class Screened:
     spoilt: SpoiltSlices
     gain: Jitter | None = None
     ghosts: dict[Shift, Jitter] = field(default_factory=dict)
+    own_ghosts: dict[Shift, Array] = field(default_factory=dict)
+    """(slice): the weight of each of those ghosts in the usual image."""
     costs: dict[str, float] = field(default_factory=dict)
     """By kind: the fraction of tSNR that it alone takes."""
 
@@ -75,15 +79,27 @@ def _find_jitters(
     screened: Screened, design: Design, shifts: list[Shift], excitation: Array
 ) -> None:
     survey = screened.survey
-    for (axis, by), weights in zip(shifts, survey.ghosts, strict=True):
-        if ghost := find_jitter(weights, survey.area, excitation, design, shared_too=True):
+    if not survey.area.any():
+        return
+    for (axis, by), weights, like in zip(shifts, survey.ghosts, survey.likeness.T, strict=True):
+        if np.percentile(like[survey.area > 0], 75) < LIKE_A_GHOST:
+            continue
+        # Where the copy misses the object, its weight is noise.
+        area = survey.area * (like > LIKE_A_GHOST / 2)
+        if ghost := find_jitter(weights, area, excitation, design, shared_too=True):
             added = (np.roll(survey.reference, by, axis) * ghost.sd) ** 2
             if (cost := tsnr_cost(survey, added, included=True)) > MATERIAL:
                 screened.ghosts[axis, by] = ghost
                 screened.costs["ghost"] = screened.costs.get("ghost", 0) + cost
-    if gain := find_jitter(survey.gain, survey.area, excitation, design):
-        if (cost := tsnr_cost(survey, (survey.reference * gain.sd) ** 2, True)) > MATERIAL:
-            screened.gain, screened.costs["gain"] = gain, cost
+    weights = survey.gain
+    for shift, ghost in screened.ghosts.items():
+        # The usual image has a ghost of its own, whose copy falls back on the object.
+        power = (ghost.courses**2).sum(axis=1) + 1e-30
+        screened.own_ghosts[shift] = -(weights * ghost.courses).sum(axis=1) / power
+        weights = weights + screened.own_ghosts[shift][:, None] * ghost.courses
+    gain = find_jitter(weights, survey.area, excitation, design)
+    if gain and (cost := tsnr_cost(survey, (survey.reference * gain.sd) ** 2, True)) > MATERIAL:
+        screened.gain, screened.costs["gain"] = gain, cost
 
 
 def screen(
@@ -114,7 +130,9 @@ def screen(
 
 def _steadied(screened: Screened, volume: Array, t: int) -> Array:
     for (axis, by), ghost in screened.ghosts.items():
-        volume = volume - np.roll(volume, by, axis) * np.float32(ghost.courses[:, t])
+        usual = screened.survey.reference
+        copy = np.roll(usual, by, axis) - usual * screened.own_ghosts[axis, by].astype(np.float32)
+        volume = volume - copy * ghost.courses[:, t].astype(np.float32)
     return volume / np.float32(1 + screened.gain.courses[:, t]) if screened.gain else volume
 
 

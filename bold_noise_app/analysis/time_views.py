@@ -42,7 +42,7 @@ def take_sample(series: StoredSeries, masks: dict[str, Array], groups: Array) ->
     rng = np.random.default_rng(0)
     chosen = np.sort(rng.choice(inside.size, min(inside.size, SAMPLE_VOXELS), replace=False))
     names = [name for name in _MEANS if name in masks and masks[name].T.ravel()[inside].any()]
-    weights = np.float32([masks[name].T.ravel()[inside] for name in names])
+    weights = np.array([masks[name].T.ravel()[inside] for name in names], np.float32)
     weights /= weights.sum(axis=1, keepdims=True)
     rows, means, dvars = [], [], np.full(groups.size, np.nan)
     last: dict[int, Array] = {}
@@ -141,8 +141,8 @@ def time_views(
         np.array(names),
         np.array(rows),
         _narrowed(slices[::-1] if acquired.grid.slices_reversed else slices),
-        np.float32(cycles / np.diff(acquired.times[own]).mean()),
-        np.float32(share * kept[own].sum() / 2),
+        (cycles / np.diff(acquired.times[own]).mean()).astype(np.float32),
+        (share * kept[own].sum() / 2).astype(np.float32),
         np.array([image.T, (image - usual.survey.reference[..., z]).T]),
         np.array([acquired.n_dummies + t, acquired.file_slice(int(z))]),
     )

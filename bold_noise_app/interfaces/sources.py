@@ -16,7 +16,7 @@ from ..measure.magnitude import true_signal
 from ..products.measured import Regions, Thermal
 from ..products.options import RegionOptions
 from ..stages.regions import find_regions
-from .base import Stage, StageInputSpec, StageOutputSpec, user_file
+from .base import Stage, StageInputSpec, StageOutputSpec, product_of, user_file
 from .exports import Exports
 from .given import Given
 from .specs import (

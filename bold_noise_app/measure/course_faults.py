@@ -6,7 +6,7 @@ A *sample* is (volume, voxel) of the realigned object. ``kept`` marks the volume
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from ..arrays import Array
 from .robust import jitter_sd, residual
@@ -143,8 +143,7 @@ def strongest_step(sample: Array, nuisance: Array, kept: Array, moves_mm: Array)
     """The step that explains most, if it came within two volumes."""
     n = len(sample)
     rest = _standardised(sample, nuisance, kept)
-    basis = np.linalg.svd(np.column_stack([kept, nuisance * kept[:, None]]), full_matrices=False)
-    basis = basis.U[:, 1e-8 * basis.S[0] < basis.S]
+    basis = linalg.orth(np.column_stack([kept, nuisance * kept[:, None]]), 1e-8)
 
     def from_here(values: Array) -> Array:
         return np.cumsum(values[::-1], axis=0)[::-1]
@@ -166,6 +165,6 @@ def strongest_step(sample: Array, nuisance: Array, kept: Array, moves_mm: Array)
     if jump < 0.7 * unit or jump < 8 * jitter_sd(course):
         return None
     change = size / sample[kept].mean(axis=0).clip(1e-30)
-    moved = moves_mm[max(volume - 1, 0) : volume + 2].max()
+    moved = moves_mm[np.flatnonzero(kept)[at - 1] : volume + 2].max()
     by_motion = np.percentile(np.abs(change), 90) < LEAST_STEP + STEP_BY_MM * moved
     return Step(volume, change, step[:, None], bool(by_motion))

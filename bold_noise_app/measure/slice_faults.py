@@ -6,7 +6,7 @@ The thresholds were set on the healthy real runs that ``docs/accuracy-and-speed.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from ..arrays import Array
 from .regression import Design
@@ -62,6 +62,8 @@ def spoilt_slices(survey: SliceSurvey, moved: Array) -> SpoiltSlices:
     thin = (survey.area < 0.25 * survey.area.max())[:, None]
     lost &= ~thin | survey.repeated | (survey.brightness < EMPTY) | (lost.mean(axis=0) > 0.5)
     shaken = moved & disturbed_volumes(survey)
+    outer = (survey.area < 0.8 * survey.area.max())[:, None]
+    lost &= ~(shaken & outer) | (lost.mean(axis=0) > 0.5)
     striped = survey.stripes > np.where(moved, SURELY_STRIPED, STRIPED)
     noise = np.sqrt(np.nanmedian(survey.variance)) if survey.area.any() else np.inf
     lit = survey.air > np.maximum(8 * robust_sd(survey.air)[:, None], noise)
@@ -134,10 +136,16 @@ def find_jitter(
             (courses - share @ (courses * ~unstable[:, None])) * unstable[:, None], own * unstable
         )
     # What all slices share is the brain's own, but for the mean of their jitters.
-    shared = share @ courses
     by_chance = sum((share * own)[excitation == e].sum() ** 2 for e in np.unique(excitation))
-    real = np.sqrt(max(0, 1 - by_chance / shared[sound].var()))
-    return Jitter((courses - real * shared) * (area > 0)[:, None], own)
+    real = _less_white(share @ courses, by_chance * sound.mean())
+    return Jitter((courses - real) * (area > 0)[:, None], own)
+
+
+def _less_white(course: Array, variance: float) -> Array:
+    """A course whose spectrum is lower by a white ``variance``, at every frequency."""
+    terms = fft.dct(course, norm="ortho")
+    power = ndimage.uniform_filter1d(terms**2, max(5, course.size // 5), mode="reflect")
+    return fft.idct(terms * np.sqrt((1 - variance / (power + 1e-30)).clip(0)), norm="ortho")
 
 
 def _left_out(design: Design, n_slices: int) -> Array:

@@ -41,6 +41,8 @@ class SliceSurvey:
     """The weight of the usual image in what differs from it."""
     ghosts: Array
     """(shift, slice, volume): the weights of its shifted copies."""
+    likeness: Array
+    """(slice, shift): how much of what goes with a copy's weight looks like that copy."""
     power: Array
     """Of the rest, over that of the slice's quiet volumes."""
     stripes: Array
@@ -70,6 +72,17 @@ def _stripe_shares(suspects: Array, quiet: Array, inside: Array) -> Array:
     return (peak / total - by_chance).clip(0) / inside.mean()
 
 
+def _likeness(scaled: Array, weights: Array, image: Array, ghosts: Array) -> Array:
+    """Any large change pulls the weights along, but only a ghost has the ghost's shape.
+
+    ``scaled`` is (volume, voxel), ``weights`` (volume, ghost), and ``ghosts`` (ghost, voxel).
+    """
+    unit = image / (np.linalg.norm(image) + 1e-30)
+    seen, expected = (rows - np.outer(rows @ unit, unit) for rows in (weights.T @ scaled, ghosts))
+    lengths = np.linalg.norm(seen, axis=1) * np.linalg.norm(expected, axis=1)
+    return ((seen * expected).sum(axis=1) / (lengths + 1e-30)) ** 2
+
+
 class _Surveyor:
     def __init__(
         self, series: Series, brain: Array, design: Design, shifts: Sequence[Shift]
@@ -91,7 +104,8 @@ class _Surveyor:
         images = (self.reference, *self.ghosts, *self.slopes)
         patterns = np.array([image[..., z].T.ravel()[chosen] for image in images]) * scale
         solver = (np.linalg.pinv(patterns.astype(float), 1e-4) * scale[:, None]).astype(np.float32)
-        left = rest * scale - (rest @ solver) @ patterns
+        scaled, weights, ghosts = rest * scale, rest @ solver, slice(1, 1 + len(self.ghosts))
+        left = scaled - weights @ patterns
         columns = np.column_stack([np.ones(len(kept)), nuisance])
         leverage = np.einsum(
             "tk,kt->t", columns, np.linalg.pinv(columns.T * kept @ columns, 1e-10) @ columns.T
@@ -101,6 +115,9 @@ class _Surveyor:
         return {
             "variance": variance,
             "weights": courses @ solver,
+            "likeness": _likeness(
+                scaled, weights[:, ghosts] * kept[:, None], patterns[0], patterns[ghosts]
+            ),
             "power": power / max(np.percentile(power[kept], 30), 1e-30),
         }
 
@@ -121,7 +138,7 @@ class _Surveyor:
         return shares
 
     def _air(self, plane: Array, z: int) -> Array:
-        lit = sum(image[..., z].T.ravel() for image in (self.reference, *self.ghosts))
+        lit = np.sum([image[..., z].T.ravel() for image in (self.reference, *self.ghosts)], axis=0)
         outside = np.flatnonzero(~self.brain[..., z].T.ravel())
         if outside.size < MIN_VOXELS:
             return np.zeros(len(plane))
@@ -141,6 +158,7 @@ class _Surveyor:
             "air": self._air(plane, z),
             "variance": np.full(usual.size, np.nan, np.float32),
             "weights": np.zeros((n, 1 + len(self.ghosts) + len(self.slopes))),
+            "likeness": np.zeros(len(self.ghosts)),
             "power": np.ones(n),
             "stripes": np.zeros(n),
         }

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..arrays import Array
 from ..derivatives.findings import Finding, TimeViews
 from ..measure.regression import Design
 from .series import StoredSeries
 
+ENOUGH_BEFORE_STEP = 30
 GRAVE, MANY_JERKS = 0.15, 15
 """A loss of tSNR, and a number of volumes."""
 
@@ -24,6 +27,8 @@ class Inspection:
     findings: list[Finding] = field(default_factory=list)
     left_out: Array | None = None
     """The volumes that do not count."""
+    first_step: int | None = None
+    """The volume from which the receiver may no longer be what it was."""
     nuisance: Array | None = None
     """(volume, course): large moves and artefacts, which thermal noise is measured without."""
     noisy_lines: Array | None = None
@@ -32,6 +37,12 @@ class Inspection:
     """The head was never still, so its noise cannot be told from physiology."""
     confounds: dict[str, Array] = field(default_factory=dict)
     views: TimeViews | None = None
+
+    def thermal_volumes(self, n: int) -> Array:
+        """Those of ``n`` volumes in which thermal noise is measured."""
+        kept = np.ones(n, bool) if self.left_out is None else ~self.left_out
+        before = kept & (np.arange(n) < (self.first_step or n))
+        return before if before.sum() >= ENOUGH_BEFORE_STEP else kept
 
     @property
     def explains_odd_noise(self) -> bool:

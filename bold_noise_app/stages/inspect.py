@@ -84,7 +84,7 @@ def _search_volumes(
     return screen_courses(
         without_body(sample, own, design),
         design.changed(cardiac=None, respiratory=None),
-        ~design.left_out.all(axis=0),
+        np.any(~design.left_out, axis=0),
         _displacement(poses, own.size)[own],
         float(np.diff(acquired.times[own]).mean()),
         max(1.0, (te or USUAL_TE) / USUAL_TE),
@@ -166,6 +166,8 @@ def inspect_run(
         designs.append(_affordable(replace(design, left_out=design.left_out | ~found.kept)))
     _find_interference(acquired, screens[acquired.conditions.index(lead)], result)
     _find_motion(acquired, faults, result)
+    steps = (f.volumes[0] - acquired.n_dummies for f in result.findings if f.kind == "step")
+    result.first_step = min(steps, default=None)
     result.nuisance = _nuisance(acquired, faults, moves)
     changed = any(d.left_out is not None or "artefact" in d.regressors for d in designs)
     result.designs = designs if changed or result.realigned is not realigned else None

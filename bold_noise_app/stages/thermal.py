@@ -42,7 +42,7 @@ def measure_thermal(
     if head.frozen:
         return thermal
     inspection = inspection or Inspection(acquired.echoes, acquired.echoes, None)
-    kept = slice(None) if inspection.left_out is None else ~inspection.left_out
+    kept = inspection.thermal_volumes(acquired.groups.size)
     groups = acquired.groups[kept]
     nuisance = None if inspection.nuisance is None else inspection.nuisance[kept]
     air = air_mask(head.image, head.brain, acquired.grid.voxel_mm)
