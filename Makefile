@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/bold-noise-demo demo
 
 test: lint
-	$(PYTEST)
+	$(PYTEST) -m 'not accuracy'
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -19,7 +19,7 @@ lint: .venv/installed-test
 	$(BIN)/hadolint Dockerfile
 
 accuracy: .venv/installed-test
-	$(PYTEST) -q --accuracy
+	$(PYTEST) -q -m accuracy --accuracy
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python benchmarks/speed.py --large

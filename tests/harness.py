@@ -51,6 +51,9 @@ class Output:
     def row(self, roi="brain", run="sub-*"):
         return self.noise(run).set_index("roi").loc[roi]
 
+    def findings(self, run="sub-*"):
+        return read_tsv(self.one(f"{run}_findings.tsv"))
+
     def image(self, pattern):
         return nib.load(self.one(f"*{pattern}*.nii.gz")).get_fdata()
 

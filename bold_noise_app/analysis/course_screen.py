@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
-from ..derivatives.findings import MATERIAL
+from ..derivatives.findings import BREATH_HZ, HEART_HZ, MATERIAL
 from ..measure import course_faults
 from ..measure.course_faults import Line, Step, explained, volume_power
 from ..measure.regression import MIN_DOF, Design
@@ -26,7 +26,6 @@ STRONG_LINE = 0.15
 MOST_COURSES = 8
 VOLUME_JITTER = 0.0045
 """The least SD of the whole image's gain from volume to volume. Healthy runs reach 0.002."""
-BREATH_HZ, HEART_HZ = (0.15, 0.45), (0.75, 1.7)
 STEADY_CYCLES = 60
 """No breath or pulse keeps its rate for so many cycles; in fewer, it can pass for a line."""
 

@@ -23,6 +23,7 @@ def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
         protocol=protocol_columns(acquired),
         site=metadata.text("InstitutionName") or metadata.text("StationName") or None,
         scanner=scanner.strip() or None,
+        device=metadata.text("DeviceSerialNumber") or None,
         readout=sidecar_readout(acquired),
         shape=list(acquired.grid.shape),
         slice_axis=acquired.grid.slice_axis,

@@ -105,11 +105,13 @@ def _carpet(
 def _distance(screened: Screened) -> Array:
     """Of each slice and volume from its usual self, in its usual SDs."""
     survey = screened.survey
-    noise = np.sqrt(np.nanmedian(survey.variance)) if survey.area.any() else np.inf
-    tsnr = np.median(survey.reference[survey.variance > 0]) / noise if survey.area.any() else 0
-    weights = np.vstack([survey.gain[None], survey.ghosts / 2])
-    weights = weights - np.median(weights, axis=2, keepdims=True)
-    return np.sqrt(survey.power + tsnr**2 * (weights**2).sum(axis=0))
+    if not survey.area.any():
+        return np.sqrt(survey.power)
+    tsnr = np.median(survey.reference[survey.variance > 0]) / np.sqrt(np.nanmedian(survey.variance))
+    changes = [(survey.brightness - 1) * screened.spoilt.all]
+    changes += [screened.gain.courses] if screened.gain else []
+    changes += [ghost.courses / 2 for ghost in screened.ghosts.values()]
+    return np.sqrt(survey.power + tsnr**2 * np.square(changes).sum(axis=0))
 
 
 def time_views(
@@ -123,10 +125,13 @@ def time_views(
     """Of the lead echo. The spectrum is of the lead condition's volumes that count."""
     lead, own = acquired.lead, acquired.groups == acquired.lead.group
     slices = np.ones((acquired.grid.shape[2], acquired.groups.size))
+    spoilt = np.zeros(slices.shape, bool)
     for screened in (s for s in screens if s.condition.echo == lead.echo):
         slices[:, acquired.groups == screened.condition.group] = _distance(screened)
+        spoilt[:, acquired.groups == screened.condition.group] = screened.spoilt.all
     area = masks["brain"].sum(axis=(0, 1))
-    z, t = np.unravel_index((slices * (area > area.max() / 4)[:, None]).argmax(), slices.shape)
+    candidates = spoilt if spoilt.any() else (area > area.max() / 4)[:, None]
+    z, t = np.unravel_index((slices * candidates).argmax(), slices.shape)
     usual = next(
         s
         for s in screens

@@ -14,10 +14,10 @@ from .console import log, new_parser, prepare_environment, run_command
 
 if TYPE_CHECKING:
     from ..derivatives.participant import Participant
-    from ..simulate.demos import Expected
+    from ..simulate.demos import Demo, Expected
     from ..simulate.scanner import Scanner
 
-PROTOCOLS = ("everyday", "krueger", "wu-li", "triantafyllou")
+PROTOCOLS = ("everyday", "krueger", "wu-li", "triantafyllou", "faults")
 _MARK = ".made-by-bold-noise-demo"
 
 
@@ -73,7 +73,6 @@ def _measured(participant: "Participant", item: "Expected") -> float | None:
 
 def _run_demo(name: str, folder: Path, verbose: int) -> Path | None:
     from ..derivatives.participant import Participant, report_path
-    from ..report.page import figure
     from ..simulate.bids import write_labels, write_run
     from ..simulate.demos import DEMOS
 
@@ -90,8 +89,30 @@ def _run_demo(name: str, folder: Path, verbose: int) -> Path | None:
         if app.main([str(bids), str(out), "participant", *flags, *["-v"] * verbose]):
             return None
     participant = Participant.read(out, "01")
+    if any(scan.faults for scan in demo.runs.values()):
+        _print_findings(participant)
+    else:
+        _print_truth(demo, participant, scanners[0])
+    return report_path(out, "01")
+
+
+def _print_findings(participant: "Participant") -> None:
+    print(f"\n{'put in':10}{'tSNR':>8}{'clean':>8}{'σ0':>8}  {'limited by':15}found")
+    for run in sorted(participant.finished, key=lambda run: run.entities["task"] != "sound"):
+        row = run.lead()
+        numbers = "".join(f"{row[name]:8.1f}" for name in ("tsnr", "tsnr_clean", "sigma0"))
+        found = ", ".join(f"{f.kind} ({f.tsnr_loss:.0%})" for f in run.summary.findings)
+        print(
+            f"{run.entities['task']:10}{numbers}  {row['limited_by']:15}{found or 'nothing'}",
+            flush=True,
+        )
+
+
+def _print_truth(demo: "Demo", participant: "Participant", scanner: "Scanner") -> None:
+    from ..report.page import figure
+
     first = participant.runs[0]
-    expected = demo.expected or _true_noise(scanners[0], first.paths.labels("rois"))
+    expected = demo.expected or _true_noise(scanner, first.paths.labels("rois"))
     paper = any(item.published is not None for item in expected)
     print(
         f"\n{demo.title}\n{'':32}{'measured':>10}{'true':>10}{'error':>9}"
@@ -105,7 +126,6 @@ def _run_demo(name: str, folder: Path, verbose: int) -> Path | None:
             line + f"{'–' if item.published is None else f'{item.published:g}':>10}" * paper,
             flush=True,
         )
-    return report_path(out, "01")
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -128,6 +148,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--protocol",
         choices=[*PROTOCOLS, "all"],
         default=PROTOCOLS[0],
-        help="an everyday run (default), or the experiment of a paper",
+        help="an everyday run (default), the experiment of a paper, or a run with each fault",
     )
     return run_command(parser, _run, argv)

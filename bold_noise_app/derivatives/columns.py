@@ -90,6 +90,10 @@ GROUP: dict[str, tuple[str, str | None]] = {
     "run": ("The run, by its entities; n/a for a fit to several.", None),
 }
 
+OCCASION: dict[str, tuple[str, str | None]] = {
+    "scanner": ("The scanner's maker and model.", None),
+    "date": ("The day of the run, if the dataset tells it.", None),
+}
 PROTOCOL: dict[str, tuple[str, str | None]] = {
     "protocol": ("The settings that the runs of a result across participants share.", None),
 }

@@ -15,6 +15,10 @@ MATERIAL = 0.02
 """A finding that costs less of the tSNR is listed, but leads no verdict."""
 
 
+BREATH_HZ, HEART_HZ = (0.15, 0.45), (0.75, 1.7)
+"""Where an adult's breathing and heartbeat lie at rest."""
+
+
 @dataclass(frozen=True)
 class Finding:
     """One thing that is wrong. Volumes and slices count from 0, as in the file."""

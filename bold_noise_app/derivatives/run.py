@@ -198,6 +198,15 @@ class RunRecord:
         return self.summary.failure
 
     @property
+    def frozen(self) -> bool:
+        return any(finding.kind == "frozen" for finding in self.summary.findings)
+
+    @property
+    def spoilt(self) -> bool:
+        """Whether motion or a fault must be mended before any advice on the protocol holds."""
+        return self.frozen or self.lead()["limited_by"] in ("motion", "artefact")
+
+    @property
     def rois(self) -> list[str]:
         return list(dict.fromkeys(row["roi"] for row in self.rows))
 

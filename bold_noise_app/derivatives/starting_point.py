@@ -24,6 +24,9 @@ MOST_MEMORY = 0.7
 _EXTRA_NOISE = "Part of this pilot's noise does not grow with the signal (k of Triantafyllou et al.). The planner allows for that only roughly, and only across voxel sizes; start from the run that is nearest to your plan."
 
 
+_SPOILT = "Motion or an artefact is this pilot's largest noise. Mend that first: the plan is of a scan without it."
+
+
 def choose_run(
     output_dir: Path, label: str | None, name: str | None
 ) -> tuple[Participant, RunRecord]:
@@ -57,6 +60,7 @@ def choose_run(
     return participant, max(
         runs,
         key=lambda r: (
+            not r.spoilt,
             bool(participant.noise_model(r.main_roi, r.name)),
             r.lead()["snr0"] is not None,
             r.lead()["n_volumes"],
@@ -237,7 +241,7 @@ def read_pilot(
         delta_r2star=delta.value,
         echo_times=tuple(r["echo_time"] for r in measured if r["echo_time"]),
         readout_time=run.summary.readout.duration,
-        warnings=(_EXTRA_NOISE,) if extra else (),
+        warnings=(_SPOILT,) * run.spoilt + (_EXTRA_NOISE,) * bool(extra),
         assumptions=tuple(filter(None, notes)),
     )
     for low, high in pairs:

@@ -114,4 +114,20 @@ def write_tables(output_dir: Path, study: Study, models: list[Row], summary: lis
         columns.GROUP | columns.MODELS | columns.PROTOCOL,
         own + shared,
     )
+    found = (
+        finding.row
+        | {
+            "participant_id": f"sub-{p.label}",
+            "run": run.name,
+            "scanner": run.summary.scanner,
+            "date": run.summary.date,
+        }
+        for p, run in study.runs
+        for finding in run.summary.findings
+    )
+    _write(
+        output_dir / "group_findings.tsv",
+        columns.GROUP | columns.FINDINGS | columns.OCCASION,
+        found,
+    )
     _write(output_dir / "group_summary.tsv", columns.SUMMARY, summary)

@@ -45,6 +45,8 @@ class RunSummary(ReadByKey):
     """The noise table's columns that describe the acquisition."""
     site: str | None = None
     scanner: str | None = None
+    device: str | None = None
+    """What tells two scanners of one model and site apart."""
     readout: Readout = Readout()
     shape: list[int] = field(default_factory=list)
     """With the slices last."""

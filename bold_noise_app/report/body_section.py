@@ -5,9 +5,10 @@ import numpy as np
 from ..derivatives.run import RunRecord
 from ..derivatives.summary import TraceSummary
 from . import words
+from .colours import BLUE, RED
 from .maps import Slices, draw_maps
 from .page import Part, Section, Table, Text, figure, percent
-from .plots import BLUE, RED, panels
+from .plots import panels
 
 _EVENTS = {"cardiac": "beats", "respiratory": "breaths"}
 

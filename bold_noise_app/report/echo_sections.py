@@ -11,9 +11,10 @@ from ..models.contrast import cnr_models
 from ..models.noise import NoiseModel
 from ..models.published import KRUEGER_TABLE, krueger_row
 from . import words
+from .colours import BLUE, GREEN, GREY, ORANGE, RED
 from .maps import Slices, draw_maps, draw_outlines
 from .page import Part, Section, Table, Text, figure, percent, with_interval
-from .plots import BLUE, GREEN, GREY, ORANGE, RED, panels
+from .plots import panels
 
 KRUEGER_HEADER = ["SNR", "σ", "σ0", "σB", "σNB", "λ", "T2*, ms"]
 _WORDS = {

@@ -10,9 +10,10 @@ from ..derivatives.study import Study
 from ..models.plan import Plan
 from ..models.published import KRUEGER_TABLE, TRIANTAFYLLOU_K
 from ..models.spread import Spread
-from . import advice, words
+from . import advice, trouble, words
 from .distributions import Peers, distributions, find_outliers, outliers, peers, report_link
 from .echo_sections import KRUEGER_HEADER
+from .group_findings import findings
 from .page import Part, Section, Table, Text, figure, render, with_interval
 from .phantom_sections import over_sessions
 from .saturation_section import NAMES, fitted_groups, saturation_section
@@ -45,8 +46,8 @@ def _in_short(study: Study, groups: Peers, n_outliers: int) -> Section:
         ranked = sorted(runs, key=lambda run: run.lead()["tsnr"] or 0)
         run = ranked[len(ranked) // 2]
         participant = by_label[run.entities["sub"]]
-        said = words.verdict(run, participant)
-        if not run.summary.phantom:
+        said = [*map(trouble.sentence, trouble.serious(run)), *words.verdict(run, participant)]
+        if not (run.summary.phantom or run.spoilt):
             said += advice.in_short(Plan(read_pilot(participant, run)))
         parts: list[Part] = [
             Text(
@@ -202,6 +203,7 @@ def group_page(study: Study, summary: Summary, saturation: list[Row]) -> str:
     sections = [
         _in_short(study, groups, len({name for name, _ in reasons})),
         _problems(study),
+        findings(runs),
         outliers(groups, reasons),
         distributions(groups, reasons),
         _means(summary),

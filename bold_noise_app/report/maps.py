@@ -12,8 +12,9 @@ from matplotlib.lines import Line2D
 from ..arrays import Array
 from ..derivatives import files
 from ..derivatives.run import RunRecord, beside
+from .colours import GREEN, ORANGE, PURPLE, RED, SKY, YELLOW
 from .page import Part
-from .plots import GREEN, ORANGE, PURPLE, RED, SKY, YELLOW, canvas
+from .plots import canvas
 
 _WIDTH, _STRIP = 9.6, 8.7
 _OUTLINES = (RED, SKY, GREEN, PURPLE, ORANGE)

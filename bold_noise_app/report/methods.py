@@ -58,6 +58,14 @@ def _steps(run: RunRecord) -> list[str]:
             f"Temporal SNR was the mean over the SD of the residuals of one regression, with its degrees of "
             f"freedom counted, on: {'; '.join(terms)}."
         )
+    if summary.inspected:
+        steps.append(
+            "Each slice and volume was searched for motion, spikes, instability, steps and lost images."
+        )
+    if (run.lead()["tsnr_clean"] or 0) > (run.lead()["tsnr"] or 0):
+        steps.append(
+            "What was found was left out, mended or regressed out before the noise was split."
+        )
     if source := run.lead()["sigma0_source"]:
         origin = words.SOURCES[source].replace("MP-PCA", "MP-PCA; Veraart et al. 2016")
         steps.append(

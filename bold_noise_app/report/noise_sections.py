@@ -2,19 +2,15 @@
 
 import numpy as np
 
-from ..derivatives import files
 from ..derivatives.run import RunRecord
 from ..models.noise import tsnr
 from . import words
+from .colours import GREY, NOISE
 from .maps import Slices, draw_maps, draw_regions
 from .page import Part, Section, Table, Text, figure, percent
-from .plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, panels
+from .plots import panels
 
 MOST_DRAWN = 6
-_SHARES = {
-    "thermal": BLUE, "physiological": ORANGE, "cardiac": RED, "respiratory": SKY,
-    "motion": PURPLE, "task": GREEN, "drift": GREY,
-}  # fmt: skip
 
 
 def acquisition(run: RunRecord) -> Text:
@@ -53,7 +49,7 @@ def budget(run: RunRecord) -> Section:
     rows = [row for row in run.lead_rows if row["share_thermal"] is not None][:MOST_DRAWN]
     parts: list[Part] = []
     if rows:
-        shares = {name: [row[f"share_{name}"] or 0 for row in rows] for name in _SHARES}
+        shares = {name: [row[f"share_{name}"] or 0 for row in rows] for name in NOISE}
         shares = {name: values for name, values in shares.items() if any(values)}
         caption = (
             f"Shares of the variance before the regression, at {words.condition_label(rows[0])}. "
@@ -66,7 +62,7 @@ def budget(run: RunRecord) -> Section:
                     range(len(rows)),
                     100 * np.array(values),
                     left=left,
-                    color=_SHARES[name],
+                    color=NOISE[name],
                     label=name,
                 )
                 labels = [percent(v) if v >= 0.045 else "" for v in values]
@@ -74,7 +70,7 @@ def budget(run: RunRecord) -> Section:
                     bars,
                     labels,
                     label_type="center",
-                    color="white" if name == "thermal" else "black",
+                    color="white" if name in ("thermal", "artefact") else "black",
                 )
                 left += 100 * np.array(values)
             axes.set_yticks(range(len(rows)), [row["roi"][:9] for row in rows])
@@ -98,7 +94,7 @@ def curve(run: RunRecord) -> Section:
                 (line,) = axes.plot(snr0, tsnr(snr0, row["lambda"]), lw=1.2)
                 axes.plot(
                     row["snr0"],
-                    row["tsnr"],
+                    row["tsnr_clean"],
                     "o",
                     color=line.get_color(),
                     label=" " + row["roi"][:24],
@@ -114,7 +110,7 @@ def curve(run: RunRecord) -> Section:
             axes.plot(snr0, snr0, ":", color=GREY, label="thermal noise alone")
             axes.set(
                 xlim=(0, snr0[-1]),
-                ylim=(0, 1.9 * max(row["tsnr"] for row in rows)),
+                ylim=(0, 1.9 * max(row["tsnr_clean"] for row in rows)),
                 xlabel="SNR0",
                 ylabel="tSNR",
             )
@@ -138,29 +134,3 @@ def maps(run: RunRecord, slices: Slices) -> Section:
     draw_maps(parts, slices, entries, f"Maps at {words.condition_label(run.lead())}.")
     draw_regions(parts, run)
     return Section("Maps and regions", parts)
-
-
-def motion(run: RunRecord) -> Section:
-    if run.summary.mean_displacement_mm is None:
-        return Section(
-            "Motion", [Text("Motion was neither estimated nor corrected (--motion none).", "note")]
-        )
-    table = files.read_table(run.paths.timeseries("confounds"))
-    parts: list[Part] = []
-    caption = f"Head motion. The mean framewise displacement is {run.summary.mean_displacement_mm:.3f} mm. A move that cannot be told from its own error is drawn as zero."
-    with panels(parts, caption, columns=3, height=2.4) as (moves, turns, steps):
-        for axes, prefix, scale in ((moves, "trans", 1), (turns, "rot", 180 / np.pi)):
-            for axis in "xyz":
-                axes.plot(
-                    scale * np.array([row[f"{prefix}_{axis}"] for row in table], float),
-                    lw=1,
-                    label=axis,
-                )
-        steps.plot(
-            np.array([row["framewise_displacement"] for row in table], float), lw=1, color=GREY
-        )
-        steps.set(title="Framewise displacement, mm", xlabel="volume", ylim=(0, None))
-        moves.set(title="Translation, mm", xlabel="volume")
-        turns.set(title="Rotation, degrees", xlabel="volume")
-        moves.legend(ncols=3, handlelength=1, columnspacing=0.8)
-    return Section("Motion", parts)

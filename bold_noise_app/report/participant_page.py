@@ -6,7 +6,7 @@ from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from ..derivatives.starting_point import read_pilot
 from ..models.plan import Plan
-from . import advice, echo_sections, noise_sections, thermal_sections, words
+from . import advice, echo_sections, noise_sections, thermal_sections, time_sections, trouble, words
 from .body_section import heart_and_breath
 from .maps import Slices
 from .methods import methods
@@ -45,8 +45,11 @@ def _overview(participant: Participant) -> list[Part]:
 def _opening(run: RunRecord, participant: Participant) -> Section:
     if run.failure:
         return Section(_title(run), [Text(run.failure, "failure")])
-    parts: list[Part] = [Text(" ".join(words.verdict(run, participant)))]
-    if not run.summary.phantom and (said := advice.in_short(_plan(run, participant))):
+    parts: list[Part] = [Text(trouble.sentence(found), "warning") for found in trouble.serious(run)]
+    parts.append(Text(" ".join(words.verdict(run, participant))))
+    if not (run.summary.phantom or run.spoilt) and (
+        said := advice.in_short(_plan(run, participant))
+    ):
         parts.append(Text(" ".join(said)))
     parts += [Text(warning, "warning") for warning in run.summary.warnings]
     return Section(_title(run), [*parts, *thermal_sections.disagreement(run)])
@@ -55,10 +58,12 @@ def _opening(run: RunRecord, participant: Participant) -> Section:
 def _details(run: RunRecord, participant: Participant) -> Section:
     slices = Slices(run)
     sections = [
+        time_sections.findings(run),
+        time_sections.over_time(run),
         noise_sections.regions_table(run),
         noise_sections.budget(run),
         noise_sections.curve(run),
-        Section("Plan the next scan", planner(_plan(run, participant))),
+        Section("Plan the next scan", [] if run.spoilt else planner(_plan(run, participant))),
         thermal_sections.estimates(run),
         thermal_sections.flips(run, participant),
         heart_and_breath(run, slices),
@@ -67,7 +72,6 @@ def _details(run: RunRecord, participant: Participant) -> Section:
         contrast_curve(run, participant),
         stability(run, participant),
         noise_sections.maps(run, slices),
-        noise_sections.motion(run),
         Section("What these data cannot tell", [Text(note) for note in run.summary.notes]),
         Section("What further data would add", [Text(wish) for wish in words.further_data(run)]),
     ]

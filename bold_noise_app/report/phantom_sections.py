@@ -8,9 +8,10 @@ from ..derivatives.participant import Participant
 from ..derivatives.protocols import protocol_of
 from ..derivatives.run import RunRecord
 from ..derivatives.study import Study
+from .colours import GREY
 from .distributions import report_link
 from .page import Part, Section, Table, figure
-from .plots import GREY, panels
+from .plots import panels
 
 MEASURES = {
     "sfnr": ("SFNR", 1),

@@ -1,6 +1,5 @@
 """What all figures share."""
 
-import base64
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,12 +9,10 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from .colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from .page import Part, Picture
+from .rasters import png_uri
 
-# Okabe and Ito's colours, which readers with any colour vision can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY = (
-    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442", "#8a949e",
-)  # fmt: skip
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
 
 _STYLE: Any = {
@@ -40,9 +37,7 @@ def canvas(parts: list[Part], caption: str, height: float, width: float = 9.6) -
         figure.savefig(
             buffer, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 4}
         )
-    parts.append(
-        Picture("data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode(), caption)
-    )
+    parts.append(Picture(png_uri(buffer.getvalue()), caption))
 
 
 @contextmanager

@@ -5,9 +5,10 @@ import numpy as np
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from ..models.trajectory import Timing
+from .colours import BLUE, GREEN
 from .echo_sections import fitted_points
 from .page import Part, Section, Text, figure, with_interval
-from .plots import BLUE, GREEN, panels
+from .plots import panels
 
 TITLE = "Contrast and the readout"
 

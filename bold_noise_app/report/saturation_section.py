@@ -9,8 +9,9 @@ from ..derivatives.protocols import hardware, saturation_points
 from ..derivatives.run import RunRecord
 from ..errors import CannotTell
 from ..models.saturation import MODELS, fit_group, saturation
+from .colours import BLUE, GREEN, GREY, RED
 from .page import Part, Section, Table, Text, figure, with_interval
-from .plots import BLUE, GREEN, GREY, RED, panels
+from .plots import panels
 
 NAMES = dict(
     zip(

@@ -1,8 +1,10 @@
 """The plain sentences about a run."""
 
 from ..derivatives.files import Row
+from ..derivatives.findings import MATERIAL
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
+from . import trouble
 from .page import figure, percent
 
 _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
@@ -25,6 +27,8 @@ def place(run: RunRecord, roi: str) -> str:
 def limit(row: Row) -> str:
     """What limits a region, in a word or three."""
     ratio = row["physio_ratio"]
+    if row["limited_by"] in ("motion", "artefact"):
+        return row["limited_by"]
     if ratio is None:
         return "cannot tell"
     return "both about equally" if 1 / BALANCED < ratio < BALANCED else row["limited_by"]
@@ -39,6 +43,8 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
     """What limits the run, and what follows."""
     row, where = run.lead(), place(run, run.main_roi)
     where += f" (at {condition_label(row)})" if row["condition"] else ""
+    if run.frozen:
+        return ["There is no verdict: the object does not change over time."]
     if row["tsnr"] is None:
         decay = participant.fit("echo", run.main_roi, run.name).get("t2star", {}).get("value")
         return [
@@ -53,11 +59,21 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
             ),
         ]
     opening = f"In {where}, tSNR is {row['tsnr']:.0f}"
+    if cause := trouble.largest(run):
+        without = f"; with that mended, it would be {row['tsnr_clean']:.0f}" * (
+            row["tsnr_clean"] > 1.02 * row["tsnr"]
+        )
+        return [
+            f"The largest noise in this run is {trouble.name(cause)}. {opening}{without}.",
+            "Mend that first: until then, no change of the protocol is worth making.",
+        ]
+    if row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]:
+        opening += f". Without what was found it is {row['tsnr_clean']:.0f}"
     if row["physio_ratio"] is None:
         why = (
             "the images look processed"
             if run.summary.processed
-            else "the run is too short or too small"
+            else "the run is too short, too small or too disturbed"
         )
         return [
             f"{opening}. What limits it cannot be told, because there is no measure of thermal noise: {why}."
@@ -97,9 +113,11 @@ def _others(run: RunRecord) -> list[str]:
     if run.main_roi != "GM" or "WM" not in run.rois:
         return []
     white = run.lead("WM")
-    cause = {"both about equally": "both kinds about equally"}.get(
-        limit(white), f"{limit(white)} noise"
-    )
+    cause = {
+        "both about equally": "both kinds about equally",
+        "motion": "motion",
+        "artefact": "an artefact",
+    }.get(limit(white), f"{limit(white)} noise")
     return [f"White matter (tSNR {figure(white['tsnr'], 2)}) is limited by {cause}."]
 
 
@@ -116,9 +134,9 @@ def _cautions(run: RunRecord) -> list[str]:
     if (row["retroicor_reduction"] or 0) > 0.02:
         sentences.append(
             f"Regressing out heart and breath raised tSNR from {row['tsnr_uncorrected']:.0f} to "
-            f"{row['tsnr']:.0f}; do the same in your own analysis."
+            f"{row['tsnr_clean']:.0f}; do the same in your own analysis."
         )
-    if row["sigma0_source"] == "mppca" and row["tsnr"] > 1.02 * row["snr0"]:
+    if row["sigma0_source"] == "mppca" and row["tsnr_clean"] > 1.02 * row["snr0"]:
         sentences.append(
             "Doubt this: tSNR exceeds SNR0, so the run's own estimate has taken some physiological noise for thermal. A noise scan would tell."
         )

@@ -51,12 +51,12 @@ def write_labels(path: Path, scanner: Scanner) -> Path:
 
 
 def _write_echoes(paths: list[Path], volumes: Iterable[list[Array]], scanner: Scanner) -> None:
-    scaled = [
-        [np.rint(echo.T * 10 / scanner.scan.gain).astype(np.uint16) for echo in v] for v in volumes
-    ]
+    signed = any(fault.kind == "wrapped" for fault in scanner.scan.faults)
+    unit, kind = (1, np.int16) if signed else (scanner.scan.gain / 10, np.uint16)
+    scaled = [[np.rint(echo.T / unit).astype(kind) for echo in v] for v in volumes]
     for path, echo in zip(paths, zip(*scaled, strict=True), strict=True):
         image = nib.Nifti1Image(np.array(echo).T, scanner.affine)
-        image.header.set_slope_inter(scanner.scan.gain / 10, 0)
+        image.header.set_slope_inter(unit, 0)
         image.header.set_zooms((*scanner.scan.voxel_mm, scanner.scan.tr))
         image.header.set_xyzt_units("mm", "sec")
         nib.save(image, path)

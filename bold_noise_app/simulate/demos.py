@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
+from .faults import KINDS, Fault
 from .scan import CSF, GM, WM, Scan, Tissue
 
 _TRUE_TISSUES = ("--rois", "{truth}")
@@ -134,4 +135,23 @@ def triantafyllou() -> Demo:
     )
 
 
-DEMOS = {"everyday": everyday, "krueger": krueger, "wu-li": wu_li, "triantafyllou": triantafyllou}
+def faults() -> Demo:
+    """One sound run of twelve slices, and the same again with each fault."""
+    sound = Scan(
+        shape=(44, 52, 12),
+        n_volumes=80,
+        snr0=110,
+        gain=38,
+        tissues=(GM, WM, replace(CSF, density=2.6)),
+    )
+    runs = {f"task-{kind}": replace(sound, faults=(Fault(kind),)) for kind in KINDS}
+    return Demo("Faults", {"task-sound": sound} | runs, flags=_TRUE_TISSUES)
+
+
+DEMOS = {
+    "faults": faults,
+    "everyday": everyday,
+    "krueger": krueger,
+    "wu-li": wu_li,
+    "triantafyllou": triantafyllou,
+}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..arrays import Array
+from .faults import Fault
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ class Scan:
     trailing_norf: int = 0
     norf_volumes: int = 0
     seed: int = 0
+    faults: tuple[Fault, ...] = ()
 
     def condition(self, volume: int) -> tuple[tuple[float, ...], float]:
         """The echo times and the flip angle of a volume."""

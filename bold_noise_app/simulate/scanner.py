@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from ..arrays import Array
 from . import anatomy
 from .body import modulation
+from .faults import Moment, spoil
 from .scan import Scan
 
 
@@ -100,7 +101,9 @@ class Scanner:
                     image[self.active] *= np.exp(-te * response[t])
                 if scan.sigma_k_ratio:
                     image += scan.sigma_k_ratio * self.sigma0 * self.inside * change / lam
-                echoes.append(self._receive(rng, self._move(image, self.motion[t])))
+                echoes.append(
+                    self._spoilt(self._receive(rng, self._move(image, self.motion[t])), t)
+                )
             yield echoes
         yield from self.noise_volumes(scan.trailing_norf, stream=1)
 
@@ -115,6 +118,14 @@ class Scanner:
         return np.array([[e.T for e in echoes] for echoes in self.volumes()]).transpose(
             1, 4, 3, 2, 0
         )
+
+    def _spoilt(self, image: Array, volume: int) -> Array:
+        """The faults draw their own random numbers, so the rest is that of the sound run."""
+        scan = self.scan
+        for number, fault in enumerate(scan.faults):
+            rng = np.random.default_rng([scan.seed, 4, number, volume])
+            image = spoil(image, fault, Moment(volume, len(self.motion), volume * scan.tr, rng))
+        return image
 
     def _steady_state(self, flip: float) -> Array:
         relaxed = np.exp([-self.scan.tr / t.t1 for t in self.scan.tissues])

@@ -1,0 +1,62 @@
+"""What is wrong with a run, in sentences that come before all others."""
+
+from ..derivatives.findings import MATERIAL, Finding
+from ..derivatives.run import RunRecord
+from .page import percent
+
+_NAMES = {
+    "motion": "head motion",
+    "spike": "spikes",
+    "gain": "unstable gain",
+    "ghost": "an unstable ghost",
+    "periodic": "a periodic fluctuation",
+    "step": "a sudden step",
+    "lost": "lost images",
+    "wrapped": "wrapped values",
+    "clipped": "clipped values",
+    "frozen": "an object that never changes",
+    "other": "an unknown fault",
+}
+_ALWAYS_TOLD = ("spike", "lost", "wrapped", "clipped", "frozen", "interference", "step")
+"""Signs of a broken scanner or file, however little they cost this time."""
+MANY_VOLUMES = 0.1
+LEAST_TOLD = 0.001
+"""A few stray slices cost less than this, and may be chance."""
+
+
+def name(finding: Finding) -> str:
+    return _NAMES.get(finding.kind, finding.kind)
+
+
+def serious(run: RunRecord) -> list[Finding]:
+    """The findings that lead a verdict, the costliest first."""
+
+    def matters(finding: Finding) -> bool:
+        if finding.kind == "motion":
+            often = finding.n_volumes > MANY_VOLUMES * run.summary.n_volumes
+            return finding.tsnr_loss > MATERIAL or often or run.lead()["limited_by"] == "motion"
+        if finding.kind == "spike":
+            return finding.tsnr_loss > LEAST_TOLD
+        return finding.tsnr_loss > MATERIAL or finding.kind in _ALWAYS_TOLD
+
+    return list(filter(matters, run.summary.findings))
+
+
+def priced(finding: Finding) -> str:
+    """In a few words."""
+    costly = 0.005 <= finding.tsnr_loss < 1
+    return name(finding) + f" ({percent(finding.tsnr_loss)} of tSNR)" * costly
+
+
+def sentence(finding: Finding) -> str:
+    costly = 0.005 <= finding.tsnr_loss < 1
+    price = f" That cost {percent(finding.tsnr_loss)} of the tSNR." * costly
+    return f"{finding.description}{price} {finding.cure}"
+
+
+def largest(run: RunRecord) -> Finding | None:
+    """The finding that is the run's largest noise, if one is."""
+    limit = run.lead()["limited_by"]
+    if run.frozen or limit == "artefact":
+        return next((f for f in run.summary.findings if f.kind != "motion"), None)
+    return next((f for f in run.summary.findings if f.kind == limit), None)
