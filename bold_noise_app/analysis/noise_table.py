@@ -111,7 +111,7 @@ def noise_maps(run: Measured) -> Iterator[tuple[str, str, Array]]:
         if fit.voxelwise:
             as_it_is = run.as_acquired[condition.group]
             maps |= {"sd": np.sqrt(as_it_is.variance[echo]), "tsnr": as_it_is.tsnr[echo]}
-            maps |= {"tsnrclean": fit.tsnr[echo]} if run.with_faults else {}
+            maps |= {"cleantsnr": fit.tsnr[echo]} if run.with_faults else {}
         for cause in ("cardiac", "respiratory"):
             if (share := fit.voxelwise.get(f"share_{cause}")) is not None:
                 total = fit.variance[echo][support] / np.maximum(

@@ -11,6 +11,7 @@ from ..dataset.protocol import phase_axis
 from ..derivatives.findings import MATERIAL
 from ..measure import slice_faults
 from ..measure.regression import Design
+from ..measure.robust import jitter_sd
 from ..measure.slice_faults import Jitter, SpoiltSlices, find_jitter, tsnr_cost
 from ..measure.slice_survey import Shift, SliceSurvey, survey_slices
 from ..products.acquired import Acquired, Condition
@@ -20,6 +21,8 @@ MOVED_MM = 0.3
 """A framewise displacement that can spoil a volume, and the next."""
 LIKE_A_GHOST = 0.5
 """The likeness that a quarter of the slices must reach. Steps and stray echoes stay under 0.3."""
+CLEAR = 3
+"""Times its own error, for a gain's jitter to be more than noise."""
 MOST_SPOILT = 0.6
 """Of a slice's volumes. Beyond this, what is usual for it is no longer known."""
 
@@ -97,7 +100,9 @@ def _find_jitters(
         power = (ghost.courses**2).sum(axis=1) + 1e-30
         screened.own_ghosts[shift] = -(weights * ghost.courses).sum(axis=1) / power
         weights = weights + screened.own_ghosts[shift][:, None] * ghost.courses
-    gain = find_jitter(weights, survey.area, excitation, design)
+    # In an image without contrast, such as a late echo's, the gain is not told from a ghost.
+    telling = jitter_sd(weights) > CLEAR * survey.errors[0]
+    gain = find_jitter(weights, survey.area * telling, excitation, design)
     if gain and (cost := tsnr_cost(survey, (survey.reference * gain.sd) ** 2, True)) > MATERIAL:
         screened.gain, screened.costs["gain"] = gain, cost
 

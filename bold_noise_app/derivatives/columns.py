@@ -113,7 +113,7 @@ MAPS: dict[str, tuple[str, str | None]] = {
     "mean": ("Temporal mean.", _IMAGE),
     "sd": ("Temporal SD after the regression.", _IMAGE),
     "tsnr": ("Temporal SNR after the regression.", None),
-    "tsnrclean": ("Temporal SNR without what the findings name.", None),
+    "cleantsnr": ("Temporal SNR without what the findings name.", None),
     "sigma0": ("Thermal noise.", _IMAGE),
     "snr0": ("Signal over thermal noise.", None),
     "lambda": ("Physiological noise over signal.", None),

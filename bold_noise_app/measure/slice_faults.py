@@ -27,6 +27,8 @@ JITTER = 0.003
 """The least SD of a slice's own gain or ghost that counts. Healthy runs reach 0.002."""
 SHARED_JITTER = 0.008
 """The same for a ghost that all slices share, which physiology mimics."""
+LEAST_SLICES = 3
+"""With fewer, a slice's own jitter is not told from what all share."""
 NOISY_LINE = 2.5
 """Times the variance of the lines around. The midline of a brain reaches 1.6."""
 
@@ -120,7 +122,7 @@ def find_jitter(
         return np.array(rows) * (area > 0)[:, None] * ~_left_out(design, len(weights))
 
     sound = _left_out(design, len(weights)).mean(axis=0) < 0.5
-    if not area.any() or sound.sum() < 2 * design.columns(0).shape[1] + 4:
+    if np.count_nonzero(area) < LEAST_SLICES or sound.sum() < 2 * design.columns(0).shape[1] + 4:
         return None
     surprises, share = without(design)[:, sound], area / area.sum()
     own = _own_sd(surprises, area, excitation)

@@ -41,6 +41,8 @@ class SliceSurvey:
     """The weight of the usual image in what differs from it."""
     ghosts: Array
     """(shift, slice, volume): the weights of its shifted copies."""
+    errors: Array
+    """(pattern, slice): the SD that noise alone gives the gain, and then each ghost."""
     likeness: Array
     """(slice, shift): how much of what goes with a copy's weight looks like that copy."""
     power: Array
@@ -103,7 +105,8 @@ class _Surveyor:
         scale = np.where(variance > 0, variance, np.inf) ** -0.5
         images = (self.reference, *self.ghosts, *self.slopes)
         patterns = np.array([image[..., z].T.ravel()[chosen] for image in images]) * scale
-        solver = (np.linalg.pinv(patterns.astype(float), 1e-4) * scale[:, None]).astype(np.float32)
+        inverse = np.linalg.pinv(patterns.astype(float), 1e-4)
+        solver = (inverse * scale[:, None]).astype(np.float32)
         scaled, weights, ghosts = rest * scale, rest @ solver, slice(1, 1 + len(self.ghosts))
         left = scaled - weights @ patterns
         columns = np.column_stack([np.ones(len(kept)), nuisance])
@@ -115,6 +118,7 @@ class _Surveyor:
         return {
             "variance": variance,
             "weights": courses @ solver,
+            "errors": np.linalg.norm(inverse[:, : ghosts.stop], axis=0),
             "likeness": _likeness(
                 scaled, weights[:, ghosts] * kept[:, None], patterns[0], patterns[ghosts]
             ),
@@ -158,6 +162,7 @@ class _Surveyor:
             "air": self._air(plane, z),
             "variance": np.full(usual.size, np.nan, np.float32),
             "weights": np.zeros((n, 1 + len(self.ghosts) + len(self.slopes))),
+            "errors": np.zeros(1 + len(self.ghosts)),
             "likeness": np.zeros(len(self.ghosts)),
             "power": np.ones(n),
             "stripes": np.zeros(n),
@@ -192,6 +197,7 @@ def survey_slices(
         reference=surveyor.reference,
         variance=found.pop("variance").reshape(brain.shape[::-1]).T,
         area=np.where(area >= MIN_VOXELS, area, 0),
+        errors=found.pop("errors").T,
         gain=weights[0],
         ghosts=weights[1 : 1 + len(shifts)],
         **found,

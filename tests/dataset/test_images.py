@@ -229,8 +229,9 @@ def test_a_blank_volume_is_dropped_at_the_start_and_named_elsewhere(clean, path,
     (row,), _ = measure(path.parents[2])
     assert (row["n_volumes"], row["tsnr"]) == pytest.approx((39, clean[1]["tsnr"]), rel=0.02)
     blank(17)
-    with pytest.raises(InputError, match="volume 17"):
-        measure(path.parents[2])
+    (row,), run = measure(path.parents[2])
+    assert [(f.kind, f.volumes) for f in run.inspection.findings] == [("lost", [17])]
+    assert row["tsnr_clean"] == pytest.approx(clean[1]["tsnr"], rel=0.02)
 
 
 def test_clipping_and_smoothing_in_plane_get_a_warning(path):
