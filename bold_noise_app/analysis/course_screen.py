@@ -9,7 +9,7 @@ from ..derivatives.findings import BREATH_HZ, HEART_HZ, MATERIAL
 from ..measure import course_faults
 from ..measure.course_faults import Line, Step, explained, volume_power
 from ..measure.regression import MIN_DOF, Design
-from ..measure.robust import jitter_sd, residual
+from ..measure.robust import residual, white_sd
 from .slice_screen import moved_volumes
 
 REAL_MOVE_MM = 0.15
@@ -140,7 +140,7 @@ class _Search:
     def find_gain(self, least: float) -> None:
         relative = residual(self.sample, self.nuisance, self.still) / self.sample.mean(axis=0)
         course = np.median(relative[:, ::4], axis=1)[:, None]
-        sd = float(jitter_sd(course[self.still, 0]))
+        sd = white_sd(course[self.still, 0])
         if sd > least and explained(self.sample, self.nuisance, course, self.still) > MATERIAL:
             self.found.gain = sd, self._add(course)
 

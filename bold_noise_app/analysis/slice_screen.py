@@ -23,6 +23,7 @@ LIKE_A_GHOST = 0.5
 """The likeness that a quarter of the slices must reach. Steps and stray echoes stay under 0.3."""
 CLEAR = 3
 """Times its own error, for a gain's jitter to be more than noise."""
+FOLLOWS_PULSE_S, PULSE_LEEWAY = 0.12, 3.0
 MOST_SPOILT = 0.6
 """Of a slice's volumes. Beyond this, what is usual for it is no longer known."""
 
@@ -68,6 +69,13 @@ def _excitations(acquired: Acquired) -> Array:
     return np.arange(n) % max(1, n // max(bands, 1))
 
 
+def gain_leeway(acquired: Acquired, design: Design) -> float:
+    """Where excitations come too slowly to follow an unrecorded pulse, it looks like unstable gain."""
+    lasting = 2 * acquired.middle if acquired.slice_times is None else np.ptp(acquired.slice_times)
+    step = lasting / max(_excitations(acquired).max(), 1)
+    return PULSE_LEEWAY if step > FOLLOWS_PULSE_S and "cardiac" not in design.regressors else 1.0
+
+
 def _price_slices(screened: Screened) -> None:
     survey, n = screened.survey, screened.survey.power.shape[1]
     for kind, where in vars(screened.spoilt).items():
@@ -79,7 +87,7 @@ def _price_slices(screened: Screened) -> None:
 
 
 def _find_jitters(
-    screened: Screened, design: Design, shifts: list[Shift], excitation: Array
+    screened: Screened, design: Design, shifts: list[Shift], excitation: Array, leeway: float
 ) -> None:
     survey = screened.survey
     if not survey.area.any():
@@ -102,7 +110,7 @@ def _find_jitters(
         weights = weights + screened.own_ghosts[shift][:, None] * ghost.courses
     # In an image without contrast, such as a late echo's, the gain is not told from a ghost.
     telling = jitter_sd(weights) > CLEAR * survey.errors[0]
-    gain = find_jitter(weights, survey.area * telling, excitation, design)
+    gain = find_jitter(weights, survey.area * telling, excitation, design, leeway=leeway)
     if gain and (cost := tsnr_cost(survey, (survey.reference * gain.sd) ** 2, True)) > MATERIAL:
         screened.gain, screened.costs["gain"] = gain, cost
 
@@ -129,7 +137,7 @@ def screen(
     screened = Screened(condition, survey, spoilt)
     _price_slices(screened)
     sound = replace(design, left_out=spoilt.all | disturbed)
-    _find_jitters(screened, sound, shifts, _excitations(acquired))
+    _find_jitters(screened, sound, shifts, _excitations(acquired), gain_leeway(acquired, design))
     return screened
 
 

@@ -1,6 +1,7 @@
 """Statistics that a few wild values do not move."""
 
 import numpy as np
+from scipy import fft
 
 from ..arrays import Array
 
@@ -24,3 +25,8 @@ def residual(courses: Array, regressors: Array, kept: Array | None = None) -> Ar
     columns = np.column_stack([np.ones(len(courses)), regressors])
     solver = np.linalg.pinv(columns * kept[:, None], 1e-8).astype(courses.dtype)
     return courses - columns.astype(courses.dtype) @ (solver @ courses)
+
+
+def white_sd(course: Array) -> float:
+    """The SD of a course's white floor, which neither slow changes nor a rhythm's peak raise."""
+    return float(MAD_TO_SD * np.median(np.abs(fft.dct(course, norm="ortho")[course.size // 4 :])))

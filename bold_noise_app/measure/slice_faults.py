@@ -110,11 +110,17 @@ def _own_sd(courses: Array, area: Array, excitation: Array) -> Array:
 
 
 def find_jitter(
-    weights: Array, area: Array, excitation: Array, design: Design, shared_too: bool = False
+    weights: Array,
+    area: Array,
+    excitation: Array,
+    design: Design,
+    shared_too: bool = False,
+    leeway: float = 1.0,
 ) -> Jitter | None:
     """``excitation`` is each slice's place in time, which multiband slices share.
 
-    With ``shared_too``, a weight that jitters alike in all slices counts as well.
+    With ``shared_too``, a weight that jitters alike in all slices counts as well. ``leeway``
+    multiplies the least jitter.
     """
 
     def without(design: Design) -> Array:
@@ -129,7 +135,7 @@ def find_jitter(
     if shared_too and jitter_sd(share @ surprises) > SHARED_JITTER:
         courses = without(design.changed(motion=None))
         return Jitter(courses, robust_sd(courses[:, sound]))
-    unstable = own * np.sqrt(area / area.max()) > JITTER
+    unstable = own * np.sqrt(area / area.max()) > leeway * JITTER
     if share @ unstable < 0.1:
         return None
     courses = without(design.changed(motion=None))

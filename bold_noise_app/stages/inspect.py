@@ -7,7 +7,7 @@ import numpy as np
 
 from ..analysis import finding_words as words
 from ..analysis.course_screen import REAL_MOVE_MM, CourseFaults, screen_courses
-from ..analysis.slice_screen import Screened, mend, screen
+from ..analysis.slice_screen import Screened, gain_leeway, mend, screen
 from ..analysis.time_views import Sample, take_sample, time_views, without_body
 from ..arrays import Array
 from ..measure import motion, resample
@@ -87,7 +87,7 @@ def _search_volumes(
         np.any(~design.left_out, axis=0),
         _displacement(poses, own.size)[own],
         float(np.diff(acquired.times[own]).mean()),
-        max(1.0, (te or USUAL_TE) / USUAL_TE),
+        max((te or USUAL_TE) / USUAL_TE, gain_leeway(acquired, design)),
     )
 
 

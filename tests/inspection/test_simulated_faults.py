@@ -115,3 +115,11 @@ def test_a_short_tr_shows_breath_and_heart_without_a_recording(tmp_path):
     rates = dict(re.findall(r"(breathing|heartbeat), probably: (\d+)", text))
     assert float(rates["heartbeat"]) == pytest.approx(66, abs=4)
     assert float(rates["breathing"]) == pytest.approx(16, abs=3)
+
+
+@pytest.mark.parametrize(("slices", "tr"), [(6, 2), (24, 2), (6, 0.4)])
+def test_an_unrecorded_pulse_is_no_fault(tmp_path, slices, tr):
+    scan = replace(TINY, shape=(28, 32, slices), tr=tr, n_volumes=100, body=simulate_body(210))
+    write_run(tmp_path, RUN, scan)
+    next(tmp_path.rglob("*_physio.tsv.gz")).unlink()
+    assert {f.kind for f in measure(tmp_path, tissues=False)[1].inspection.findings} <= {"motion"}
