@@ -96,17 +96,11 @@ class _Search:
 
     def _bodily_frequencies(self, interval: float) -> Array:
         hertz = np.fft.rfftfreq(2 * self.n, interval)
-        bands = [(low, high) for low, high in (BREATH_HZ, HEART_HZ) if hertz[-1] > 0.9 * high]
-        brief = hertz * self.n * interval < STEADY_CYCLES
-        return (
-            interval
-            * hertz[
-                [
-                    b and any(lo < f < hi for lo, hi in bands)
-                    for f, b in zip(hertz, brief, strict=True)
-                ]
-            ]
-        )
+        bodily = np.zeros(hertz.size, bool)
+        for low, high in (BREATH_HZ, HEART_HZ):
+            if hertz[-1] > (low + high) / 2:
+                bodily |= (hertz > low) & (hertz < high)
+        return interval * hertz[bodily & (hertz * self.n * interval < STEADY_CYCLES)]
 
     def _line_behind_moves(self, excused: Array) -> Line | None:
         """A strong oscillation reads as a large move too, whose regressor then hides it."""
