@@ -11,10 +11,16 @@ FILTERED = 0.35
 """Above this, a scanner's filter cannot be told from processing."""
 MAX_THROUGH_PLANE = 0.07
 """Slices are excited one by one, so raw ones share no noise."""
+SHORT_RUN = 0.3
+"""Over the number of courses: what motion and instability add to that in a short raw run."""
 MAX_SIGNAL_FRACTION, MIN_QUIET_RATIO = 0.35, 0.08
 """Raw noise has a flat floor: few components stand above it, and it is not far below the SD."""
 MIN_FASTEST_RATIO = 0.15
 """Raw noise is white in time. Interpolation leaves less than this of its fastest changes."""
+
+
+LEAST_SPECTRUM = 26
+"""Fewer courses show neither a floor nor a spectrum: a raw run of 20 volumes failed both tests."""
 
 
 def lost_its_mean(samples: Array) -> bool:
@@ -35,10 +41,13 @@ def sign_of_processing(estimate: Mppca, volumetric: bool = False) -> str | None:
     The slices of a ``volumetric`` (3D) acquisition share noise as neighbours in plane do.
     """
     x, y, z = estimate.correlation[:, 1]
-    if z > (MAX_IN_PLANE if volumetric else MAX_THROUGH_PLANE + 2 * estimate.correlation_error):
+    chance = 2 * estimate.correlation_error + SHORT_RUN / estimate.n_courses
+    if z > (MAX_IN_PLANE if volumetric else MAX_THROUGH_PLANE + chance):
         return f"neighbouring slices share noise (correlation {z:.2f}), as after smoothing or resampling"
     if min(x, y) > MAX_IN_PLANE:
         return f"neighbouring voxels share most of their noise (correlation {min(x, y):.2f}), as after smoothing"
+    if estimate.n_courses < LEAST_SPECTRUM:
+        return None
     if estimate.signal_fraction > MAX_SIGNAL_FRACTION or estimate.quiet_ratio < MIN_QUIET_RATIO:
         return "its noise has no flat floor, as after denoising or temporal filtering"
     if estimate.fastest_ratio < MIN_FASTEST_RATIO:
