@@ -39,6 +39,7 @@ def describe(action):
 def descriptor():
     parser = build_parser()
     actions = [a for a in parser._actions if a.default is not argparse.SUPPRESS]
+    actions = list({action.dest: action for action in reversed(actions)}.values())[::-1]
     inputs = [describe(a) for a in sorted(actions, key=lambda a: bool(a.option_strings))]
     return {
         "name": "bold-noise",
@@ -47,6 +48,7 @@ def descriptor():
         "description": parser.description,
         "command-line": " ".join(["bold-noise", *(entry["value-key"] for entry in inputs)]),
         "container-image": {"type": "docker", "image": "bold-noise", "entrypoint": True},
+        "shell": "/bin/sh",
         "inputs": inputs,
         "output-files": [
             {

@@ -10,6 +10,8 @@ from ..measure.budget import temporal_noise, without_floor
 from ..measure.magnitude import true_signal
 from ..measure.smoothing import unmask
 from ..models.noise import lam_between
+from ..models.published import usual_lam
+from ..models.short_runs import is_short, lam_interval, sigma0_doubt, tsnr_doubt
 from ..products.acquired import Acquired, Condition
 from ..products.measured import Measured
 from .fault_costs import sound_voxels, with_faults
@@ -47,11 +49,27 @@ def noise_rows(run: Measured, masks: dict[str, Array]) -> list[dict[str, Any]]:
     """A row for each region and condition."""
     snr0_maps = [snr0_map(run, condition) for condition in run.acquired.conditions]
     return [
-        {"roi": name} | _whole_row(run, condition, mask, snr0)
+        {"roi": name} | _bounded(run, name, _whole_row(run, condition, mask, snr0))
         for name, mask in masks.items()
         for condition, snr0 in zip(run.acquired.conditions, snr0_maps, strict=True)
         if mask.any()
     ]
+
+
+def _bounded(run: Measured, roi: str, row: dict[str, Any]) -> dict[str, Any]:
+    """With λ's interval. A short run keeps its verdict only if all of that interval agrees."""
+    if "lambda" not in row:
+        return row
+    tsnr, snr0, seconds = row["tsnr_clean"], row["snr0"], run.acquired.times.size * run.acquired.tr
+    doubts = tsnr_doubt(tsnr, row.get("tsnr_se")), 1 + 1.96 * row["sigma0_se"] / row["sigma0"]
+    low, high = lam_interval(tsnr, snr0, doubts, usual_lam(roi, run.phantom), seconds)
+    row |= {"lambda_low": min(low, row["lambda"]), "lambda_high": max(high, row["lambda"])}
+    if is_short(run.acquired.times.size, seconds):
+        if low * snr0 < 1 < high * snr0 and row["limited_by"] in ("thermal", "physiological"):
+            row["limited_by"] = None
+        if low == 0:
+            row |= {"lambda": None, "physio_ratio": None}
+    return row
 
 
 def _whole_row(
@@ -85,6 +103,8 @@ def _row(run: Measured, condition: Condition, roi: Array, snr0: Array | None) ->
         return row
     row |= {
         "sigma0": float(sigma0[roi].mean()),
+        "sigma0_se": float(sigma0[roi].mean())
+        * sigma0_doubt(thermal.source(echo) or "", run.acquired.times.size),
         "sigma0_source": thermal.source(echo),
         "snr0": float(snr0[roi].mean()),
         **without_floor(fit, echo, roi, sigma0, thermal.channels or 1),

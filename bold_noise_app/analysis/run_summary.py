@@ -7,6 +7,7 @@ from ..derivatives.summary import RunSummary, TaskSummary
 from ..measure.motion import MAX_SLAB_SLICES
 from ..products.measured import Measured
 from ..products.options import RegressionOptions
+from .console_settings import read_encoding
 from .fault_costs import priced_findings
 from .noise_table import protocol_columns
 from .readout_fit import sidecar_readout
@@ -25,6 +26,7 @@ def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
         scanner=scanner.strip() or None,
         device=metadata.text("DeviceSerialNumber") or None,
         readout=sidecar_readout(acquired),
+        encoding=read_encoding(metadata, acquired.grid, acquired.tr),
         shape=list(acquired.grid.shape),
         slice_axis=acquired.grid.slice_axis,
         n_volumes=int(acquired.times.size),

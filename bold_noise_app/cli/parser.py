@@ -1,6 +1,7 @@
 """The arguments of ``bold-noise``."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -15,6 +16,14 @@ def _label(prefix: str) -> Callable[[str], str]:
 def _derivative(text: str) -> Path:
     """fMRIPrep allows ``NAME=PATH``."""
     return Path(text if Path(text).exists() else text.split("=", 1)[-1])
+
+
+def _gigabytes(text: str) -> float:
+    """As fMRIPrep's ``--mem``: megabytes, unless a unit follows."""
+    size = re.fullmatch(r"(\d+\.?\d*)\s*([KMGT]?)I?B?", text.strip().upper())
+    if not size or not float(size[1]):
+        raise argparse.ArgumentTypeError(f"{text!r} is no size such as 8000 or 8G")
+    return float(size[1]) * {"K": 1e-6, "G": 1, "T": 1e3}.get(size[2], 1e-3)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -148,6 +157,14 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--omp-nthreads", type=positive, metavar="N", help="the most threads of one stage")
     add("--mem-gb", type=number(float, 0), metavar="GB", help="memory for all stages together")
+    add(
+        "--mem",
+        "--mem-mb",
+        type=_gigabytes,
+        dest="mem_gb",
+        metavar="MB",
+        help="the same in megabytes, or with a unit as in 8G",
+    )
     add(
         "--use-plugin",
         type=Path,

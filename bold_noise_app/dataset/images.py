@@ -28,7 +28,7 @@ _AGAIN = "Copy or convert it again"
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     """The file's bytes, unzipped if its content (not its name) says so."""
     with path.open("rb") as file:
         zipped = file.read(2) == b"\x1f\x8b"
@@ -63,7 +63,7 @@ class Image:
         dtype = self.header.get_data_dtype()
         slope, intercept = self.header.get_slope_inter()
         size = math.prod(self.shape) * dtype.itemsize
-        with _opened(self.path) as file:
+        with opened(self.path) as file:
             file.seek(_data_offset(self.header))
             for t in range(self.n_volumes):
                 raw = file.read(size)
@@ -84,7 +84,7 @@ def _data_offset(header: Any) -> int:
 
 
 def _read_header(path: Path) -> tuple[Any, bool]:
-    with _opened(path) as file:
+    with opened(path) as file:
         block, zipped = file.read(540), not isinstance(file, io.BufferedReader)
     for kind in (nib.Nifti1Header, nib.Nifti2Header):
         if kind.may_contain_header(block):

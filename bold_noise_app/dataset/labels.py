@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .images import read_volume
+from .label_tables import foreign_names, fsl_table, tables_beside
 from .sidecars import parse_name
 from .text import MISSING, read_table
 
@@ -26,12 +27,16 @@ class Labels:
 
 
 def table_of(path: Path) -> Path:
-    """The ``.tsv`` that names the labels of an image."""
-    return path.with_name(path.name.removesuffix(".gz").removesuffix(".nii") + ".tsv")
+    """The file that names the labels of an image: its ``.tsv``, unless only another form is there."""
+    tables = tables_beside(path)
+    present = (table for table in tables if table.exists() or table.is_symlink())
+    return next(present, None) or fsl_table(path) or tables[0]
 
 
 def read_names(path: Path) -> dict[int, str]:
-    """The ``index`` and ``name`` columns of a label table."""
+    """The ``index`` and ``name`` columns of a label table, or another tool's form of them."""
+    if foreign := foreign_names(path):
+        return foreign
     table = read_table(path, ["index", "name"], {"id": "index", "label": "name"})
     names: dict[int, str] = {}
     for line, index, name in zip(

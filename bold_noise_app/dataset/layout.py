@@ -17,6 +17,9 @@ from .sidecars import Inheritance, is_chosen, parse_name, same_label
 from .text import read_json
 
 IMAGES = (".nii", ".nii.gz")
+_OF_ONE_SCAN = {"echo", "part", "rec", "chunk"}
+"""Entities that tell apart the images of one acquisition."""
+
 log = logging.getLogger("bold_noise")
 
 
@@ -67,7 +70,7 @@ def check_root(root: Path, participants: tuple[str, ...]) -> None:
         raise InputError(root, f"it has no participant {', '.join(missing)}", cure)
 
 
-def _index(root: Path, participants: tuple[str, ...], database: Path | None = None) -> Any:
+def _index(root: Path, participants: tuple[str, ...]) -> Any:
     from bids.layout import BIDSLayout, BIDSLayoutIndexer
 
     wanted = "|".join(map(re.escape, participants)) or "[^/]+"
@@ -75,9 +78,19 @@ def _index(root: Path, participants: tuple[str, ...], database: Path | None = No
     indexer = BIDSLayoutIndexer(validate=False, index_metadata=False, ignore=ignore)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return BIDSLayout(
-            root, validate=False, indexer=indexer, database_path=database, config="bids"
-        )
+        return BIDSLayout(root, validate=False, indexer=indexer, config="bids")
+
+
+def _write_whole_index(root: Path, folder: Path) -> None:
+    """Of every file and its metadata, since other BIDS Apps will take it for their own."""
+    from bids.layout import BIDSLayout, BIDSLayoutIndexer
+
+    ignore = ["code", "stimuli", "sourcedata", "models", "derivatives", re.compile(r"/\.")]
+    indexer = BIDSLayoutIndexer(validate=False, ignore=ignore)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        layout = BIDSLayout(root, validate=False, indexer=indexer, database_path=folder)
+    layout.connection_manager.engine.dispose()
 
 
 def _shared_index(root: Path, database: Path) -> Any:
@@ -89,7 +102,17 @@ def _shared_index(root: Path, database: Path) -> Any:
         database.mkdir(parents=True, exist_ok=True)
         private = Path(tempfile.mkdtemp(prefix=".building-", dir=database))
         try:
-            _index(root, (), private).connection_manager.engine.dispose()
+            _write_whole_index(root, private)
+        except (
+            Exception
+        ) as error:  # pybids has no error of its own for a sidecar that it cannot read.
+            log.warning(
+                "%s: no index was left there, because pybids cannot read the whole dataset (%s).",
+                database,
+                error,
+            )
+            return _index(root, ())
+        else:
             if not index.exists():
                 (private / index.name).replace(index)
         finally:
@@ -189,6 +212,12 @@ def _part(path: Path) -> str:
     return parse_name(path)[0].get("part", "mag")
 
 
+def _of_the_same_run(companion: Path, bold: Path) -> bool:
+    """Recordings and images are not inherited: they must name all that tells one scan from another."""
+    apart = parse_name(bold)[0].keys() - parse_name(companion)[0].keys()
+    return apart <= _OF_ONE_SCAN and companion.parent.name == bold.parent.name
+
+
 def _gather(name: str, files: list[Path], inheritance: Inheritance, ignore: tuple[str, ...]) -> Run:
     magnitudes = [p for p in files if _part(p) == "mag"]
     echoes = [echo_of(p, inheritance, "norf" not in ignore) for p in magnitudes or files[:1]]
@@ -207,6 +236,7 @@ def _gather(name: str, files: list[Path], inheritance: Inheritance, ignore: tupl
         run = replace(run, events=events[-1] if events else None)
     if "physio" not in ignore:
         found = inheritance.applying(first, "physio", (".tsv.gz", ".tsv"), free=("recording",))
+        found = [path for path in found if _of_the_same_run(path, first)]
         latest = {parse_name(p)[0].get("recording"): p for p in found}
         run = replace(
             run, recordings=tuple(Source(p, inheritance.sidecars(p)) for p in latest.values())
@@ -219,6 +249,12 @@ def echo_of(path: Path, inheritance: Inheritance, with_noise: bool) -> Echo:
 
     def companion(suffix: str, part: str) -> Path | None:
         found = inheritance.applying(path, suffix, IMAGES, free=("part", "mod"))
+        found = [
+            p
+            for p in found
+            if _of_the_same_run(p, path)
+            and ("echo" in parse_name(p)[0] or suffix != "bold" or "echo" not in own)
+        ]
         found = [
             p
             for p in found

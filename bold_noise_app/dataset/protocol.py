@@ -12,6 +12,9 @@ from .images import Image
 from .runs import Run
 from .sidecars import Metadata
 
+_GRADIENT_ECHO = r"epfid|ep2d_fid|feepi|gradient|(?<![a-z])gr(?![a-z])"
+_SPIN_ECHO = r"epse|seepi|spin[\s_-]*echo|(?<![a-z])se(?![a-z])"
+
 
 @dataclass(frozen=True)
 class Protocol:
@@ -40,11 +43,19 @@ class Protocol:
 
     @property
     def sequence(self) -> str:
-        """``spin echo`` or ``gradient echo``."""
-        keys = ("PulseSequenceType", "ScanningSequence", "SequenceName")
-        text = " ".join(self.metadata.text(key) for key in keys).lower()
-        spin = re.search(r"spin[\s_-]*echo|(?<![a-z])se(?![a-z])|epse|seepi", text)
-        return "spin echo" if spin and "gradient" not in text else "gradient echo"
+        """``spin echo`` or ``gradient echo``.
+
+        The sequence's own name comes first: older Siemens software marks all EPI as ``SE``, and a
+        converter's ``PulseSequenceType`` is only a guess from those marks.
+        """
+        names = ("SequenceName", "PulseSequenceName", "PulseSequenceDetails")
+        for keys in (names, ("PulseSequenceType",), ("ScanningSequence",)):
+            text = " ".join(self.metadata.text(key) for key in keys).lower()
+            if re.search(_GRADIENT_ECHO, text):
+                return "gradient echo"
+            if re.search(_SPIN_ECHO, text):
+                return "spin echo"
+        return "gradient echo"
 
 
 def _seconds(metadata: Metadata, key: str, limit: float, warnings: list[str]) -> list[float]:

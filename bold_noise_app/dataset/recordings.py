@@ -1,16 +1,21 @@
 """Physiological recordings."""
 
+import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from .images import opened
 from .runs import Source
 from .sidecars import Metadata, parse_name
-from .text import SEPARATORS, content_lines, split_line, to_number
+from .text import SEPARATORS, content_lines, require_content, split_line, to_number
+
+ENOUGH_HZ = 1000
+LARGE_BYTES = 2**18
 
 _KINDS = {
     "trigger": r"trig|scanner|^(tr|ttl|sync)$",
@@ -38,6 +43,10 @@ def _kind(column: str) -> str | None:
     name = column.strip().lower()
     if re.search(r"(?<![a-z])rate|heartrate|response|satur|bpm", name):
         return None
+    if re.search(_KINDS["trigger"], name) and re.search(
+        f"{_KINDS['cardiac']}|{_KINDS['respiratory']}", name
+    ):
+        return None  # The monitor's own marks of beats or breaths, not the scanner's.
     return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, name)), None)
 
 
@@ -52,8 +61,47 @@ def _numbers(line: str, separator: str, width: int) -> list[float] | None:
         return None
 
 
+def _plain_numbers(path: Path, width: int) -> Array | None:
+    """A large file of nothing but tab-separated numbers, read quickly and without keeping its text."""
+    require_content(path)
+    if path.stat().st_size < LARGE_BYTES:
+        return None
+    blocks = []
+    try:
+        with opened(path) as file:
+            while block := file.read(2**22) + file.readline():
+                text = io.BytesIO(block.replace(b"n/a", b"nan"))
+                blocks.append(np.loadtxt(text, np.float32, None, "\t", ndmin=2))
+        values = np.concatenate(blocks)
+    except ValueError:
+        return None
+    values[np.isinf(values)] = np.nan
+    return values if values.shape[1] == width else None
+
+
+def _thinned(trace: Trace) -> Trace:
+    """At about :data:`ENOUGH_HZ`. Marks keep their peaks, and waves are averaged."""
+    step = int(trace.rate // ENOUGH_HZ)
+    if step < 2:
+        return replace(trace, values=trace.values.astype(float))
+    blocks = trace.values[: trace.values.size // step * step].reshape(-1, step)
+    if trace.kind == "trigger":
+        rest = np.nanmedian(blocks[:, 0]) if np.isfinite(blocks[:, 0]).any() else 0
+        values = np.take_along_axis(
+            blocks, np.abs(np.nan_to_num(blocks - rest)).argmax(axis=1)[:, None], 1
+        )[:, 0]
+    elif np.mean(blocks == 0) > 0.9:
+        values = blocks.max(axis=1)
+    else:
+        known = np.isfinite(blocks).sum(axis=1)
+        values = np.nansum(blocks, axis=1, dtype=float) / np.where(known, known, np.nan)
+    return replace(trace, values=values.astype(float), rate=trace.rate / step)
+
+
 def _read_columns(path: Path, columns: list[str]) -> tuple[list[str], Array]:
     """The names and the (sample, column) values. A header row names columns if the sidecar does not."""
+    if columns and (values := _plain_numbers(path, len(columns))) is not None:
+        return columns, values
     lines = list(content_lines(path))
     for position, (_, line) in enumerate(lines[:30]):
         for separator in SEPARATORS:
@@ -115,7 +163,7 @@ def read_recording(source: Source) -> list[Trace]:
     names, values = _read_columns(path, columns)
     kinds = map(_kind, names)
     return [
-        Trace(path, kind, column, rate[0], start[0])
+        _thinned(Trace(path, kind, column, rate[0], start[0]))
         for kind, column in zip(kinds, values.T, strict=True)
         if kind
     ]

@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import json
+import logging
 import math
 import re
 import zlib
@@ -13,10 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .code_pages import foreign_code_page
 
 MISSING = {"", "n/a", "na", "nan", "none", "null", "#n/a", "-", "."}
 SEPARATORS = ("\t", ";", ",", "|", " ")
 MAX_TEXT_BYTES = 2**30
+MAX_DEPTH = 40
+_TOO_DEEP = f"it is nested over {MAX_DEPTH} levels deep, or holds a number beyond reason"
 _QUOTED = re.compile(r'(?<![^\t;,\n])"(?:[^"\t]|"")*"(?![^\t;,\n])')
 _UNITS = {"s", "sec", "seconds", "ms", "1/m", "1/cm", "1/mm", "rad/m", "n/a"}
 _MARKS = (
@@ -25,6 +29,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+log = logging.getLogger("bold_noise")
 
 
 def require_content(path: Path) -> None:
@@ -56,7 +63,14 @@ def read_text(path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and raw[:200].count(0) > len(raw[:200]) / 4:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    if encoding == "utf-8-sig":
+    if encoding == "utf-8-sig" and (code_page := foreign_code_page(raw)):
+        log.warning(
+            "%s is not UTF-8, and was read as %s. If its names look wrong, save it as UTF-8.",
+            path,
+            code_page,
+        )
+        text = raw.decode(code_page, "replace")
+    elif encoding == "utf-8-sig":
         # Only the bytes that are no UTF-8 are taken for Western European, so mixed files read too.
         text = re.sub("[\udc80-\udcff]", _western, raw.decode(encoding, "surrogateescape"))
     else:
@@ -68,6 +82,14 @@ def _western(byte: re.Match[str]) -> str:
     return bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
+def _depth(content: Any) -> int:
+    depth, level = 0, [content]
+    while level := [item for item in level if isinstance(item, list | dict)]:
+        depth += 1
+        level = [v for item in level for v in (item.values() if isinstance(item, dict) else item)]
+    return depth
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """A JSON object. An empty file holds an empty one, and a trailing comma is forgiven."""
     text = re.sub(r'("(?:[^"\\]|\\.)*")|,(?=\s*[]}])', r"\1", read_text(path))
@@ -76,6 +98,10 @@ def read_json(path: Path) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         cause = f"it is not valid JSON (line {error.lineno}: {error.msg})"
         raise InputError(path, cause, "Correct that line") from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(path, _TOO_DEEP, "Write it again, with plain fields") from error
+    if _depth(content) > MAX_DEPTH:
+        raise InputError(path, _TOO_DEEP, "Write it again, with plain fields")
     if not isinstance(content, dict):
         raise InputError(path, "it does not hold a JSON object", "Put its fields between { and }")
     return content

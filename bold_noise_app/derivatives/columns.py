@@ -60,8 +60,11 @@ NOISE: dict[str, tuple[str, str | None]] = {
     "sequence": ("gradient echo or spin echo.", None),
     "tsnr_clean": ("tsnr without what the findings name.", None),
     "share_artefact": (_SHARE + "due to the findings other than motion.", None),
+    "sigma0_se": ("Standard error of sigma0, by its source and the run's length.", _IMAGE),
+    "lambda_low": ("Lower end of the 95% interval of lambda.", None),
+    "lambda_high": ("Upper end, with the slow noise that the run was too short to show.", None),
 }
-SINCE_FORMAT_2 = ("tsnr_clean", "share_artefact")
+SINCE_FORMAT_2 = ("tsnr_clean", "share_artefact", "sigma0_se", "lambda_low", "lambda_high")
 
 FINDINGS: dict[str, tuple[str, str | None]] = {
     "kind": ("What is wrong.", None),

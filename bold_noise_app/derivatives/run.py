@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..dataset.sidecars import parse_name
 from ..errors import InputError
+from ..models.short_runs import is_short
 from . import columns, files
 from .files import Row
 from .findings import Finding, TimeViews
@@ -81,7 +82,9 @@ class RunWriter:
 
     def __init__(self, output_dir: Path, name: str, sources: Sequence[Path], affine: Array) -> None:
         self.paths, self.affine = RunPaths(output_dir, name), affine
-        self.sources = [f"bids:raw:{source.as_posix()}" for source in sources]
+        self.sources = [
+            s.as_uri() if s.is_absolute() else f"bids:raw:{s.as_posix()}" for s in sources
+        ]
         self.written: list[Path] = []
         self.older = _listed_files(self.paths)
         write_failure(output_dir, name, f"{name}: writing was interrupted. Run it again.")
@@ -205,6 +208,15 @@ class RunRecord:
     def spoilt(self) -> bool:
         """Whether motion or a fault must be mended before any advice on the protocol holds."""
         return self.frozen or self.lead()["limited_by"] in ("motion", "artefact")
+
+    @property
+    def seconds(self) -> float:
+        return self.summary.n_volumes * self.rows[0]["repetition_time"]
+
+    @property
+    def short(self) -> bool:
+        """Whether slow noise has had too little time to show, so that λ is a lower bound."""
+        return is_short(self.summary.n_volumes, self.seconds)
 
     @property
     def rois(self) -> list[str]:

@@ -9,10 +9,11 @@ import numpy as np
 from ..dataset.layout import list_participants
 from ..errors import InputError
 from ..models import published
-from ..models.moments import SIGMA0_DOUBT, Estimate
-from ..models.noise import NoiseModel, lam_between
+from ..models.moments import Estimate
+from ..models.noise import NoiseModel, lam_between, tsnr
 from ..models.pilot import AVERAGING_DOUBT, UNKNOWN, Pilot, Protocol
 from ..models.saturation import saturation
+from ..models.short_runs import WHOLE_S, sigma0_doubt, tsnr_doubt, unseen_noise
 from .files import Row
 from .participant import Participant
 from .run import RunRecord
@@ -103,8 +104,34 @@ def _fitted(row: Row, fit: dict[str, Row], model: NoiseModel) -> Models:
 
 
 def _tsnr_ends(row: Row) -> tuple[float, float]:
-    factor = math.exp(2.26 * (row["tsnr_se"] or 0.03 * row["tsnr_clean"]) / row["tsnr_clean"])
+    factor = tsnr_doubt(row["tsnr_clean"], row["tsnr_se"])
     return 1 / factor, factor
+
+
+def _with_unseen(model: NoiseModel, run: RunRecord, row: Row) -> list[NoiseModel]:
+    """The model, and the same with the slow noise that the pilot was too short to show."""
+    te, usual = (
+        row["echo_time"] or published.USUAL_TE,
+        published.usual_lam(row["roi"], run.summary.phantom),
+    )
+    lam = float(model.lam(te))
+    most = math.hypot(lam, unseen_noise(lam, usual, run.seconds))
+    shape = (
+        model
+        if lam
+        else replace(
+            published.krueger_model("GM"), t2star=model.t2star, sigma0_over_s0=model.sigma0_over_s0
+        )
+    )
+    return [model, shape.scaled(most / float(shape.lam(te)), 1)]
+
+
+def _with_usual_lam(run: RunRecord, row: Row) -> Row:
+    """The row of a pilot that has SNR0 and no tSNR, with the tSNR that the literature's λ gives."""
+    usual = published.usual_lam(row["roi"], run.summary.phantom)
+    guess, least = (float(tsnr(row["snr0"], lam)) for lam in (usual, 1.5 * usual))
+    reach = max(row["snr0"] / guess, guess / least)
+    return row | {"tsnr_clean": guess, "tsnr_se": guess * math.log(reach) / 2.26}
 
 
 def _borrowed(row: Row, tissue: str, t2star: float, spread: float) -> Models:
@@ -119,7 +146,7 @@ def _borrowed(row: Row, tissue: str, t2star: float, spread: float) -> Models:
         a = float(lam_between(row["tsnr_clean"] * quiet, snr0)) / math.hypot(1, kappa * te)
         return NoiseModel(t2star, a, kappa * a, math.exp(-te / t2star) / snr0)
 
-    doubt = 1 + 1.96 * SIGMA0_DOUBT[row["sigma0_source"]]
+    doubt = 1 + 1.96 * sigma0_doubt(row["sigma0_source"], row["n_volumes"])
     pairs = [
         [model(t2star=t2star * f) for f in (1 / spread, spread)],
         [model(kappa=kappa * f) for f in (1 / 3, 3)],
@@ -149,6 +176,11 @@ def _noise(
         notes = [
             f"{'T2' if spin else 'T2*'} is {t2star * 1000:.1f} ms, from the literature ({tissue} at 3 T in {source}{scaled}). Three echoes would measure it."
         ]
+    if row["snr0"] and not row["tsnr_clean"]:
+        row = _with_usual_lam(run, row)
+        notes.append(
+            "The pilot is too short to measure tSNR. Its SNR0 is used, with a λ from the literature (Krüger & Glover 2001)."
+        )
     if not (row["tsnr_clean"] and row["snr0"]):
         why = "gives no thermal noise" if row["tsnr_clean"] else "is too short to measure noise"
         return (
@@ -218,19 +250,30 @@ def read_pilot(
             f"it has no region {roi}",
             f"Give --roi one of {', '.join(run.rois[:30])}",
         )
-    row, tissue = run.lead(roi), "WM" if roi == "WM" else "GM"
+    row, tissue, encoding = run.lead(roi), "WM" if roi == "WM" else "GM", run.summary.encoding
+    if row["sigma0_source"] == "background" and not encoding:
+        row = row | {"snr0": None}  # Format 1 took the air's noise whatever the coil.
     model, pairs, notes = _noise(participant, run, row, tissue, t2star)
+    if pairs and row["tsnr_clean"] and run.seconds < WHOLE_S:
+        pairs.append(_with_unseen(model, run, row))
+        notes.append(
+            f"The pilot lasts {run.seconds:.0f} s, too short to show all slow noise. The intervals allow for what five minutes would add."
+        )
     extra = participant.extra_noise(row, run.name)
     averaging, note = _averaging(row, extra)
     memory, least_share = _memory(row)
     fit, delta = participant.fit("echo", roi, run.name), _effect(participant, run)
     measured = participant.rows_of(fit["s0"]) if fit else [row]
-    voxel = tuple(row[f"voxel_{axis}"] for axis in "xyz")
+    voxel = encoding.voxel_mm if encoding else tuple(row[f"voxel_{axis}"] for axis in "xyz")
     notes = [f"The pilot is {run.name}, in the region {roi}.", *notes, note, delta.note]
     pilot = Pilot(
         model,
         Protocol(
-            row["echo_time"] or published.USUAL_TE, voxel, row["flip_angle"], row["repetition_time"]
+            row["echo_time"] or published.USUAL_TE,
+            voxel,
+            row["flip_angle"],
+            row["repetition_time"],
+            excitations=encoding.excitations if encoding else None,
         ),
         t1=published.usual_t1(roi if roi in published.T1 else "GM", row["field_strength"]),
         spin_echo=row["sequence"] == "spin echo",

@@ -8,6 +8,7 @@ from typing import Any
 from .. import __version__
 from .._released.by_key import ReadByKey
 from ..errors import InputError
+from ..models.encoding import Encoding
 from ..models.readout import Readout
 from . import files
 from .dataset import FORMAT_VERSION, check_version
@@ -86,6 +87,7 @@ class RunSummary(ReadByKey):
     failure: str | None = None
     version: str = __version__
     """Of the release that wrote it."""
+    encoding: Encoding | None = None
 
     def as_json(self) -> dict[str, Any]:
         stamp = {"FormatVersion": FORMAT_VERSION, "Version": self.version}
@@ -117,6 +119,7 @@ class RunSummary(ReadByKey):
 
 _NESTED: dict[str, Callable[[Any], Any]] = {
     "readout": lambda content: Readout(**content),
+    "encoding": lambda content: Encoding(**content | {"voxel_mm": tuple(content["voxel_mm"])}),
     "findings": lambda content: [Finding(**finding) for finding in content],
     "task": lambda content: TaskSummary(**content),
     "recordings": lambda content: {kind: TraceSummary(**trace) for kind, trace in content.items()},

@@ -9,6 +9,10 @@ MIN_AIR_VOXELS, MIN_AIR_VOLUMES = 200, 8
 """Also the size of the parcels into which the air is cut, and the least to show a variance."""
 
 
+MOST_SHRINKING = 0.2
+"""Nearer the floor than this, a variance no longer tells σ0."""
+
+
 def background_noise(series: Series, air: Array) -> tuple[float, float]:
     """σ0 and the effective channel count N, from how the air varies in time.
 
@@ -56,3 +60,9 @@ def linear_covariance(
     excess = (channels - 0.5) * sigma0**2 * (sigma0 / signal) ** 2
     result[range(n), range(n)] -= excess[:, *extra]
     return result
+
+
+def above_floor(sd: Array, mean: Array, channels: float) -> Array:
+    """σ0 from the SD of a magnitude, which the floor shrinks: Var(m) = σ0² − (N − ½) σ0⁴ / m²."""
+    shrinking = (channels - 0.5) * (sd / np.maximum(mean, 1e-30)) ** 2
+    return sd * np.sqrt(2 / (1 + np.sqrt(1 - 4 * shrinking.clip(0, MOST_SHRINKING))))

@@ -23,7 +23,7 @@ from .patches import PatchNoise, image_and_slopes, map_of_patches, measure_patch
 MIN_VOLUMES = 5
 MAX_VOLUMES = 240
 """Of a longer run, the middle is used: more would cost time and add nothing."""
-LAGS = 5
+LAGS, LEAST_CORRELATION = 5, 0.015
 FEW_COURSES, MOST_EXCESS, TRUSTED = 14, 0.15, 0.8
 """Only a part of the excess is trusted, since that of a moving head falls faster."""
 PROBES, PROBED_VALUES = 32, 4 * 10**6
@@ -50,6 +50,14 @@ class Mppca:
     """The power of the fastest changes over that of slower ones, in the slice where it is least."""
     n_courses: int = MAX_VOLUMES
     """The time courses that it rests on: the volumes, less the slow terms."""
+
+    @property
+    def sure_correlation(self) -> Array:
+        """``correlation``, with zeros from the first lag that chance could explain."""
+        beyond_chance = np.abs(self.correlation) > max(
+            2 * self.correlation_error, LEAST_CORRELATION
+        )
+        return self.correlation * np.logical_and.accumulate(beyond_chance, axis=1)
 
 
 def _slow_terms(n_volumes: int) -> int:

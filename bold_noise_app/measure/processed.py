@@ -35,20 +35,26 @@ def lost_its_mean(samples: Array) -> bool:
     return bool((no_signal and often_negative) or one_mean)
 
 
-def sign_of_processing(estimate: Mppca, volumetric: bool = False) -> str | None:
+def sign_of_processing(
+    estimate: Mppca, volumetric: bool = False, interpolated: bool = False
+) -> str | None:
     """What was done to the run, as a clause, or ``None`` if its noise looks raw.
 
     The slices of a ``volumetric`` (3D) acquisition share noise as neighbours in plane do.
+    Where the scanner ``interpolated`` in plane, neighbours there tell nothing.
     """
     x, y, z = estimate.correlation[:, 1]
     chance = 2 * estimate.correlation_error + SHORT_RUN / estimate.n_courses
     if z > (MAX_IN_PLANE if volumetric else MAX_THROUGH_PLANE + chance):
         return f"neighbouring slices share noise (correlation {z:.2f}), as after smoothing or resampling"
-    if min(x, y) > MAX_IN_PLANE:
+    if min(x, y) > MAX_IN_PLANE and not interpolated:
         return f"neighbouring voxels share most of their noise (correlation {min(x, y):.2f}), as after smoothing"
     if estimate.n_courses < LEAST_SPECTRUM:
         return None
-    if estimate.signal_fraction > MAX_SIGNAL_FRACTION or estimate.quiet_ratio < MIN_QUIET_RATIO:
+    no_floor = (
+        estimate.signal_fraction > MAX_SIGNAL_FRACTION or estimate.quiet_ratio < MIN_QUIET_RATIO
+    )
+    if no_floor and not (interpolated and max(x, y) > MAX_IN_PLANE):
         return "its noise has no flat floor, as after denoising or temporal filtering"
     if estimate.fastest_ratio < MIN_FASTEST_RATIO:
         return (

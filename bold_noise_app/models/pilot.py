@@ -23,6 +23,13 @@ class Protocol:
     tr: float | None = None
     readout_ratio: float = 1.0
     """The sampling time over the pilot's."""
+    excitations: float | None = None
+    """How often a voxel is excited for one volume, if more than once."""
+
+    @property
+    def pulse_interval(self) -> float | None:
+        """The time that a voxel has to recover."""
+        return self.tr and self.tr / (self.excitations or 1)
 
     @property
     def volume(self) -> float:
@@ -82,10 +89,10 @@ class Pilot:
 
     def excitation(self, protocol: Protocol) -> float:
         """S0 at another flip angle and TR, over the pilot's."""
-        if not (protocol.tr and self.protocol.tr):
+        if not (protocol.pulse_interval and self.protocol.pulse_interval):
             return 1.0
-        own = self.steady_state(self.protocol.flip, self.protocol.tr)
-        return self.steady_state(protocol.flip, protocol.tr) / own
+        own = self.steady_state(self.protocol.flip, self.protocol.pulse_interval)
+        return self.steady_state(protocol.flip, protocol.pulse_interval) / own
 
     def size(self, protocol: Protocol) -> float:
         """The voxel's volume over the pilot's."""

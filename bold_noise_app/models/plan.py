@@ -110,7 +110,7 @@ class Plan:
     @property
     def lowest_flip(self) -> float:
         """The flip angle at which the two kinds of noise are equal (Gonzalez-Castillo et al. 2011)."""
-        flip, tr = self.protocol.flip, self.protocol.tr
+        flip, tr = self.protocol.flip, self.protocol.pulse_interval
         if not (self.pilot.protocol.flip and tr and 1e-9 < self.physio_ratio < 1e9):
             return math.nan
         needed, left = self.pilot.steady_state(flip, tr) / self.physio_ratio, self.pilot.relaxed(tr)
@@ -137,7 +137,7 @@ class Plan:
     @cached_property
     def values(self) -> dict[str, float]:
         """Every prediction, with NaN for what cannot be told."""
-        model, tr = self.model, self.protocol.tr
+        model, tr = self.model, self.protocol.pulse_interval
         te = self.te if self.timing.reaches(self.te) else math.nan
         contrast_te = self.timing.best_te(model.t2star) if self.readout else math.nan
         with np.errstate(all="ignore"):

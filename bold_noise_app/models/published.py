@@ -91,3 +91,8 @@ def krueger_model(tissue: str) -> NoiseModel:
         row["sigma_b"] / 100 / unit.sigma_b(KRUEGER_TE),
     )
     return NoiseModel(unit.t2star, float(a), float(r), unit.sigma0_over_s0)
+
+
+def usual_lam(roi: str, phantom: bool = False) -> float:
+    """Krüger & Glover's λ for a region; grey matter's for one that they did not measure."""
+    return KRUEGER_TABLE["phantom" if phantom else "WM" if roi == "WM" else "GM"]["lambda"]

@@ -1,6 +1,7 @@
 """What the stages find out about one run."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -59,8 +60,14 @@ class Thermal:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    air_counts: bool = True
+    """Whether the air's noise may stand for the object's."""
+    lags: Array | None = None
+    """The noise's correlation, (axis, lag) from lag 0."""
+
     def source(self, echo: int) -> str | None:
-        return next((source for source in SOURCES if source in self.maps[echo]), None)
+        usable = (source for source in SOURCES if source != "background" or self.air_counts)
+        return next((source for source in usable if source in self.maps[echo]), None)
 
     def sigma0(self, echo: int) -> Array | None:
         return self.maps[echo].get(self.source(echo) or "")
@@ -75,6 +82,9 @@ class Regions:
     origin: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    files: list[Path] = field(default_factory=list)
+    """The user's, from which they were made."""
 
     def masks(self) -> dict[str, Array]:
         named = {n: s.volume == i for s in self.labels.values() for i, n in s.names.items()}

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..dataset.labels import table_of
+
 
 @dataclass(frozen=True)
 class RegressionOptions:
@@ -23,3 +25,13 @@ class RegionOptions:
     atlas: Path | None = None
     tissue_maps: tuple[Path, ...] = ()
     phantom: bool = False
+    coregistration: Path | None = None
+    """fMRIPrep's transform from the run to the space of ``tissue_maps``."""
+    searched: tuple[Path, ...] = ()
+    """The folders in which ``tissue_maps`` were looked for."""
+
+    @property
+    def files(self) -> list[Path]:
+        images = [path for path in (self.rois, self.atlas) if path]
+        named = (*images, *map(table_of, images), *self.tissue_maps, self.coregistration)
+        return [path for path in named if path]

@@ -28,6 +28,8 @@ class RunResults:
     summary: RunSummary
     cleaned: list[StoredSeries]
     views: TimeViews | None = None
+    sources: list[Path] = field(default_factory=list)
+    """Every file that the results rest on, the images first."""
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,16 @@ from ..derivatives.files import Row
 from ..derivatives.findings import MATERIAL
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
+from ..models.noise import tsnr
 from . import trouble
 from .page import figure, percent
 
 _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
 BALANCED = 1.2
 """Within this factor of each other, the two kinds of noise are called about equal."""
+
+FAINT = 0.3
+"""Below this ratio, physiological noise is within the error of thermal noise."""
 
 SOURCES = {
     "norf": "a noise scan",
@@ -29,14 +33,37 @@ def limit(row: Row) -> str:
     ratio = row["physio_ratio"]
     if row["limited_by"] in ("motion", "artefact"):
         return row["limited_by"]
-    if ratio is None:
+    if row["limited_by"] is None:
         return "cannot tell"
-    return "both about equally" if 1 / BALANCED < ratio < BALANCED else row["limited_by"]
+    return "both about equally" if 1 / BALANCED < (ratio or 0) < BALANCED else row["limited_by"]
 
 
 def condition_label(row: Row) -> str:
     parts = [f"TE {row['echo_time'] * 1000:g} ms"] if row["echo_time"] else []
     return ", ".join(parts + ([f"{row['flip_angle']:g}°"] if row["flip_angle"] else [])) or "–"
+
+
+def _snr0_alone(row: Row, where: str) -> list[str]:
+    if not (row["snr0"] and row["sigma0_se"]):
+        return []
+    error = row["snr0"] * row["sigma0_se"] / row["sigma0"]
+    return [
+        f"Thermal noise alone would allow a tSNR of {row['snr0']:.0f} ± {error:.0f} (SNR0) in {where}."
+    ]
+
+
+def _of_a_short_run(run: RunRecord, opening: str) -> list[str]:
+    row = run.lead()
+    least = float(tsnr(row["snr0"], row["lambda_high"]))
+    limits = {
+        "thermal": "Even so, the scanner's thermal noise limits it.",
+        "physiological": "Physiological noise (from the body and the brain itself) limits it already.",
+    }
+    return [
+        f"{opening}, and thermal noise alone would allow {row['snr0']:.0f} (SNR0).",
+        f"In {run.seconds:.0f} s slow noise has had no time to show, so a five-minute run could have as little as {least:.0f}.",
+        limits.get(row["limited_by"], "The run is too short to say what limits it."),
+    ]
 
 
 def verdict(run: RunRecord, participant: Participant) -> list[str]:
@@ -50,6 +77,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
         return [
             f"With {row['n_volumes']:.0f} volumes this run is too short to measure noise, so what "
             "limits it cannot be told. A run of 100 volumes or more would tell.",
+            *_snr0_alone(row, where),
             *(
                 [
                     f"Its echoes do give a T2* of {1000 * decay:.0f} ms in {place(run, run.main_roi)}."
@@ -69,6 +97,8 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
         ]
     if row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]:
         opening += f". Without what was found it is {row['tsnr_clean']:.0f}"
+    if run.short and row["lambda_high"] is not None:
+        return _of_a_short_run(run, opening) + _cautions(run)
     if row["physio_ratio"] is None:
         why = (
             "the images look processed"
@@ -103,7 +133,12 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
         ]
     else:
         sentences = [
-            f"{opening}, and the scanner's thermal noise limits it: {body} is only {figure(ratio, 2)} times as large.",
+            f"{opening}, and the scanner's thermal noise limits it: {body} is "
+            + (
+                f"only {figure(ratio, 2)} times as large."
+                if ratio > FAINT
+                else "too small to measure beside it."
+            ),
             "More signal would help: larger voxels, a better coil or less acceleration.",
         ]
     return sentences + _others(run) + _cautions(run)

@@ -54,8 +54,12 @@ def _results(
     echo: EchoFit,
     tasks: list[Task],
     options: RegressionOptions,
+    pooled: list[Measured],
 ) -> RunResults:
     maps = chain(noise_maps(run), echo.maps_of(run), cnr_maps(run))
+    images = [own.bold.path for own in run.acquired.run.echoes]
+    others = [path for other in (run, *pooled) for path in other.acquired.run.files]
+    sources = list(dict.fromkeys([*images, *others, *run.regions.files]))
     return RunResults(
         acquired=run.acquired,
         rows=_rows(run, masks, tasks),
@@ -65,6 +69,7 @@ def _results(
         timeseries=_timeseries(run),
         summary=summarise_run(run, options),
         cleaned=run.cleaned,
+        sources=sources,
         views=run.inspection.views if run.inspection else None,
     )
 
@@ -74,7 +79,7 @@ def _split(pool: Pool, options: RegressionOptions) -> SplitPool:
     tasks = find_tasks(pool)
     flip_rows, echo = fit_flips(pool), fit_echoes(pool)
     results = [
-        _results(run, masks, echo, tasks, options)
+        _results(run, masks, echo, tasks, options, pool.runs)
         for run, masks in zip(pool.runs, pool.masks, strict=True)
     ]
     return SplitPool(pool, tasks, flip_rows, echo.rows, results)

@@ -11,7 +11,10 @@ __getattr__ = moved_from(__name__)
 
 def _write(run: RunResults, bids_dir: Path, output_dir: Path) -> list[Path]:
     acquired, grid = run.acquired, run.acquired.grid
-    sources = [echo.bold.path.relative_to(bids_dir) for echo in acquired.run.echoes]
+    sources = [
+        path.relative_to(bids_dir) if path.is_relative_to(bids_dir) else path
+        for path in run.sources
+    ]
     writer = RunWriter(output_dir, acquired.run.name, sources, grid.native_affine)
     for (entities, name), values in run.maps.items():
         writer.map(entities, name, grid.to_native(values))

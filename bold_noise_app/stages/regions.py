@@ -12,12 +12,16 @@ from ..arrays import Array
 from ..dataset.grid import Grid
 from ..dataset.labels import Labels, read_labels, read_mni_maps, read_tissue_maps
 from ..dataset.sidecars import parse_name
+from ..dataset.transforms import read_coregistration
 from ..errors import CannotTell
 from ..measure.registration import Template, Warp, register, voxel_positions
 from ..measure.tissues import TISSUES, halve, label_tissues, template_of
 from ..products.acquired import Acquired
 from ..products.measured import Head, Regions
 from ..products.options import RegionOptions
+
+LEAST_FILLED = 0.85
+"""Of a run's brain, by tissue maps that were placed without a look at the image."""
 
 
 def _onto_grid(labels: Labels, grid: Grid) -> Array:
@@ -54,6 +58,10 @@ def _register(head: Head, grid: Grid, template: Template) -> tuple[Warp, Array]:
     return register(head.image, head.brain, grid.affine, template), head.image
 
 
+def _fill_the_brain(priors: Array) -> bool:
+    return bool(np.mean(priors.sum(axis=0) > 0.5) > LEAST_FILLED)
+
+
 def _tissues(head: Head, grid: Grid, options: RegionOptions, regions: Regions) -> Array:
     """Labels from the best tissue maps that fit."""
     points = voxel_positions(head.brain, grid.affine)
@@ -65,12 +73,19 @@ def _tissues(head: Head, grid: Grid, options: RegionOptions, regions: Regions) -
     if options.tissue_maps:
         template = _own_template(options.tissue_maps)
         regions.origin = "fMRIPrep's tissue maps"
+        native = "space" not in parse_name(options.tissue_maps[0])[0]
+        if native and options.coregistration:
+            moved = nib.affines.apply_affine(read_coregistration(options.coregistration), points)
+            if _fill_the_brain(priors := template.probabilities(moved)):
+                return label_tissues(head.image, head.brain, priors, grid.voxel_mm)
+            regions.warnings.append(
+                f"{options.coregistration.name} does not put the run into fMRIPrep's brain, and is left out."
+            )
         try:
             return registered(template)
         except CannotTell as reason:
             priors = template.probabilities(points)
-            native = "space" not in parse_name(options.tissue_maps[0])[0]
-            if native and np.mean(priors.sum(axis=0) > 0.5) > 0.85:
+            if native and _fill_the_brain(priors):
                 regions.notes.append(
                     f"fMRIPrep's tissue maps were placed by the scanner's coordinates, because {reason}. "
                     "Check the outlines."
@@ -101,6 +116,11 @@ def _atlas(path: Path, head: Head, grid: Grid, regions: Regions) -> None:
 def find_regions(acquired: Acquired, head: Head, options: RegionOptions) -> Regions:
     """``brain`` is always there; the rest only where it can be trusted."""
     grid, regions = acquired.grid, Regions(head.brain & head.usable)
+    regions.files = [path for path in options.files if path.exists()]
+    if options.searched and not (options.tissue_maps or options.rois or options.phantom):
+        regions.warnings.append(
+            f"{', '.join(map(str, options.searched))} holds no tissue maps of sub-{acquired.run.subject}, so the MNI152 maps stand in. Run fMRIPrep on this participant."
+        )
     if options.rois:
         given = read_labels(options.rois)
         regions.origin = options.rois.name

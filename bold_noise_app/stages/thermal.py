@@ -3,14 +3,32 @@
 import numpy as np
 
 from ..analysis.norf_volumes import find_noise_scan
+from ..dataset.reconstruction import Reconstruction
 from ..errors import CannotTell
-from ..measure.magnitude import background_noise
+from ..measure.magnitude import above_floor, background_noise
 from ..measure.mask import air_mask
 from ..measure.mppca import estimate_mppca
 from ..measure.processed import FILTERED, sign_of_processing
+from ..measure.smoothing import smooth_within
 from ..products.acquired import Acquired
 from ..products.inspected import Inspection
 from ..products.measured import Head, Thermal
+
+AIR_AGREES = (0.9, 1.25)
+"""Within these factors of the object's noise, the air is trusted to tell the channel count."""
+
+_REALIGNED = "its ImageType says that the scanner realigned it (MOCO)"
+
+
+def _lift_from_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:
+    """Many channels shrink the noise of a weak first echo too."""
+    maps = thermal.maps[0]
+    if not {"mppca", "background"} <= maps.keys() or (thermal.channels or 1) < 2:
+        return
+    if AIR_AGREES[0] < np.median((maps["background"] / maps["mppca"])[head.brain]) < AIR_AGREES[1]:
+        image = acquired.echoes[0].select(slice(0, 12)).mean()
+        local = smooth_within(image, head.brain, 1.5)
+        maps["mppca"] = above_floor(maps["mppca"], local, thermal.channels or 1)
 
 
 def _mend_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:
@@ -38,7 +56,8 @@ def measure_thermal(
     inspection: Inspection | None = None,
 ) -> Thermal:
     """A run that shows signs of processing gets no estimate, unless a noise scan vouches for it."""
-    thermal = Thermal([{} for _ in acquired.echoes])
+    made = Reconstruction.of(acquired.protocol.metadata, acquired.grid)
+    thermal = Thermal([{} for _ in acquired.echoes], air_counts=made.even_noise)
     if head.frozen:
         return thermal
     inspection = inspection or Inspection(acquired.echoes, acquired.echoes, None)
@@ -46,7 +65,6 @@ def measure_thermal(
     groups = acquired.groups[kept]
     nuisance = None if inspection.nuisance is None else inspection.nuisance[kept]
     air = air_mask(head.image, head.brain, acquired.grid.voxel_mm)
-    volumetric = acquired.protocol.metadata.text("MRAcquisitionType") == "3D"
     signs = {}
     for echo, series in enumerate(series.select(kept) for series in inspection.echoes):
         try:
@@ -56,9 +74,17 @@ def measure_thermal(
         except CannotTell as reason:
             thermal.notes.append(f"MP-PCA gives no thermal noise: {reason}.")
         else:
-            signs[echo] = sign_of_processing(estimate, volumetric)
+            signs[echo] = (
+                _REALIGNED
+                if made.realigned
+                else sign_of_processing(estimate, made.volumetric, made.interpolated)
+            )
             thermal.maps[echo]["mppca"] = estimate.sigma0
-            thermal.correlation = thermal.correlation or estimate.correlation[:, 1].tolist()
+            if thermal.lags is None:
+                thermal.lags, thermal.correlation = (
+                    estimate.sure_correlation,
+                    estimate.correlation[:, 1].tolist(),
+                )
         try:
             level, channels = background_noise(series.select(groups == 0), air)
         except CannotTell as reason:
@@ -66,6 +92,7 @@ def measure_thermal(
         else:
             thermal.maps[echo]["background"] = np.full(air.shape, level, np.float32)
             thermal.channels = channels
+    _lift_from_floor(acquired, head, thermal)
     _mend_floor(acquired, head, thermal)
     for echo, maps in enumerate(thermal.maps):
         name = acquired.run.echoes[echo].bold.path.name
@@ -83,7 +110,7 @@ def measure_thermal(
                 return Thermal([{} for _ in acquired.echoes], notes=[note])
             warning = f"{name} looks processed: {signs[echo]}. Thermal noise, and all that rests on it, is withheld. Give the raw images."
             return Thermal([{} for _ in acquired.echoes], processed=True, warnings=[warning])
-    if (shared := min((thermal.correlation or [0])[:2])) > FILTERED:
+    if (shared := min((thermal.correlation or [0])[:2])) > FILTERED and not made.interpolated:
         thermal.warnings.append(
             f"{acquired.run.name}: neighbours in plane share much of their noise (correlation {shared:.2f}). A scanner's "
             "filter does that, and so do smoothing and resampling. If the images are not raw, their tSNR and SNR0 flatter the scanner."

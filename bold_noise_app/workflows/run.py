@@ -7,8 +7,9 @@ from nipype.pipeline import engine as pe
 
 from .. import interfaces
 from ..dataset.images import open_image
-from ..dataset.labels import find_tissue_maps, table_of
+from ..dataset.labels import find_tissue_maps
 from ..dataset.runs import Run
+from ..dataset.transforms import find_coregistration
 from ..errors import InputError
 from ..interfaces.base import stamps
 from ..products.options import RegionOptions
@@ -46,14 +47,15 @@ def _region_options(run: Run, settings: Settings) -> RegionOptions:
         forms = [type(rois)(str(rois).replace("{subject}", p + run.subject)) for p in ("", "sub-")]
         rois = next((path for path in forms if path.exists()), forms[0])
     tissue_maps = find_tissue_maps(settings.derivatives, run.subject, run.session)
-    return RegionOptions(rois, settings.atlas, tissue_maps, settings.phantom)
+    coregistration = find_coregistration(settings.derivatives, run.name)
+    return RegionOptions(
+        rois, settings.atlas, tissue_maps, settings.phantom, coregistration, settings.derivatives
+    )
 
 
 def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     """From a run's files to its ``regress`` node, whose product is all that was measured."""
     options = _region_options(run, settings)
-    label_images = [path for path in (options.rois, options.atlas) if path]
-    label_files = [*label_images, *map(table_of, label_images), *options.tissue_maps]
     realigning = settings.regression.motion != "none"
     size, several = volume_gb(run), len(run.echoes) > 1
 
@@ -77,7 +79,7 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
         interfaces.MeasureThermal, "thermal", 200, True, noise_scans=settings.noise_scans
     )
     regions = node(
-        interfaces.FindRegions, "regions", 150, options=options, sources=stamps(label_files)
+        interfaces.FindRegions, "regions", 150, options=options, sources=stamps(options.files)
     )
     detrend = node(interfaces.Detrend, "detrend", 0, detrend_order=settings.regression.detrend)
     detrend.run_without_submitting = True

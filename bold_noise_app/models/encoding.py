@@ -1,0 +1,137 @@
+"""How an EPI scan fills k-space, and what that costs in time and in noise."""
+
+import math
+from dataclasses import dataclass, replace
+
+RAMP, LEAD_IN, DEAD_TIME, USUAL_TAIL = 1e-4, 0.003, 0.02, 0.015
+"""Seconds: a line's gradient ramps; from the pulse to the first line; a slice's fat saturation
+and spoiling, at most; and from TE to the last line where the sidecar does not tell."""
+
+IN_PLANE_COST, IN_PLANE_GROWTH = 0.08, 1.75
+"""ln g at a factor of 2, and its power of R - 1: g is 1.1, 1.3 and 1.7 at R = 2, 3 and 4.
+
+These are round figures for head arrays of 20 to 32 channels (Wiggins et al. 2006)."""
+
+MULTIBAND_COST, WHOLE_BRAIN_MM, SLAB_GROWTH = 0.04, 130.0, 0.75
+"""ln g for each further slice at once over a whole brain, so 1.3 at a factor of 8 (Setsompop et
+al. 2012; Xu et al. 2013). The power by which a thinner slab raises it is set on a phantom."""
+
+MOST_G = 6.0
+
+
+@dataclass(frozen=True)
+class Console:
+    """Settings of a planned scan. What is ``None`` stays as in ``like``, or else in the pilot."""
+
+    fov_mm: float | None = None
+    matrix: int | None = None
+    bandwidth: float | None = None
+    acceleration: float | None = None
+    partial_fourier: float | None = None
+    multiband: int | None = None
+    echo_spacing: float | None = None
+    n_slices: int | None = None
+    like: "Encoding | None" = None
+    readout_ratio: float | None = None
+    g_factor: float | None = None
+    """Each of the last two is over the pilot's, and wins over what the others imply."""
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A scan as the console shows it. ``None`` is what its sidecar does not tell."""
+
+    voxel_mm: tuple[float, ...]
+    """As acquired: before zero-filling, and with the slice's thickness last."""
+    matrix: float
+    """The lines that a fully sampled image would have."""
+    n_slices: int
+    gap: float = 0.0
+    """Between slices, over their thickness."""
+    phase_axis: int = 1
+    bandwidth: float | None = None
+    """In hertz a pixel."""
+    echo_spacing: float | None = None
+    """From one acquired line to the next."""
+    acceleration: float = 1.0
+    partial_fourier: float = 1.0
+    multiband: int = 1
+    excitations: float = 1.0
+    """How often a voxel is excited for one volume: many times in 3D EPI."""
+
+    @property
+    def is_told(self) -> bool:
+        """Whether the sidecar describes the readout at all."""
+        return bool(self.bandwidth or self.echo_spacing)
+
+    @property
+    def lines(self) -> float:
+        """Acquired after one excitation."""
+        return self.matrix * self.partial_fourier / self.acceleration
+
+    @property
+    def coverage_mm(self) -> float:
+        return self.n_slices * self.voxel_mm[2] * (1 + self.gap)
+
+    @property
+    def line_time(self) -> float | None:
+        return self.echo_spacing or (self.bandwidth and 1 / self.bandwidth + RAMP)
+
+    def sampling_over(self, other: "Encoding") -> float:
+        """The time for which the receiver listens, over another scan's."""
+        slower = 1.0
+        if self.bandwidth and other.bandwidth:
+            slower = other.bandwidth / self.bandwidth
+        elif self.line_time and other.line_time:
+            slower = self.line_time / other.line_time
+        return slower * self.lines * self.excitations / (other.lines * other.excitations)
+
+    @property
+    def g_costs(self) -> tuple[float, float]:
+        """The logarithms of the usual g-factors of in-plane acceleration and of multiband."""
+        in_plane = IN_PLANE_COST * (self.acceleration - 1) ** IN_PLANE_GROWTH
+        crowding = (WHOLE_BRAIN_MM / self.coverage_mm) ** SLAB_GROWTH * self.acceleration**0.5
+        slices = MULTIBAND_COST * (self.multiband - 1) * crowding
+        return min(in_plane, math.log(MOST_G)), min(slices, math.log(MOST_G))
+
+    @property
+    def shortest_te(self) -> float:
+        """Zero if the lines' timing is unknown."""
+        before_centre = self.matrix * (self.partial_fourier - 0.5) / self.acceleration
+        return LEAD_IN + before_centre * self.line_time if self.line_time else 0.0
+
+    @property
+    def shots(self) -> float:
+        """The excitations that one volume takes."""
+        if self.excitations > 1:
+            return self.excitations
+        return math.ceil(self.n_slices / self.multiband)
+
+    def busy_time(self, te: float) -> float:
+        """From a pulse to its last line."""
+        after_centre = self.matrix / 2 / self.acceleration
+        return te + (after_centre * self.line_time if self.line_time else USUAL_TAIL)
+
+    def dead_time(self, te: float, tr: float) -> float:
+        """What each shot needs besides, as far as this scan's own TR leaves room for it."""
+        return min(DEAD_TIME, tr / self.shots - self.busy_time(te))
+
+    def changed(self, voxel_mm: tuple[float, ...], console: Console) -> "Encoding":
+        """With other voxels in the same field of view and slab, unless the console says more."""
+        base, axis = console.like or self, (console.like or self).phase_axis
+        fov = console.fov_mm or base.matrix * base.voxel_mm[axis]
+        slices = max(1, round(base.n_slices * base.voxel_mm[2] / voxel_mm[2]))
+        spacing = base.echo_spacing
+        if spacing and console.bandwidth and base.bandwidth:
+            spacing = max(spacing - 1 / base.bandwidth, 0) + 1 / console.bandwidth
+        return replace(
+            base,
+            voxel_mm=voxel_mm,
+            matrix=console.matrix or fov / voxel_mm[axis],
+            n_slices=console.n_slices or slices,
+            bandwidth=console.bandwidth or base.bandwidth,
+            echo_spacing=console.echo_spacing or spacing,
+            acceleration=console.acceleration or base.acceleration,
+            partial_fourier=console.partial_fourier or base.partial_fourier,
+            multiband=console.multiband or base.multiband,
+        )
