@@ -48,7 +48,7 @@ def descriptor():
         "description": parser.description,
         "command-line": " ".join(["bold-noise", *(entry["value-key"] for entry in inputs)]),
         "container-image": {"type": "docker", "image": "bold-noise", "entrypoint": True},
-        "shell": "/bin/sh",
+        "shell": "/bin/bash",  # Boutiques makes /bin/sh a login shell, which loses the PATH.
         "inputs": inputs,
         "output-files": [
             {

@@ -127,6 +127,8 @@ def vessel_weights(variance: Array, inside: Array, dof: int) -> Array:
 
 def capped(sigma0: Array, variance: Array, inside: Array, dof: int) -> Array:
     """Thermal noise cannot exceed all the noise that the voxels around have."""
-    room = smooth_within(variance / sigma0**2, inside, CAP_WIDTH)
+    room = smooth_within(
+        (variance / np.maximum(sigma0, 1e-12).astype(float) ** 2).clip(max=1e12), inside, CAP_WIDTH
+    )
     chance = 1 / np.sqrt(2 * dof * 4 * np.pi * CAP_WIDTH[0] * CAP_WIDTH[1])
     return sigma0 * np.minimum(1, np.sqrt(room.clip(0.01)) * (1 + 2 * chance)).astype(np.float32)
