@@ -10,8 +10,7 @@ from ..measure.budget import temporal_noise, without_floor
 from ..measure.magnitude import true_signal
 from ..measure.smoothing import unmask
 from ..models.noise import lam_between
-from ..models.published import usual_lam
-from ..models.short_runs import is_short, lam_interval, sigma0_doubt, tsnr_doubt
+from ..models.short_runs import expected_lam, is_short, lam_interval, sigma0_doubt, tsnr_doubt
 from ..products.acquired import Acquired, Condition
 from ..products.measured import Measured
 from .fault_costs import sound_voxels, with_faults
@@ -62,7 +61,7 @@ def _bounded(run: Measured, roi: str, row: dict[str, Any]) -> dict[str, Any]:
         return row
     tsnr, snr0, seconds = row["tsnr_clean"], row["snr0"], run.acquired.times.size * run.acquired.tr
     doubts = tsnr_doubt(tsnr, row.get("tsnr_se")), 1 + 1.96 * row["sigma0_se"] / row["sigma0"]
-    low, high = lam_interval(tsnr, snr0, doubts, usual_lam(roi, run.phantom), seconds)
+    low, high = lam_interval(tsnr, snr0, doubts, expected_lam(roi, run.phantom), seconds)
     row |= {"lambda_low": min(low, row["lambda"]), "lambda_high": max(high, row["lambda"])}
     if is_short(run.acquired.times.size, seconds):
         if low * snr0 < 1 < high * snr0 and row["limited_by"] in ("thermal", "physiological"):

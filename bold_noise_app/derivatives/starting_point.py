@@ -13,7 +13,7 @@ from ..models.moments import Estimate
 from ..models.noise import NoiseModel, lam_between, tsnr
 from ..models.pilot import AVERAGING_DOUBT, UNKNOWN, Pilot, Protocol
 from ..models.saturation import saturation
-from ..models.short_runs import WHOLE_S, sigma0_doubt, tsnr_doubt, unseen_noise
+from ..models.short_runs import WHOLE_S, expected_lam, sigma0_doubt, tsnr_doubt, unseen_noise
 from .files import Row
 from .participant import Participant
 from .run import RunRecord
@@ -112,7 +112,7 @@ def _with_unseen(model: NoiseModel, run: RunRecord, row: Row) -> list[NoiseModel
     """The model, and the same with the slow noise that the pilot was too short to show."""
     te, usual = (
         row["echo_time"] or published.USUAL_TE,
-        published.usual_lam(row["roi"], run.summary.phantom),
+        expected_lam(row["roi"], run.summary.phantom),
     )
     lam = float(model.lam(te))
     most = math.hypot(lam, unseen_noise(lam, usual, run.seconds))

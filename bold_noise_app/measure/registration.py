@@ -22,6 +22,8 @@ MIN_VOLUME_RATIO, MAX_VOLUME_RATIO = 0.52, 1.25
 """Of an adult's brain, over the template's, which is large."""
 MIN_LIKENESS = 0.12
 """The partial correlation of the image with the tissue maps. A phantom has none."""
+FAINT_LIKENESS, SHAPE_MARGIN = 0.04, 0.01
+"""At a short TR tissues look alike. So little will do, if the outline is a brain's by this margin."""
 POINTS = 12000
 MIN_SPAN_MM = 60
 UNIT_MM = 70
@@ -151,6 +153,16 @@ def register(image: Array, mask: Array, affine: Array, template: Template) -> Wa
     return warp
 
 
+def _regular_overlap(mask: Array, affine: Array, warp: Warp) -> float:
+    """Dice's coefficient with the ellipsoid or cylinder that fits best, as a phantom's shape does."""
+    inner = mask & ~ndimage.binary_erosion(mask, border_value=1)
+    outer = ndimage.binary_dilation(mask) & ~mask
+    terms = warp.basis(voxel_positions(inner | outer, affine))[:, 1:]
+    surface = np.linalg.lstsq(terms, np.ones(len(terms)))[0]
+    inside = warp.basis(voxel_positions(np.ones_like(mask), affine))[:, 1:] @ surface < 1
+    return float(2 * (inside & mask.ravel()).sum() / (inside.sum() + mask.sum()))
+
+
 def _check(warp: Warp, template: Template, flat: Array, mask: Array, affine: Array) -> None:
     brain = template.tissues.sum(axis=0)
     size = 1 / max(np.linalg.det(warp.linear), 1e-9)
@@ -181,7 +193,10 @@ def _check(warp: Warp, template: Template, flat: Array, mask: Array, affine: Arr
         likeness = np.sqrt(max(0, left[0] - left[1]) / (left[0] + 1e-4))
     if coverage < MIN_COVERAGE:
         raise CannotTell(f"the slices cover only {coverage:.0%} of a brain")
-    if overlap < MIN_OVERLAP or likeness < MIN_LIKENESS:
+    shaped_like_a_brain = overlap > _regular_overlap(mask, affine, warp) + SHAPE_MARGIN
+    if overlap < MIN_OVERLAP or likeness < (
+        FAINT_LIKENESS if shaped_like_a_brain else MIN_LIKENESS
+    ):
         raise CannotTell(
             f"the object is unlike an adult brain (overlap {overlap:.2f}, correlation with the "
             f"tissue maps {likeness:.2f})"

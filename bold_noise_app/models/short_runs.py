@@ -4,17 +4,20 @@ import math
 
 from .moments import SIGMA0_DOUBT
 from .noise import lam_between
+from .published import usual_lam
 
 FEW_VOLUMES = 0.3
 """Over the volumes less two: the further error of MP-PCA, as short parts of real runs showed it."""
 
-HALF_SEEN_S, WHOLE_S = 50.0, 240.0
+HALF_SEEN_S, WHOLE_S = 65.0, 300.0
 """A run of the first length may miss half of the variance of physiology; of the second, none."""
 
 SHORT_S, SHORT_VOLUMES = 75.0, 30
 """Below either, a run names its largest noise only if its whole interval agrees."""
 
 MOST_MISSED = 0.8
+LEAST_IN_A_HEAD = 0.008
+"""Real white matter gains more λ with time than the literature's 0.006 allows for."""
 
 
 def is_short(n_volumes: float, seconds: float) -> bool:
@@ -25,6 +28,11 @@ def sigma0_doubt(source: str, n_volumes: float) -> float:
     """The standard error of σ0, as a fraction."""
     few = FEW_VOLUMES / max(n_volumes - 2, 1) if source == "mppca" else 0
     return math.hypot(SIGMA0_DOUBT[source], few)
+
+
+def expected_lam(roi: str, phantom: bool) -> float:
+    """The λ that a short run may have missed a part of."""
+    return max(usual_lam(roi, phantom), 0 if phantom else LEAST_IN_A_HEAD)
 
 
 def unseen_noise(lam: float, usual: float, seconds: float) -> float:

@@ -61,3 +61,27 @@ def test_a_late_start_and_an_early_stop(clean, tmp_path):
     row, regressors = recorded(clean, tmp_path, BODY.pulse[kept], BODY.belt[kept], StartTime=26)
     assert regressors.recordings["cardiac"]["volumes_covered"] == pytest.approx(85, abs=2)
     assert 0.7 < row["retroicor_reduction"] / clean[1]["retroicor_reduction"] < 1
+
+
+def test_the_monitors_own_marks_are_no_trigger(clean, tmp_path):
+    shutil.copytree(clean[0], tmp_path / "bids")
+    scanner = np.histogram(np.arange(103) * SCAN.tr, np.append(CLOCK, CLOCK[-1] + 0.01) - 1e-6)[0]
+    np.savetxt(
+        next(tmp_path.rglob("*physio.tsv.gz")),
+        np.transpose([BODY.pulse, scanner, MARKS]),
+        "%.5g",
+        "\t",
+    )
+    edit_json(
+        next(tmp_path.rglob("*physio.json")), Columns=["cardiac", "trigger", "cardiac_trigger"]
+    )
+    (row,), run = measure(tmp_path / "bids")
+    assert not run.regressors.warnings
+    assert row["share_cardiac"] > 0.1
+
+
+def test_a_fast_recording_removes_the_same_noise(clean, tmp_path):
+    clock = np.arange(CLOCK[0], CLOCK[-1], 1 / 4000)
+    traces = (np.interp(clock, CLOCK, trace) for trace in (BODY.pulse, BODY.belt))
+    row, _ = recorded(clean, tmp_path, *traces, SamplingFrequency=4000)
+    assert row["tsnr"] == pytest.approx(clean[1]["tsnr"], rel=0.01)
