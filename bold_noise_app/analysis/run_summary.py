@@ -27,6 +27,7 @@ def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
         device=metadata.text("DeviceSerialNumber") or None,
         readout=sidecar_readout(acquired),
         encoding=read_encoding(metadata, acquired.grid, acquired.tr),
+        smoothing_mm=run.smoothing.own_mm if run.smoothing else 0.0,
         shape=list(acquired.grid.shape),
         slice_axis=acquired.grid.slice_axis,
         n_volumes=int(acquired.times.size),

@@ -123,6 +123,7 @@ def _participant(args: argparse.Namespace) -> int:
         plugin=plugin,
         plugin_args=plugin_args,
         save_cleaned=args.save_cleaned,
+        smoothing_mm=args.smoothing_mm,
     )
     log.info("Analysing %d run%s.", len(runs), "s" * (len(runs) > 1))
     reports, failures = analyse(runs, settings)

@@ -108,6 +108,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="harmonics of their sum and difference (default 0)",
     )
     add(
+        "--smoothing-mm",
+        type=number(float, 0, 30, closed=True),
+        metavar="FWHM",
+        help="the smoothing of your own analysis (default: 6 in an adult head)",
+    )
+    add(
         "--save-cleaned",
         action="store_true",
         help="write the realigned series without drift, heart and breath",

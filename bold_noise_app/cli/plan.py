@@ -17,6 +17,7 @@ from ..models.trajectory import Pattern
 from ..report import advice
 from .console import log, run_command
 from .plan_parser import build_parser, check_together
+from .plan_protocol import read_wanted
 from .readout import read_readout
 
 _NOISE = ("sd_s0", "sd_r2star", "rho", "sigma0_over_s0")
@@ -28,7 +29,7 @@ def _start(args: argparse.Namespace, wanted: Protocol) -> tuple[Pilot, Readout |
         return PRESETS[args.preset], None
     if not args.pilot:
         note = "The given parameters describe the protocol in question; a kind of physiological noise that is not given is zero."
-        return Pilot(protocol=replace(wanted, readout_ratio=1), assumptions=(note,)), None
+        return Pilot(protocol=replace(wanted, fwhm_mm=0), assumptions=(note,)), None
     from ..derivatives.starting_point import choose_run, read_pilot
 
     label = args.participant_label and args.participant_label.removeprefix("sub-")
@@ -62,6 +63,8 @@ def _override(args: argparse.Namespace, pilot: Pilot) -> Pilot:
             *pilot.assumptions,
             f"Given, and taken as exact in place of the above: {', '.join(given)}.",
         )
+    if args.autocorrelation is not None:
+        fields["smoothing"] = replace(pilot.smoothing, memory=())
     return pilot.changed(lambda p: replace(p, model=replace(p.model, **values), **fields))
 
 
@@ -73,26 +76,56 @@ def _pattern(args: argparse.Namespace) -> Pattern:
     return Pattern(0, *read_pattern(args.pattern), at_centre=args.contrast == "centre")
 
 
-def make_plan(args: argparse.Namespace) -> Plan:
-    check_together(args)
-    voxel = args.voxel_mm and tuple(args.voxel_mm * 3)[:3]
-    wanted = Protocol(
-        args.te_ms and args.te_ms / 1000, voxel, args.flip_deg, args.tr_s, args.readout_ratio
-    )
-    pilot, own = _start(args, wanted)
-    readout = read_readout(args)
-    if readout is None and (args.pattern or args.pattern_fwhm_mm is not None):
+def _readout(args: argparse.Namespace, plan: Plan, own: Readout | None) -> Readout | None:
+    """The matrix and the acceleration alone set the sampling time, and ask for no trajectory."""
+    patterned = args.pattern or args.pattern_fwhm_mm is not None
+    encoding, flags = plan.scan.encoding, vars(args).copy()
+    if encoding and (args.acceleration or args.matrix) and args.echo_spacing_ms is None:
+        if encoding.line_time and args.readout_ms is None and args.trajectory == "epi":
+            flags["echo_spacing_ms"] = 1000 * encoding.line_time
+        else:
+            flags |= {"acceleration": None, "matrix": None}
+    readout = read_readout(argparse.Namespace(**flags))
+    if readout is None and patterned:
         raise InputError(
             "--trajectory", "it is missing, and a pattern matters only to a readout", "Give one"
         )
     if readout and own:
-        readout = readout.filled_from(
-            replace(own, duration=own.duration and own.duration * args.readout_ratio)
-        )
+        duration = own.duration and own.duration * plan.scan.readout_ratio
+        return readout.filled_from(replace(own, duration=duration))
+    return readout
+
+
+def _timed_by_readout(args: argparse.Namespace, plan: Plan) -> Plan:
+    """A readout whose length was given, or shaped, sets the sampling time itself."""
+    shaped = plan.readout and (args.readout_ms or args.shots or plan.readout.name != "epi")
+    if args.readout_ratio or not (shaped and plan.console and plan.sampled_ratio):
+        return plan
+    return replace(plan, console=replace(plan.console, readout_ratio=plan.sampled_ratio))
+
+
+def _check_likeness(args: argparse.Namespace, pilot: Pilot, sequence: str | None) -> None:
+    if sequence and (args.pilot or args.preset) and (sequence == "spin echo") != pilot.spin_echo:
+        cause = f"it is a {sequence} scan and the pilot is not, so their noise and contrast differ"
+        raise InputError(args.like, cause, "Start from a pilot of the same kind")
+    if args.smoothing_mm and not pilot.protocol.voxel_mm:
+        raise InputError("--smoothing-mm", "the voxel's size is unknown", "Give --voxel-mm too")
+
+
+def make_plan(args: argparse.Namespace) -> Plan:
+    check_together(args)
+    wanted, console, sequence = read_wanted(args)
+    pilot, own = _start(args, wanted)
+    _check_likeness(args, pilot, sequence)
     test = Test(
         args.effect_percent and args.effect_percent / 100, args.p_value, args.power, args.block_s
     )
-    return Plan(_override(args, pilot), wanted, test, readout, _pattern(args), args.volumes)
+    plan = Plan(_override(args, pilot), wanted, test, None, _pattern(args), args.volumes, console)
+    if args.minutes:
+        if not plan.protocol.tr:
+            raise InputError("--minutes", "the TR is unknown", "Give --tr-s too, or --volumes")
+        plan = replace(plan, volumes=max(round(60 * args.minutes / plan.protocol.tr), 1))
+    return _timed_by_readout(args, replace(plan, readout=_readout(args, plan, own)))
 
 
 def as_json(plan: Plan) -> dict[str, Any]:
@@ -101,6 +134,12 @@ def as_json(plan: Plan) -> dict[str, Any]:
         "te_range_ms": None if math.isnan(low) else [1000 * low, 1000 * high],
         "earliest_te_ms": 1000 * plan.timing.earliest if plan.readout else None,
         "effect_percent": 100 * plan.effect,
+        "readout_ratio": plan.protocol.readout_ratio,
+        "g_factor": plan.protocol.g_factor,
+        "smoothing_mm": plan.protocol.fwhm_mm,
+        "volumes": plan.volumes,
+        "shortest_te_ms": 1000 * plan.scan.shortest_te or None,
+        "shortest_tr_s": plan.scan.shortest_tr(plan.te) or None,
         "protocol": {
             "te_ms": 1000 * plan.te,
             "voxel_mm": plan.protocol.voxel_mm,

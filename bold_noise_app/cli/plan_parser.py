@@ -60,6 +60,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     add = flag_group(parser, "the protocol in question (default: the pilot's)")
+    add(
+        "--like",
+        type=Path,
+        metavar="FILE",
+        help="that of this NIfTI with its sidecar, or DICOM; other flags override it",
+    )
     add("--te-ms", type=number(float, 1, 400, closed=True), metavar="MS", help="echo time")
     add(
         "--voxel-mm",
@@ -73,9 +79,29 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--readout-ratio",
         type=positive,
-        default=1.0,
         metavar="R",
-        help="its sampling time over the pilot's (default 1)",
+        help="its sampling time over the pilot's (default: from the matrix, bandwidth and acceleration)",
+    )
+    add("--multiband", type=number(int, 1, 32, closed=True), metavar="N", help="slices at once")
+    add("--bandwidth-hz", type=number(float, 10, 1e5), metavar="B", help="hertz a pixel")
+    add(
+        "--g-factor",
+        type=number(float, 0.05, 20),
+        metavar="G",
+        help="the noise that its acceleration adds, over the pilot's (default: measured, or from the literature)",
+    )
+    add(
+        "--smoothing-mm",
+        type=number(float, 0, 30, closed=True),
+        default=0.0,
+        metavar="FWHM",
+        help="the smoothing of the analysis (default 0)",
+    )
+    add(
+        "--minutes",
+        type=number(float, 0, 1e4),
+        metavar="M",
+        help="its length, in place of --volumes",
     )
     add(
         "--volumes",
@@ -138,6 +164,7 @@ def check_together(args: argparse.Namespace) -> None:
     """Refuse flags that contradict or need each other."""
     for first, second, both in (
         ("--from", "--preset", args.pilot and args.preset),
+        ("--minutes", "--volumes", args.minutes and args.volumes),
         ("--pattern", "--pattern-fwhm-mm", args.pattern and args.pattern_fwhm_mm is not None),
     ):
         if both:

@@ -65,7 +65,7 @@ def add_readout_flags(add: Callable[..., None]) -> None:
         "--acceleration",
         type=number(float, 1, closed=True),
         metavar="R",
-        help="EPI: in-plane acceleration; needs --echo-spacing-ms",
+        help="EPI: in-plane acceleration",
     )
     add(
         "--partial-fourier",

@@ -76,6 +76,45 @@ FINDINGS: dict[str, tuple[str, str | None]] = {
     "frequency": ("Of a periodic fluctuation, as sampled.", "Hz"),
 }
 
+SMOOTHING: dict[str, tuple[str, str | None]] = {
+    **{name: NOISE[name] for name in ("roi", "condition", "echo_time", "flip_angle")},
+    "fwhm_mm": ("Width at half maximum of the Gaussian that smooths each whole image.", "mm"),
+    **{
+        name: NOISE[name]
+        for name in (
+            "tsnr",
+            "snr0",
+            "lambda",
+            "physio_ratio",
+            "limited_by",
+            "tsnr_clean",
+            "autocorrelation",
+        )
+    },
+    "tsnr_median": ("The typical voxel's tSNR, without what the findings name.", None),
+    **{
+        f"region_{name}": (f"{name} of the region's mean course, in the unsmoothed row.", None)
+        for name in ("tsnr", "snr0", "lambda", "physio_ratio", "limited_by")
+    },
+}
+
+RANKING: dict[str, tuple[str, str | None]] = {
+    "protocol": ("The settings that its runs share.", None),
+    "roi": ("The region, within the space that all protocols cover.", None),
+    "fwhm_mm": SMOOTHING["fwhm_mm"],
+    "runs": ("The protocol's runs, separated by commas.", None),
+    "smallest_effect_percent": (
+        "The signal change, as it would be at a TE of 30 ms, that five minutes of 20 s blocks detect "
+        "in the typical voxel, at p < 0.001 with a power of 0.8.",
+        "%",
+    ),
+    "ci_low": ("Lower end of the 95% interval.", "%"),
+    "ci_high": ("Upper end of the 95% interval.", "%"),
+    "rank": ("1 for the smallest effect.", None),
+    "standing": ("best, worse, or no clear difference from the first or the second.", None),
+    "note": ("What was assumed.", None),
+}
+
 MODELS: dict[str, tuple[str, str | None]] = {
     "model": ("The model that was fitted.", None),
     "roi": ("The region.", None),
@@ -110,13 +149,24 @@ SUMMARY: dict[str, tuple[str, str | None]] = PROTOCOL | {
 }
 
 TEXT = {"roi", "sigma0_source", "limited_by", "condition", "coil", "sequence"}
-TEXT |= {"model", "runs", "parameter", "note", "protocol", "measure", *GROUP}
+TEXT |= {
+    "region_limited_by",
+    "standing",
+    "model",
+    "runs",
+    "parameter",
+    "note",
+    "protocol",
+    "measure",
+    *GROUP,
+}
 
 MAPS: dict[str, tuple[str, str | None]] = {
     "mean": ("Temporal mean.", _IMAGE),
     "sd": ("Temporal SD after the regression.", _IMAGE),
     "tsnr": ("Temporal SNR after the regression.", None),
     "cleantsnr": ("Temporal SNR without what the findings name.", None),
+    "smoothed": ("Temporal SNR after smoothing, without what the findings name.", None),
     "sigma0": ("Thermal noise.", _IMAGE),
     "snr0": ("Signal over thermal noise.", None),
     "lambda": ("Physiological noise over signal.", None),

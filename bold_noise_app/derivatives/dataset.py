@@ -16,6 +16,9 @@ NOT_IN_BIDS = (
     "*_models.*",
     "*_findings.*",
     "*_inspection.*",
+    "*_smoothing.*",
+    "*_protocols.*",
+    "*_ranking.*",
     "*_summary.*",
     "*_timeseries.*",
 )

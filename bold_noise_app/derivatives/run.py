@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,10 @@ class RunPaths:
         return self._path("findings.tsv")
 
     @property
+    def smoothing(self) -> Path:
+        return self._path("smoothing.tsv")
+
+    @property
     def views(self) -> Path:
         return self._path("inspection.npz")
 
@@ -59,6 +64,10 @@ class RunPaths:
 
     def labels(self, desc: str) -> Path:
         return self._path(f"desc-{desc}_dseg.nii.gz")
+
+
+def smoothed_entities(fwhm_mm: float) -> str:
+    return f"desc-fwhm{fwhm_mm:g}".replace(".", "p")
 
 
 def beside(path: Path, extension: str) -> Path:
@@ -122,6 +131,10 @@ class RunWriter:
         self._sidecar(
             path, columns.sidecar({name: columns.confound_meaning(name) for name in table})
         )
+
+    def smoothing(self, rows: Sequence[Row]) -> None:
+        path = files.write_table(self.paths.smoothing, list(columns.SMOOTHING), rows)
+        self._sidecar(path, columns.sidecar(columns.SMOOTHING))
 
     def findings(self, findings: Sequence[Finding], views: TimeViews | None) -> None:
         rows = (finding.row for finding in findings)
@@ -233,3 +246,35 @@ class RunRecord:
 
     def lead(self, roi: str | None = None) -> Row:
         return next(row for row in self.lead_rows if row["roi"] == (roi or self.main_roi))
+
+    @cached_property
+    def smoothing(self) -> list[Row]:
+        """The lead condition's rows of the smoothing table. Without one, the unsmoothed rows."""
+        if self.paths.smoothing.name in self.summary.files:
+            with suppress(InputError, KeyError):
+                rows = files.read_table(self.paths.smoothing, columns.TEXT)
+                if own := [row for row in rows if row["condition"] == self.summary.lead_condition]:
+                    return own
+        return [dict.fromkeys(columns.SMOOTHING) | row | {"fwhm_mm": 0.0} for row in self.lead_rows]
+
+    def by_fwhm(self, roi: str | None = None) -> dict[float, Row]:
+        """A region at each width of smoothing, the narrowest first."""
+        return {
+            row["fwhm_mm"]: row for row in self.smoothing if row["roi"] == (roi or self.main_roi)
+        }
+
+    @property
+    def fwhm_mm(self) -> float:
+        """The user's smoothing, if it was measured."""
+        return self.summary.smoothing_mm if self.summary.smoothing_mm in self.by_fwhm() else 0.0
+
+    def tsnr_map(self, fwhm_mm: float) -> Path:
+        """Of the lead condition, without what the findings name."""
+        if fwhm_mm:
+            return self.paths.map(smoothed_entities(fwhm_mm), "smoothed")
+        clean = self.paths.map(self.summary.lead_condition, "cleantsnr")
+        return (
+            clean
+            if clean.name in self.summary.files
+            else self.paths.map(self.summary.lead_condition, "tsnr")
+        )

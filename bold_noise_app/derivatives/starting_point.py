@@ -9,19 +9,23 @@ import numpy as np
 from ..dataset.layout import list_participants
 from ..errors import InputError
 from ..models import published
+from ..models.encoding import Console
 from ..models.moments import Estimate
 from ..models.noise import NoiseModel, lam_between, tsnr
 from ..models.pilot import AVERAGING_DOUBT, UNKNOWN, Pilot, Protocol
+from ..models.plan import Plan
+from ..models.power import MOST_MEMORY as MOST_MEMORY
+from ..models.power import persistence
 from ..models.saturation import saturation
 from ..models.short_runs import WHOLE_S, expected_lam, sigma0_doubt, tsnr_doubt, unseen_noise
 from .files import Row
 from .participant import Participant
 from .run import RunRecord
+from .scaling import acquired_protocol, measured_g, smoothing_curve
 
 Models = tuple[NoiseModel, list[list[NoiseModel]], list[str]]
 """A model, the pairs that bound it, and what it assumes."""
 T2STAR_DOUBT = 1.3
-MOST_MEMORY = 0.7
 _EXTRA_NOISE = "Part of this pilot's noise does not grow with the signal (k of Triantafyllou et al.). The planner allows for that only roughly, and only across voxel sizes; start from the run that is nearest to your plan."
 
 
@@ -215,17 +219,6 @@ def _averaging(row: Row, extra: tuple[str, float, float] | None) -> tuple[float,
     )
 
 
-def _memory(row: Row) -> tuple[float, float]:
-    """``memory`` and ``least_share`` of a :class:`Pilot`, to match the measured autocorrelation."""
-    correlation = max(row["autocorrelation"] or 0, 0)
-    share = 1 - 1 / (1 + (row["physio_ratio"] or 0) ** 2)
-    if correlation <= MOST_MEMORY * share:
-        return correlation / max(share, 1e-9), 0.0
-    # Physiology cannot account for it, so more of the noise must share the memory.
-    memory = max(MOST_MEMORY, correlation) if correlation < share else correlation
-    return memory, correlation / memory
-
-
 def _effect(participant: Participant, run: RunRecord) -> Estimate:
     """The ΔR2* that gives the measured CNR. The strongest responses lie in the noisiest voxels."""
     fitted = participant.fit("task", "active", run.name).get("delta_r2star")
@@ -261,20 +254,13 @@ def read_pilot(
         )
     extra = participant.extra_noise(row, run.name)
     averaging, note = _averaging(row, extra)
-    memory, least_share = _memory(row)
+    memory, least_share = persistence(row["autocorrelation"] or 0, row["physio_ratio"] or 0)
     fit, delta = participant.fit("echo", roi, run.name), _effect(participant, run)
     measured = participant.rows_of(fit["s0"]) if fit else [row]
-    voxel = encoding.voxel_mm if encoding else tuple(row[f"voxel_{axis}"] for axis in "xyz")
     notes = [f"The pilot is {run.name}, in the region {roi}.", *notes, note, delta.note]
     pilot = Pilot(
         model,
-        Protocol(
-            row["echo_time"] or published.USUAL_TE,
-            voxel,
-            row["flip_angle"],
-            row["repetition_time"],
-            excitations=encoding.excitations if encoding else None,
-        ),
+        acquired_protocol(run),
         t1=published.usual_t1(roi if roi in published.T1 else "GM", row["field_strength"]),
         spin_echo=row["sequence"] == "spin echo",
         averaging=averaging,
@@ -286,9 +272,20 @@ def read_pilot(
         readout_time=run.summary.readout.duration,
         warnings=(_SPOILT,) * run.spoilt + (_EXTRA_NOISE,) * bool(extra),
         assumptions=tuple(filter(None, notes)),
+        encoding=encoding,
+        smoothing=smoothing_curve(run, roi, model),
     )
+    pilot = replace(pilot, measured_g=measured_g(pilot, participant, run, roi))
     for low, high in pairs:
         pilot = pilot.doubting(model=(low, high))
     if delta.low is not None:
         pilot = pilot.doubting(delta_r2star=(delta.low, delta.high))
     return pilot.doubting(averaging=(averaging - AVERAGING_DOUBT, averaging + AVERAGING_DOUBT))
+
+
+def own_plan(participant: Participant, run: RunRecord) -> Plan:
+    """A run as it was acquired, and as the user smooths it."""
+    wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
+    return Plan(
+        read_pilot(participant, run), wanted, volumes=run.summary.n_volumes, console=Console()
+    )

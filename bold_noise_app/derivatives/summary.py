@@ -88,6 +88,8 @@ class RunSummary(ReadByKey):
     version: str = __version__
     """Of the release that wrote it."""
     encoding: Encoding | None = None
+    smoothing_mm: float = 0.0
+    """The FWHM of the user's analysis."""
 
     def as_json(self) -> dict[str, Any]:
         stamp = {"FormatVersion": FORMAT_VERSION, "Version": self.version}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, OutputMultiObject
 
+from ..analysis.smoothing_table import with_smoothing
 from ..arrays import Array
 from ..errors import InputError
 from ..measure.regression import MIN_DOF, Design
@@ -179,6 +180,8 @@ class Regress(Stage):
             mean_file=exports.maps("mean", (fit.mean[echo] for fit, echo in fits)),
             sd_file=exports.maps("sd", (np.sqrt(fit.variance[echo]) for fit, echo in fits)),
         )
+        if "regions" in products:
+            run = with_smoothing(run, given.realigned, self.inputs.smoothing_mm, given.threads)
         if self.inputs.save_series:
             run = replace(
                 run, cleaned=clean(acquired, given.realigned, run.regressors.designs, folder)

@@ -67,6 +67,12 @@ class MeasureInputs(DesignInputs):
     labels_file = user_file(
         "regions in scanner coordinates, named by the .tsv beside them, as from FindRegions"
     )
+    smoothing_mm = traits.Union(
+        None,
+        traits.Float,
+        usedefault=True,
+        desc="the FWHM of your analysis (default: 6 in an adult)",
+    )
     phantom = traits.Bool(
         False, usedefault=True, desc="the object is a phantom, and has no tissues"
     )

@@ -10,7 +10,8 @@ from ..arrays import Array
 
 
 @lru_cache(64)
-def _kernel(n: int, sigma: float, mode: str) -> Array:
+def kernel(n: int, sigma: float, mode: str) -> Array:
+    """The matrix that smooths a row of ``n`` voxels."""
     identity = np.eye(n, dtype=np.float32)
     return ndimage.gaussian_filter1d(identity, sigma, axis=0, mode=mode) if sigma else identity
 
@@ -19,7 +20,7 @@ def blur(volume: Array, sigma: ArrayLike, mode: str = "nearest") -> Array:
     """SciPy's Gaussian filter of a finite volume, as three matrix products, which are much quicker."""
     result = np.asarray(volume, np.float32).T
     for n, width in zip(volume.shape, np.broadcast_to(sigma, 3), strict=True):
-        result = _kernel(n, float(width), mode) @ result.reshape(-1, n).T
+        result = kernel(n, float(width), mode) @ result.reshape(-1, n).T
     return result.reshape(volume.shape[::-1]).T
 
 

@@ -30,8 +30,9 @@ class Console:
     partial_fourier: float | None = None
     multiband: int | None = None
     echo_spacing: float | None = None
-    n_slices: int | None = None
     like: "Encoding | None" = None
+    like_times: tuple[float, float] | None = None
+    """The TE and TR that ``like`` was run with."""
     readout_ratio: float | None = None
     g_factor: float | None = None
     """Each of the last two is over the pilot's, and wins over what the others imply."""
@@ -45,7 +46,7 @@ class Encoding:
     """As acquired: before zero-filling, and with the slice's thickness last."""
     matrix: float
     """The lines that a fully sampled image would have."""
-    n_slices: int
+    n_slices: float
     gap: float = 0.0
     """Between slices, over their thickness."""
     phase_axis: int = 1
@@ -58,6 +59,8 @@ class Encoding:
     multiband: int = 1
     excitations: float = 1.0
     """How often a voxel is excited for one volume: many times in 3D EPI."""
+    timed: bool = True
+    """Whether these slices were really acquired within the TR."""
 
     @property
     def is_told(self) -> bool:
@@ -105,7 +108,7 @@ class Encoding:
         """The excitations that one volume takes."""
         if self.excitations > 1:
             return self.excitations
-        return math.ceil(self.n_slices / self.multiband)
+        return math.ceil(max(round(self.n_slices), 1) / self.multiband)
 
     def busy_time(self, te: float) -> float:
         """From a pulse to its last line."""
@@ -120,7 +123,6 @@ class Encoding:
         """With other voxels in the same field of view and slab, unless the console says more."""
         base, axis = console.like or self, (console.like or self).phase_axis
         fov = console.fov_mm or base.matrix * base.voxel_mm[axis]
-        slices = max(1, round(base.n_slices * base.voxel_mm[2] / voxel_mm[2]))
         spacing = base.echo_spacing
         if spacing and console.bandwidth and base.bandwidth:
             spacing = max(spacing - 1 / base.bandwidth, 0) + 1 / console.bandwidth
@@ -128,7 +130,7 @@ class Encoding:
             base,
             voxel_mm=voxel_mm,
             matrix=console.matrix or fov / voxel_mm[axis],
-            n_slices=console.n_slices or slices,
+            n_slices=base.n_slices * base.voxel_mm[2] / voxel_mm[2],
             bandwidth=console.bandwidth or base.bandwidth,
             echo_spacing=console.echo_spacing or spacing,
             acceleration=console.acceleration or base.acceleration,

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .encoding import WHOLE_BRAIN_MM, Encoding
 from .noise import NoiseModel
 from .published import KRUEGER_TE, T1, WU_LI, WU_LI_DELTA_R2STAR, krueger_model
+from .smoothing import SmoothingCurve, white_gain
 
 UNKNOWN = NoiseModel(math.nan, math.nan, math.nan, math.nan)
 T1_DOUBT = 1.15
@@ -25,6 +27,15 @@ class Protocol:
     """The sampling time over the pilot's."""
     excitations: float | None = None
     """How often a voxel is excited for one volume, if more than once."""
+
+    g_factor: float = 1.0
+    """The noise that acceleration adds, over that in the pilot."""
+    fwhm_mm: float = 0.0
+    """Of the analysis' smoothing."""
+
+    @property
+    def white_gain(self) -> float:
+        return white_gain(self.voxel_mm or (), self.fwhm_mm)
 
     @property
     def pulse_interval(self) -> float | None:
@@ -62,6 +73,10 @@ class Pilot:
     doubts: tuple[tuple["Pilot", "Pilot"], ...] = ()
     """For each uncertain input, the pilot at the two ends of its 95% interval."""
     assumptions: tuple[str, ...] = ()
+    encoding: Encoding | None = None
+    measured_g: tuple[tuple[Encoding, float], ...] = ()
+    """The participant's other ways of accelerating, and the g-factor of each over the pilot's."""
+    smoothing: SmoothingCurve = SmoothingCurve()
 
     def changed(self, change: Callable[["Pilot"], "Pilot"]) -> "Pilot":
         """The same change to the pilot and to its doubts."""
@@ -102,11 +117,42 @@ class Pilot:
         """Shared thermal noise makes ``averaging`` negative, which says nothing of smaller voxels."""
         return self.averaging if larger else max(self.averaging, 0)
 
+    def signal(self, protocol: Protocol) -> float:
+        """SNR0 of an unsmoothed voxel, over the pilot's at the same TE."""
+        sampled = self.size(protocol) * protocol.readout_ratio**0.5 / protocol.g_factor
+        return sampled * self.excitation(protocol)
+
+    def averaged(self, protocol: Protocol) -> float:
+        """The smoothing of the pilot, as a white gain, that averages as much tissue as ``protocol``."""
+        return protocol.white_gain + math.log(self.size(protocol)) / 2
+
     def at(self, protocol: Protocol) -> NoiseModel:
-        """The noise model of another protocol, at any TE."""
-        size = self.size(protocol)
-        signal = size * protocol.readout_ratio**0.5 * self.excitation(protocol)
-        return self.model.scaled(size ** -self.exponent(size > 1), 1 / signal)
+        """The noise model of another protocol, at any TE.
+
+        λ follows ``averaging`` as far as the voxel's size goes, and the pilot's smoothing beyond.
+        """
+        curve, size, averaged = self.smoothing, self.size(protocol), self.averaged(protocol)
+        by_size = max(size, min(math.exp(2 * averaged), 1))
+        smoothed = curve.fall(curve.physiological, averaged) - curve.fall(
+            curve.physiological, math.log(by_size) / 2
+        )
+        return self.model.scaled(
+            by_size ** -self.exponent(by_size > 1) * math.exp(-smoothed),
+            math.exp(-curve.fall(curve.thermal, protocol.white_gain)) / self.signal(protocol),
+        )
+
+    def persistence(self, protocol: Protocol) -> tuple[float, float]:
+        """``memory`` and ``least_share`` after the protocol's smoothing."""
+        curve, averaged = self.smoothing, self.averaged(protocol)
+        if not (curve.memory and protocol.fwhm_mm):
+            return self.memory, self.least_share
+        return curve.at(curve.memory, averaged), curve.at(curve.least_share, averaged)
+
+    def typical(self, protocol: Protocol) -> float:
+        """The median voxel's tSNR over the region's mean."""
+        return self.smoothing.at(
+            self.smoothing.typical, self.averaged(protocol) if protocol.fwhm_mm else 0
+        )
 
 
 def _published(model: NoiseModel, protocol: Protocol, source: str, **fields: Any) -> Pilot:
@@ -114,7 +160,9 @@ def _published(model: NoiseModel, protocol: Protocol, source: str, **fields: Any
         f"The noise is that of {source}, at 3 T. Your scanner and coil will differ; a pilot would tell.",
         "λ is held fixed across voxel sizes. Larger voxels average some of it out, which a pilot would measure.",
     )
-    return Pilot(model, protocol, assumptions=assumptions, **fields)
+    assert protocol.voxel_mm is not None
+    plain = Encoding(protocol.voxel_mm, 64, WHOLE_BRAIN_MM / protocol.voxel_mm[2], timed=False)
+    return Pilot(model, protocol, assumptions=assumptions, encoding=plain, **fields)
 
 
 PRESETS = {

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from .encoding import Console
 from .noise import TE_GRID, NoiseModel, peak
 from .pilot import Pilot, Protocol
+from .planned import Planned, plan_scan
 from .power import Test, inflation
 from .published import USUAL_TE
 from .readout import PAPER_VOXEL_MM, Readout
@@ -29,11 +31,26 @@ class Plan:
     readout: Readout | None = None
     pattern: Pattern = field(default_factory=Pattern)
     volumes: int | None = None
+    console: Console | None = None
+    """If given, the sampling time and the g-factor follow from it, and not from ``wanted``."""
+
+    @cached_property
+    def scan(self) -> Planned:
+        if self.console is None:
+            return Planned(None, self.wanted.readout_ratio, self.wanted.g_factor)
+        return plan_scan(
+            self.pilot, self.console, self.wanted.voxel_mm or self.pilot.protocol.voxel_mm
+        )
 
     @cached_property
     def protocol(self) -> Protocol:
         """A TE that was not asked for, and that the readout cannot reach, becomes the best one."""
         protocol = self.wanted.filled_from(self.pilot.protocol).filled_from(Protocol(USUAL_TE))
+        protocol = replace(
+            protocol, readout_ratio=self.scan.readout_ratio, g_factor=self.scan.g_factor
+        )
+        if self.scan.encoding:
+            protocol = replace(protocol, excitations=self.scan.encoding.excitations)
         if self.wanted.te is None and (protocol.te or 0) < self.timing.earliest:
             return replace(protocol, te=self.timing.best_te(self.pilot.model.t2star))
         return protocol
@@ -56,6 +73,13 @@ class Plan:
         if self.readout is None:
             return Timing()
         return timing(self.readout, self.pattern, self.in_plane_mm, self.pilot.model.t2star)
+
+    @property
+    def sampled_ratio(self) -> float | None:
+        """The length of ``readout``, with all its shots, over that of the pilot's."""
+        if not (self.readout and self.pilot.readout_time):
+            return None
+        return self.timing.duration * (self.readout.shots or 1) / self.pilot.readout_time
 
     @cached_property
     def model(self) -> NoiseModel:
@@ -93,19 +117,23 @@ class Plan:
     @cached_property
     def inflation(self) -> float:
         pilot, tr = self.pilot, self.protocol.tr or 2.0
-        share = max(1 - 1 / (1 + self.physio_ratio**2), pilot.least_share)
-        return inflation(share, pilot.memory ** (tr / (pilot.interval or tr)), self.test.block / tr)
+        memory, least_share = pilot.persistence(self.protocol)
+        share = max(1 - 1 / (1 + self.physio_ratio**2), least_share)
+        return inflation(share, memory ** (tr / (pilot.interval or tr)), self.test.block / tr)
 
     @property
     def balance_voxel(self) -> float:
         """The side of the cube in which physiological noise equals thermal (Bodurka et al. 2007)."""
         own = self.pilot.protocol
+        cube = own.voxel_mm and (own.volume ** (1 / 3),) * 3
         ratio = replace(
-            self, wanted=replace(self.protocol, voxel_mm=own.voxel_mm), readout=None
+            self, wanted=replace(self.protocol, voxel_mm=cube, fwhm_mm=0), readout=None
         ).physio_ratio
         if not 1e-9 < ratio < 1e9:
             return math.nan
-        return (own.volume * ratio ** (-1 / (1 - self.pilot.exponent(ratio < 1)))) ** (1 / 3)
+        growth = 5 / 6 if self.scan.follows_matrix else 1  # Of SNR0 with the volume.
+        power = max(growth - self.pilot.exponent(ratio < 1), 0.05)
+        return (own.volume * ratio ** (-1 / power)) ** (1 / 3)
 
     @property
     def lowest_flip(self) -> float:
@@ -121,18 +149,38 @@ class Plan:
             else math.nan
         )
 
+    @property
+    def typical_cnr(self) -> float:
+        """The median voxel's, for ΔR2* = 1/s."""
+        return float(self.unit_cnr(self.te)) * self.pilot.typical(self.protocol)
+
+    @property
+    def reachable(self) -> tuple[bool, bool]:
+        """Whether the lines fit before the TE, and the slices into the TR."""
+        tr = self.protocol.tr or math.inf
+        return self.te >= self.scan.shortest_te - 5e-4, 1.01 * tr >= self.scan.shortest_tr(self.te)
+
     def _detection(self) -> dict[str, Array | float]:
-        """CNR, if the size of the effect is known, and what it takes to detect the effect."""
+        """CNR, if the size of the effect is known, and what the typical voxel needs to detect it."""
         unit, delta = self.unit_cnr(self.te), self.pilot.delta_r2star
-        of_effect = self.effect * unit / self.te
-        usable = float(of_effect) if 1e-9 < of_effect < 1e9 else math.nan
+        typical = np.float64(self.effect * self.typical_cnr / self.te)
+        usable = float(typical) if 1e-9 < typical < 1e9 else math.nan
         smallest = self.test.smallest_cnr(self.volumes or 0, self.inflation)
-        known = of_effect if self.test.effect else math.nan
+        known = self.effect * unit / self.te if self.test.effect else math.nan
         return {
             "cnr": abs(delta) * unit if delta else known,
             "volumes_needed": np.ceil(self.test.volumes_needed(usable, self.inflation)),
-            "smallest_effect_percent": 100 * self.effect / of_effect * smallest,
+            "smallest_effect_percent": 100 * self.effect / typical * smallest,
         }
+
+    @property
+    def variants(self) -> list[list["Plan"]]:
+        """For each uncertain input, the plan at the two ends of its 95% interval."""
+        pairs = [[replace(self, pilot=end) for end in pair] for pair in self.pilot.doubts]
+        if self.console and self.scan.doubt > 1e-6:
+            ends = self.scan.g_factor * np.exp([-self.scan.doubt, self.scan.doubt])
+            pairs.append([replace(self, console=replace(self.console, g_factor=g)) for g in ends])
+        return pairs
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -157,9 +205,8 @@ class Plan:
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """At 95%: the pilot's doubts are tried one at a time, and their effects added in quadrature."""
-        if not self.pilot.doubts:
+        if not (ends := [[end.values for end in pair] for pair in self.variants]):
             return {}
-        ends = [[replace(self, pilot=end).values for end in pair] for pair in self.pilot.doubts]
         intervals = {}
         for name, value in self.values.items():
             if value > 0:

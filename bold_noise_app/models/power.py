@@ -11,6 +11,8 @@ from statistics import NormalDist
 import numpy as np
 
 LAGS = 2000
+FIVE_MINUTES = 300.0
+"""The length at which protocols are compared."""
 
 
 @dataclass(frozen=True)
@@ -44,3 +46,16 @@ def inflation(share: float, memory: float, block_volumes: float) -> float:
     lags = np.arange(1, LAGS + 1)
     overlap = 2 * np.abs(lags / max(block_volumes, 1) % 2 - 1) - 1
     return max(1.0, float(1 + 2 * share * memory**lags @ overlap))
+
+
+MOST_MEMORY = 0.7
+
+
+def persistence(correlation: float, physio_ratio: float) -> tuple[float, float]:
+    """The memory of physiology, and the least share that has it, to match an autocorrelation."""
+    correlation, share = min(max(correlation, 0), 0.99), 1 - 1 / (1 + physio_ratio**2)
+    if correlation <= MOST_MEMORY * share:
+        return correlation / max(share, 1e-9), 0.0
+    # Physiology cannot account for it, so more of the noise must share the memory.
+    memory = max(MOST_MEMORY, correlation) if correlation < share else correlation
+    return memory, correlation / memory

@@ -14,6 +14,7 @@ from ..measure.activation import TaskProbes
 from ..measure.motion import framewise_displacement, scanner_parameters
 from ..measure.phantom import Stability
 from ..measure.regression import Design, Regression
+from ..measure.smoothed import Smoothed
 from .acquired import Acquired
 from .inspected import Inspection
 from .series import StoredSeries
@@ -154,6 +155,16 @@ class Regressors:
 
 
 @dataclass(frozen=True, eq=False)
+class Smoothing:
+    """A run's noise after smoothing. The lists follow its conditions."""
+
+    own_mm: float
+    """The FWHM of the user's analysis."""
+    clean: list[Smoothed]
+    as_acquired: list[Smoothed]
+
+
+@dataclass(frozen=True, eq=False)
 class Measured:
     """One run, before it is compared with the others of its session."""
 
@@ -171,6 +182,7 @@ class Measured:
     inspection: Inspection | None = None
     with_faults: list[Regression] | None = None
     """Of the series as it is, where ``regressions`` were measured around what was found."""
+    smoothing: Smoothing | None = None
 
     @property
     def as_acquired(self) -> list[Regression]:

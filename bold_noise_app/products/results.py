@@ -30,6 +30,7 @@ class RunResults:
     views: TimeViews | None = None
     sources: list[Path] = field(default_factory=list)
     """Every file that the results rest on, the images first."""
+    smoothing: list[Row] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

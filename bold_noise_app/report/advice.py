@@ -5,14 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..models.changes import Change, best_change
 from ..models.pilot import Protocol
 from ..models.plan import Plan
-from ..models.power import Test
+from ..models.power import FIVE_MINUTES, Test
+from ..models.published import USUAL_TE
 from .page import figure
-
-KEEP = 0.85
-SIDES = np.arange(5, 81) / 10
-"""The cubic voxels that are tried, in mm."""
 
 
 def describe(protocol: Protocol) -> str:
@@ -21,6 +19,7 @@ def describe(protocol: Protocol) -> str:
         protocol.voxel_mm and " × ".join(f"{side:.3g}" for side in protocol.voxel_mm) + " mm",
         protocol.flip and f"flip {protocol.flip:g}°",
         protocol.tr and f"TR {protocol.tr:g} s",
+        protocol.fwhm_mm and f"smoothed by {protocol.fwhm_mm:g} mm",
     ]
     return ", ".join(part for part in parts if isinstance(part, str))
 
@@ -84,86 +83,134 @@ def sentences(plan: Plan) -> list[str]:
         return said
     test = plan.test
     said.append(
-        f"To detect a change of {figure(100 * plan.effect, 2)}% in one voxel, at p < {test.p_value:g} with a power of "
+        f"To detect a change of {figure(100 * plan.effect, 2)}% in the typical voxel, at p < {test.p_value:g} with a power of "
         f"{test.power:.0%}, takes {_shown(plan, 'volumes_needed', ' volumes', 1)}{_length(plan)}.".replace(
             ") (", "; "
         )
     )
     if "smallest_effect_percent" in known:
         said.append(
-            f"{plan.volumes} volumes detect a change of {_shown(plan, 'smallest_effect_percent', '%', 2)}."
+            f"{plan.volumes} volumes detect a change of {_shown(plan, 'smallest_effect_percent', '%', 2)} there."
         )
-    return said
+    return said + worth_changing(plan)
 
 
-def _on_flips(plan: Plan) -> list[str]:
-    def kept(flip: float) -> float:
-        return (
-            float(plan.pilot.at(replace(plan.protocol, flip=flip)).tsnr(plan.te))
-            / plan.values["tsnr"]
-        )
+def _setting(change: Change, now: Protocol, name: str) -> str:
+    new = change.plan.protocol
+    if name == "te":
+        return f"a TE of {1000 * (new.te or 0):.0f} ms (now {1000 * (now.te or 0):.3g})"
+    if name == "voxel_mm":
+        return f"voxels of {new.volume ** (1 / 3):.1f} mm (now {' × '.join(f'{side:.3g}' for side in now.voxel_mm or ())})"
+    if name == "flip":
+        return f"a flip angle of {new.flip:.0f}° (now {now.flip:g})"
+    return f"a TR of {new.tr:g} s (now {now.tr:.3g})"
 
-    best, lowest = plan.values["best_flip_deg"], plan.values["lowest_flip_deg"]
-    if plan.protocol.flip and not plan.pilot.spin_echo and kept(best) > 1.03:
-        return [f"A flip angle of {best:.0f}° would raise tSNR by {kept(best) - 1:.0%}."]
-    if lowest < 0.8 * (plan.protocol.flip or 0):
+
+def _prices(change: Change, plan: Plan) -> list[str]:
+    borrowed = " That rests on a T2* from the literature." * (len(set(plan.pilot.echo_times)) < 2)
+    prices = {
+        "te": (
+            "A longer TE loses more signal near the sinuses." * (change.plan.te > plan.te)
+            + borrowed
+        ).strip(),
+        "voxel_mm": "Larger voxels blur small structures.",
+        "tr": "Check at the console that the slices fit into that TR.",
+    }
+    return [prices[name] for name in change.settings if prices.get(name)]
+
+
+def worth_changing(plan: Plan) -> list[str]:
+    """The one or two changes that gain most, or that there are none."""
+    if math.isnan(plan.values["tsnr"]) or not (plan.protocol.tr and all(plan.reachable)):
+        return []
+    if (change := best_change(plan)) is None:
         return [
-            f"Or a flip angle of {lowest:.0f}°, which heats less and lessens inflow effects, would keep {kept(lowest):.0%}."
+            "The protocol is good: no change of echo time, voxel size, flip angle or TR would gain as much as 10%."
         ]
-    return []
+    settings = " and ".join(_setting(change, plan.protocol, name) for name in change.settings)
+    low, high = (f"{gain - 1:.0%}" for gain in (change.low, change.high))
+    doubt = f" (95%: {low} to {high})" * (low != high)
+    return [
+        f"Try {settings}. In the same scan time, that would make the scan {change.gain - 1:.0%} more sensitive{doubt}.",
+        *_prices(change, plan),
+    ]
+
+
+def what_it_detects(plan: Plan) -> list[str]:
+    """Five minutes of the protocol, in the one measure of effects that the report uses."""
+    plan = replace(plan, test=Test(), volumes=round(FIVE_MINUTES / (plan.protocol.tr or 2)))
+    if math.isnan(smallest := plan.values["smallest_effect_percent"]):
+        return []
+    low, high = plan.intervals.get("smallest_effect_percent", (smallest, smallest))
+    shown = [figure(value * USUAL_TE / plan.te, 2) for value in (smallest, low, high)]
+    doubt = f" (95%: {shown[1]} to {shown[2]})" * (shown[1] != shown[2])
+    return [
+        f"Five minutes of task and rest detect a signal change of {shown[0]}%{doubt} in the typical voxel{_after(plan)}."
+    ]
+
+
+def _after(plan: Plan) -> str:
+    return f", after {plan.protocol.fwhm_mm:g} mm of smoothing" * bool(plan.protocol.fwhm_mm)
 
 
 def in_short(plan: Plan) -> list[str]:
     """Concrete advice for a run as it was acquired."""
-    plan = replace(plan, test=Test(effect=0.01))
-    values, said = plan.values, []
-    if math.isnan(values["volumes_needed"]):
-        return []
-    side, te = plan.protocol.volume ** (1 / 3), plan.te
-    kept = (
-        np.array([plan.pilot.at(replace(plan.protocol, voxel_mm=(s,) * 3)).tsnr(te) for s in SIDES])
-        / values["tsnr"]
-    )
-    if plan.physio_ratio > 1:
-        i = min(np.searchsorted(kept, KEEP), np.searchsorted(SIDES, side - 0.05) - 1)
-        said.append(f"With cubes of {SIDES[i]:.1f} mm you would keep {kept[i]:.0%} of this tSNR.")
-    elif side < SIDES[-1]:
-        i = np.abs(
-            SIDES - max(np.fmin(values["balance_voxel_mm"], 1.5 * side), 1.1 * side)
-        ).argmin()
+    return worth_changing(plan) + what_it_detects(plan)
+
+
+def _out_of_reach(plan: Plan) -> list[str]:
+    scan, (te_fits, tr_fits), said = plan.scan, plan.reachable, []
+    if scan.encoding and not te_fits:
         said.append(
-            f"With cubes of {SIDES[i]:.1f} mm, tSNR would be about {kept[i] * values['tsnr']:.0f}."
+            f"A TE of {1000 * plan.te:.3g} ms cannot be reached: with {scan.encoding.lines:.0f} lines the shortest is about "
+            f"{1000 * scan.shortest_te:.0f} ms. Use more acceleration, partial Fourier or a higher bandwidth."
         )
-    said += _on_flips(plan)
-    if plan.pilot.echo_times and not math.isnan(best := plan.best_te[0]):
-        gain = float(plan.unit_cnr(best) / plan.unit_cnr(te)) - 1
-        basis = (
-            "By this run's echoes"
-            if len(set(plan.pilot.echo_times)) > 1
-            else "With a T2* from the literature"
-        )
+    if scan.encoding and not tr_fits:
         said.append(
-            f"{basis}, a TE of {best * 1000:.0f} ms would raise CNR by {gain:.0%}"
-            + (", but lose more signal near the sinuses." if best > te else ".")
-            if gain > 0.053
-            else f"{basis}, the TE is as good as any."
+            f"A TR of {plan.protocol.tr:g} s cannot be reached: {scan.encoding.n_slices:.0f} slices, which cover the same slab, need about "
+            f"{scan.shortest_tr(plan.te):.2f} s. Use fewer slices, more multiband or a shorter TE."
         )
-    said.append(
-        f"A change of 1% in one voxel needs about {values['volumes_needed']:.0f} volumes{_length(plan)} "
-        f"of {plan.test.block:g} s blocks to reach p < {plan.test.p_value:g} with 80% power."
+    return said
+
+
+def _on_sampling(plan: Plan) -> list[str]:
+    scan, console = plan.scan, plan.console
+    ratio = f"SNR0 goes with the voxel's volume and the root of the sampling time, which is {scan.readout_ratio:.3g} times the pilot's"
+    if scan.follows_matrix and scan.encoding:
+        ratio += (
+            f": {scan.encoding.lines:.0f} lines, in the same field of view unless another is given"
+        )
+    elif not (console and console.readout_ratio):
+        ratio += "; the pilot's readout is not known, so it is not taken to follow the voxel's size"
+    origin = (
+        "as given"
+        if console and console.g_factor
+        else "as the participant's runs show"
+        if scan.g_measured
+        else "by figures from the literature for arrays of 20 to 32 channels"
     )
+    said = [f"{ratio}. The coil and the field stay the same."]
+    if abs(math.log(scan.g_factor)) > 0.005:
+        said.append(
+            f"The g-factor of acceleration and multiband is {scan.g_factor:.2f} times the pilot's, {origin}."
+        )
+    if plan.protocol.fwhm_mm:
+        measured = len(plan.pilot.smoothing.white) > 2 or plan.pilot.smoothing.memory
+        said.append(
+            "Smoothing lowers each kind of noise as it did in the pilot."
+            if measured
+            else "Smoothing was not measured: thermal noise is taken as white, and λ to fall with the fourth root of the volume averaged."
+        )
     return said
 
 
 def warnings(plan: Plan) -> list[str]:
     """Where the plan cannot be run, or lies far outside what was measured."""
     pilot, protocol, said = plan.pilot, plan.protocol, list(plan.pilot.warnings)
-    if plan.readout and pilot.readout_time and plan.timing.duration:
-        ratio = plan.timing.duration / pilot.readout_time
-        if abs(math.log(ratio / protocol.readout_ratio)) > 0.15:
-            said.append(
-                f"This readout lasts {ratio:.2f} times as long as the pilot's, but SNR0 follows --readout-ratio alone. Give --readout-ratio {ratio:.2f}, times the shots if there are several."
-            )
+    if (ratio := plan.sampled_ratio) and abs(math.log(ratio / protocol.readout_ratio)) > 0.3:
+        said.append(
+            f"This readout lasts {ratio:.2f} times as long as the pilot's, but SNR0 follows a readout ratio of {protocol.readout_ratio:.2f}."
+        )
     if plan.test.block < 10:
         said.append(
             "Blocks under 10 s do not reach the full response, so they need more volumes than this."
@@ -188,7 +235,7 @@ def warnings(plan: Plan) -> list[str]:
         said.append(
             "At an SNR0 below 5, magnitude images sink into the noise floor, and the model fails."
         )
-    return said
+    return said + _out_of_reach(plan)
 
 
 def assumptions(plan: Plan) -> list[str]:
@@ -196,10 +243,10 @@ def assumptions(plan: Plan) -> list[str]:
     said = list(pilot.assumptions)
     if not math.isnan(pilot.model.sigma0_over_s0):
         said += [
-            f"SNR0 goes with the voxel's volume and the root of the sampling time, whose ratio (--readout-ratio) is {plan.protocol.readout_ratio:g}. The coil and the field stay the same, and acceleration adds no noise of its own.",
+            *_on_sampling(plan),
             f"Flip angle and TR act through the steady state with a T1 of {pilot.t1 * 1000:.0f} ms, and physiological noise follows the signal.",
-            "T2* does not depend on the voxel size, and no signal drops out. The activation fills the voxel.",
-            f"The test is two-sided, of equal {test.block:g} s blocks with a square response, in one unsmoothed voxel. "
+            "T2* does not depend on the voxel size, and no signal drops out. The activation fills the voxel, and is wider than any smoothing.",
+            f"The test is two-sided, of equal {test.block:g} s blocks with a square response, in the region's median voxel: half of the voxels need more. "
             + (
                 f"Autocorrelation makes the scan {plan.inflation:.2f} times as long."
                 if pilot.memory and plan.inflation > 0

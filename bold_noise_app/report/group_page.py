@@ -5,9 +5,8 @@ from collections import defaultdict
 from ..derivatives.files import Row
 from ..derivatives.protocols import Summary, hardware
 from ..derivatives.run import RunRecord
-from ..derivatives.starting_point import read_pilot
+from ..derivatives.starting_point import own_plan
 from ..derivatives.study import Study
-from ..models.plan import Plan
 from ..models.published import KRUEGER_TABLE, TRIANTAFYLLOU_K
 from ..models.spread import Spread
 from . import advice, trouble, words
@@ -48,7 +47,7 @@ def _in_short(study: Study, groups: Peers, n_outliers: int) -> Section:
         participant = by_label[run.entities["sub"]]
         said = [*map(trouble.sentence, trouble.serious(run)), *words.verdict(run, participant)]
         if not (run.summary.phantom or run.spoilt):
-            said += advice.in_short(Plan(read_pilot(participant, run)))
+            said += advice.in_short(own_plan(participant, run))
         parts: list[Part] = [
             Text(
                 (

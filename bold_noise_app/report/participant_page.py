@@ -4,8 +4,7 @@ from urllib.parse import quote
 
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
-from ..derivatives.starting_point import read_pilot
-from ..models.plan import Plan
+from ..derivatives.starting_point import own_plan
 from . import advice, echo_sections, noise_sections, thermal_sections, time_sections, trouble, words
 from .body_section import heart_and_breath
 from .maps import Slices
@@ -19,10 +18,6 @@ from .saturation_section import saturation_section
 
 def _title(run: RunRecord) -> str:
     return run.name.partition("_")[2].replace("_", " ") or run.name
-
-
-def _plan(run: RunRecord, participant: Participant) -> Plan:
-    return Plan(read_pilot(participant, run), volumes=run.summary.n_volumes)
 
 
 def _overview(participant: Participant) -> list[Part]:
@@ -48,7 +43,7 @@ def _opening(run: RunRecord, participant: Participant) -> Section:
     parts: list[Part] = [Text(trouble.sentence(found), "warning") for found in trouble.serious(run)]
     parts.append(Text(" ".join(words.verdict(run, participant))))
     if not (run.summary.phantom or run.spoilt) and (
-        said := advice.in_short(_plan(run, participant))
+        said := advice.in_short(own_plan(participant, run))
     ):
         parts.append(Text(" ".join(said)))
     parts += [Text(warning, "warning") for warning in run.summary.warnings]
@@ -63,7 +58,7 @@ def _details(run: RunRecord, participant: Participant) -> Section:
         noise_sections.regions_table(run),
         noise_sections.budget(run),
         noise_sections.curve(run),
-        Section("Plan the next scan", [] if run.spoilt else planner(_plan(run, participant))),
+        Section("Plan the next scan", [] if run.spoilt else planner(own_plan(participant, run))),
         thermal_sections.estimates(run),
         thermal_sections.flips(run, participant),
         heart_and_breath(run, slices),

@@ -11,6 +11,7 @@ from ..analysis.flip_fit import fit_flips
 from ..analysis.noise_table import noise_maps, noise_rows
 from ..analysis.run_pool import Pool, pools
 from ..analysis.run_summary import summarise_run
+from ..analysis.smoothing_table import smoothed_maps, smoothing_rows
 from ..analysis.task_fit import Task, cnr_maps, find_tasks
 from ..arrays import Array
 from ..products.measured import Measured
@@ -56,13 +57,15 @@ def _results(
     options: RegressionOptions,
     pooled: list[Measured],
 ) -> RunResults:
-    maps = chain(noise_maps(run), echo.maps_of(run), cnr_maps(run))
+    maps = chain(noise_maps(run), echo.maps_of(run), cnr_maps(run), smoothed_maps(run))
     images = [own.bold.path for own in run.acquired.run.echoes]
     others = [path for other in (run, *pooled) for path in other.acquired.run.files]
     sources = list(dict.fromkeys([*images, *others, *run.regions.files]))
+    rows = _rows(run, masks, tasks)
     return RunResults(
         acquired=run.acquired,
-        rows=_rows(run, masks, tasks),
+        rows=rows,
+        smoothing=smoothing_rows(run, masks, rows),
         maps={(entities, name): values for entities, name, values in maps},
         masks={desc: masks[desc] for desc in ("brain", "active") if desc in masks},
         labels=run.regions.labels,

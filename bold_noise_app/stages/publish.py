@@ -24,6 +24,7 @@ def _write(run: RunResults, bids_dir: Path, output_dir: Path) -> list[Path]:
         writer.labels(desc, grid.to_native(labels.volume), labels.names)
     for desc, columns in run.timeseries.items():
         writer.timeseries(desc, columns)
+    writer.smoothing(run.smoothing)
     writer.findings(run.summary.findings, run.views)
     for echo, series in enumerate(run.cleaned):
         label = acquired.run.echoes[echo].label

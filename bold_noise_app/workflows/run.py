@@ -91,6 +91,7 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
         100 + 70 * settings.threads,
         True,
         phantom=settings.phantom,
+        smoothing_mm=settings.smoothing_mm,
         save_series=settings.save_cleaned,
     )
 

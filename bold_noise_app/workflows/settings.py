@@ -29,3 +29,4 @@ class Settings:
     plugin: str = "MultiProc"
     plugin_args: dict[str, Any] = field(default_factory=dict)
     save_cleaned: bool = False
+    smoothing_mm: float | None = None

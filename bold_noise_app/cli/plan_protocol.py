@@ -1,0 +1,52 @@
+"""The protocol in question, from the planner's flags and from the scan that ``--like`` names."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..models.encoding import Console, Encoding
+from ..models.pilot import Protocol
+from ..models.published import USUAL_TE
+
+
+def read_like(path: Path) -> tuple[Protocol, Encoding, str]:
+    """A scan's settings and kind of echo, from its header and sidecar. No voxel is read."""
+    from ..analysis.console_settings import read_encoding
+    from ..dataset.images import open_image
+    from ..dataset.loose import run_of
+    from ..dataset.protocol import read_grid, read_protocol
+
+    image, protocol = open_image(path), read_protocol(run_of([path]))
+    if not protocol.metadata.fields:
+        cure = "Put its JSON from dcm2niix beside it, or give the DICOM"
+        raise InputError(path, "it has no sidecar, which tells how it was acquired", cure)
+    tr = protocol.repetition_time or image.header_tr
+    encoding = read_encoding(protocol.metadata, read_grid(image, protocol.metadata), tr or 1)
+    te = min(protocol.echo_times[0], key=lambda te: abs((te or 0) - USUAL_TE))
+    flip = max(protocol.flip_angles, key=lambda flip: flip or 0)
+    return Protocol(te, encoding.voxel_mm, flip, tr), encoding, protocol.sequence
+
+
+def read_wanted(args: argparse.Namespace) -> tuple[Protocol, Console, str | None]:
+    """Flags override the scan. Its kind of echo comes last."""
+    voxel = args.voxel_mm and tuple(args.voxel_mm * 3)[:3]
+    wanted = Protocol(
+        args.te_ms and args.te_ms / 1000, voxel, args.flip_deg, args.tr_s, fwhm_mm=args.smoothing_mm
+    )
+    console = Console(
+        fov_mm=args.fov_mm,
+        matrix=args.matrix,
+        bandwidth=args.bandwidth_hz,
+        acceleration=args.acceleration,
+        partial_fourier=args.partial_fourier,
+        multiband=args.multiband,
+        echo_spacing=args.echo_spacing_ms and args.echo_spacing_ms / 1000,
+        readout_ratio=args.readout_ratio,
+        g_factor=args.g_factor,
+    )
+    if not args.like:
+        return wanted, console, None
+    like, encoding, sequence = read_like(args.like)
+    console = replace(console, like=encoding, like_times=(like.te or 0, like.tr or 0))
+    return wanted.filled_from(like), console, sequence

@@ -1,0 +1,93 @@
+"""How a pilot's noise scales, as its own smoothing and the participant's other runs show it."""
+
+import math
+
+from ..models.encoding import Encoding
+from ..models.noise import NoiseModel
+from ..models.pilot import Pilot, Protocol
+from ..models.planned import accelerated_alike
+from ..models.power import persistence
+from ..models.published import USUAL_TE
+from ..models.smoothing import SmoothingCurve, white_gain
+from .participant import Participant
+from .run import RunRecord
+
+MEASURABLE = 0.2
+"""Below this ratio of physiological to thermal noise, how the first scales cannot be told."""
+MOST_RISE = 1.2
+LEAST_STEP = 0.02
+"""In white gain. A smoothing that does less than this beyond the last one tells nothing new."""
+
+
+def acquired_protocol(run: RunRecord) -> Protocol:
+    """With the voxel as it was acquired, not as it was stored."""
+    row, encoding = run.lead(), run.summary.encoding
+    return Protocol(
+        row["echo_time"] or USUAL_TE,
+        encoding.voxel_mm if encoding else tuple(row[f"voxel_{axis}"] for axis in "xyz"),
+        row["flip_angle"],
+        row["repetition_time"],
+        excitations=encoding.excitations if encoding else None,
+    )
+
+
+def smoothing_curve(run: RunRecord, roi: str, model: NoiseModel) -> SmoothingCurve:
+    """The curve along which ``model`` gives back the run's own smoothed tSNR."""
+    own, rows = acquired_protocol(run), run.by_fwhm(roi)
+    te, first = own.te or USUAL_TE, rows[0]
+    if not (first["tsnr_clean"] and first["tsnr_median"] and model.sigma0_over_s0 > 0):
+        return SmoothingCurve()
+    lam, snr0 = float(model.lam(te)), float(model.snr0(te))
+    points: list[tuple[float, ...]] = []
+    for fwhm, row in rows.items():
+        white = white_gain(own.voxel_mm or (), fwhm)
+        if fwhm and (row["lambda"] is None or white < points[-1][0] + LEAST_STEP):
+            continue
+        left = thermal = 1.0
+        if fwhm:
+            usual = math.exp(-white / 2)
+            left = (
+                min(max(row["lambda"] / lam, usual / 10), MOST_RISE)
+                if lam * snr0 > MEASURABLE
+                else usual
+            )
+            rest = max(row["tsnr_clean"] ** -2 - (left * lam) ** 2, 0.25 * row["snr0"] ** -2)
+            thermal = math.sqrt(rest) * snr0
+        memory = persistence(row["autocorrelation"] or 0, left * lam * snr0 / thermal)
+        typical = row["tsnr_median"] / row["tsnr_clean"]
+        points.append((white, -math.log(thermal), -math.log(left), *memory, typical))
+    if len(points) < 2:
+        return SmoothingCurve(typical=(points[0][-1],) * 2)
+    return SmoothingCurve(*zip(*points, strict=True))
+
+
+def unexplained_noise(pilot: Pilot, run: RunRecord, other: RunRecord, roi: str) -> float | None:
+    """The other run's thermal noise, over what its voxel, TE, flip, TR and readout lead to expect."""
+    own, new = run.summary.encoding, other.summary.encoding
+    if not (own and new and roi in other.rois and math.isfinite(pilot.model.t2star)):
+        return None
+    here, there = run.lead(roi), other.lead(roi)
+    alike = all(here[key] == there[key] for key in ("field_strength", "coil", "sequence"))
+    if not (alike and here["snr0"] and there["snr0"]):
+        return None
+    protocol = acquired_protocol(other)
+    sampling = (
+        new.sampling_over(own)
+        if own.is_told
+        else (new.partial_fourier / new.acceleration) / (own.partial_fourier / own.acceleration)
+    )
+    decay = float(pilot.model.decay((protocol.te or 0) - (pilot.protocol.te or 0)))
+    return here["snr0"] * pilot.signal(protocol) * math.sqrt(sampling) * decay / there["snr0"]
+
+
+def measured_g(
+    pilot: Pilot, participant: Participant, run: RunRecord, roi: str
+) -> tuple[tuple[Encoding, float], ...]:
+    """For each other run that is accelerated in another way: its g-factor over the pilot's."""
+    own = run.summary.encoding
+    return tuple(
+        (encoding, factor)
+        for other in participant.finished
+        if own and (encoding := other.summary.encoding) and not accelerated_alike(own, encoding)
+        if (factor := unexplained_noise(pilot, run, other, roi))
+    )
