@@ -133,6 +133,7 @@ def pools(runs: list[Measured]) -> list[Pool]:
             for a in first
             for b in second
             if _settings(a.acquired.protocol) != _settings(b.acquired.protocol)
+            and np.allclose(a.acquired.grid.voxel_mm, b.acquired.grid.voxel_mm, rtol=0.02)
         ]
         for a, b in pairs:
             if obstacle := _obstacle(a, b):

@@ -15,7 +15,7 @@ def _saturation_fit(key: tuple, points: list) -> list[Row]:
     try:
         fit = saturation.fit_group(points)
     except CannotTell:
-        return []  # The report says why.
+        return []
     protocol = "phantom, " * points[0]["phantom"] + f"{hardware(field, coil)}, {sequence}"
     independent = all(point["sigma0_source"] == "norf" for point in points)
     rows = []

@@ -6,12 +6,15 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from .console import log, prepare_environment, run_command
 from .parser import build_parser
 from .readout import read_readout
+
+if TYPE_CHECKING:
+    from ..dataset.runs import Run
 
 
 def available_cpus() -> int:
@@ -75,6 +78,15 @@ def _check_labels(args: argparse.Namespace) -> None:
             )
 
 
+def _print_verdicts(runs: Sequence["Run"], output_dir: Path, failed: set[str]) -> None:
+    from ..derivatives.run import RunRecord
+    from ..report.words import one_line
+
+    for run in runs:
+        lost = {run.name, f"sub-{run.subject}"} & failed
+        print(f"{run.name}: failed." if lost else one_line(RunRecord.read(output_dir, run.name)))
+
+
 def _participant(args: argparse.Namespace) -> int:
     from ..dataset.layout import Selection, find_runs
     from ..products.options import RegressionOptions
@@ -131,6 +143,7 @@ def _participant(args: argparse.Namespace) -> int:
         log.error("%s", failure.message)
         log.debug("%s", failure.traceback)
     sys.stderr.flush()
+    _print_verdicts(runs, settings.output_dir, {failure.run for failure in failures})
     for report in reports:
         print(report)
     return 1 if failures else 0

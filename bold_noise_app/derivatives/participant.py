@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from ..arrays import Array
 from ..errors import InputError
 from ..models.echo import noise_model
 from ..models.noise import NoiseModel
@@ -24,6 +25,54 @@ def report_path(output_dir: Path, label: str) -> Path:
 
 def models_path(output_dir: Path, label: str) -> Path:
     return output_dir / f"sub-{label}" / f"sub-{label}_models.tsv"
+
+
+def ranking_path(output_dir: Path, label: str) -> Path:
+    return output_dir / f"sub-{label}" / f"sub-{label}_protocols.tsv"
+
+
+def winners_path(output_dir: Path, label: str) -> Path:
+    return output_dir / f"sub-{label}" / f"sub-{label}_desc-best_ranking.nii.gz"
+
+
+@dataclass(frozen=True, eq=False)
+class Winners:
+    """Where each protocol detects the smallest effect, on the grid of the run ``reference``."""
+
+    volume: Array
+    affine: Array
+    names: dict[int, str]
+    reference: str
+    fwhm_mm: float
+
+
+def write_ranking(
+    output_dir: Path, label: str, rows: Sequence[Row], winners: Winners | None
+) -> list[Path]:
+    """What an earlier call ranked goes, since its runs may have changed."""
+    table, image = ranking_path(output_dir, label), winners_path(output_dir, label)
+    for path in (
+        table,
+        beside(table, ".json"),
+        image,
+        beside(image, ".json"),
+        beside(image, ".tsv"),
+    ):
+        path.unlink(missing_ok=True)
+    written = []
+    if rows:
+        written.append(files.write_table(table, list(columns.RANKING), rows))
+        written.append(files.write_json(beside(table, ".json"), columns.sidecar(columns.RANKING)))
+    if winners:
+        described = {
+            "Description": "The protocol that detects the smallest effect in each voxel.",
+            "Reference": winners.reference,
+            "SmoothingFWHM": winners.fwhm_mm,
+        }
+        written.append(files.write_image(image, winners.volume, winners.affine))
+        written.append(files.write_json(beside(image, ".json"), described))
+        written.append(files.write_names(beside(image, ".tsv"), winners.names))
+    return written
 
 
 def write_models(output_dir: Path, label: str, rows: Sequence[Row]) -> list[Path]:
@@ -48,6 +97,8 @@ class Participant:
     label: str
     runs: list[RunRecord]
     models: list[Row]
+    ranking: list[Row] = field(default_factory=list)
+    """Of the protocols, if they differ."""
 
     @classmethod
     def read(cls, output_dir: Path, label: str) -> "Participant":
@@ -58,7 +109,9 @@ class Participant:
                 "it lacks columns",
                 "Run the participant level again",
             )
-        return cls(label, read_runs(output_dir, label), models)
+        ranked = ranking_path(output_dir, label)
+        ranking = files.read_table(ranked, columns.TEXT) if ranked.exists() else []
+        return cls(label, read_runs(output_dir, label), models, ranking)
 
     @property
     def finished(self) -> list[RunRecord]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from ..models.encoding import Encoding
 from ..models.published import krueger_row
 from ..models.saturation import saturation_groups
 from ..models.spread import Spread
@@ -32,8 +33,45 @@ def protocol_of(run: RunRecord, row: Row | None = None) -> str:
         f"TR {row['repetition_time']:.3g} s",
         row["echo_time"] and f"TE {row['echo_time'] * 1000:.3g} ms",
         row["flip_angle"] and f"{row['flip_angle']:.3g}°",
+        *_acceleration(run.summary.encoding),
     ]
     return ", ".join(filter(None, parts))
+
+
+def _acceleration(encoding: Encoding | None) -> list[str]:
+    if encoding is None:
+        return []
+    return [
+        f"acceleration {encoding.acceleration:g}" * (encoding.acceleration > 1),
+        f"multiband {encoding.multiband}" * (encoding.multiband > 1),
+        f"partial Fourier {encoding.partial_fourier:.2g}" * (encoding.partial_fourier < 1),
+    ]
+
+
+def by_protocol(runs: Sequence[RunRecord]) -> dict[str, list[RunRecord]]:
+    """One participant's runs. Where the settings agree, a bandwidth or an ``acq`` label may differ."""
+
+    def finer(run: RunRecord) -> tuple[str, str]:
+        bandwidth, label = (
+            run.summary.encoding and run.summary.encoding.bandwidth,
+            run.entities.get("acq"),
+        )
+        return (
+            f"{float(f'{bandwidth:.2g}'):g} Hz a pixel" if bandwidth else "",
+            f"acq-{label}" if label else "",
+        )
+
+    alike, groups = defaultdict(list), defaultdict(list)
+    for run in runs:
+        alike[protocol_of(run)].append(run)
+    for name, own in alike.items():
+        differ = [len(set(values)) > 1 for values in zip(*map(finer, own), strict=True)]
+        for run in own:
+            extras = [
+                text for text, tells in zip(finer(run), differ, strict=True) if tells and text
+            ]
+            groups[", ".join([name, *extras])].append(run)
+    return dict(groups)
 
 
 def saturation_points(runs: Sequence[RunRecord]) -> Iterator[dict[tuple, list]]:

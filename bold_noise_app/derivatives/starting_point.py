@@ -284,7 +284,7 @@ def read_pilot(
 
 
 def own_plan(participant: Participant, run: RunRecord) -> Plan:
-    """A run as it was acquired, and as the user smooths it."""
+    """Five minutes of a run as it was acquired, and as the user smooths it."""
     wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
     return Plan(
         read_pilot(participant, run), wanted, volumes=run.summary.n_volumes, console=Console()

@@ -39,7 +39,8 @@ def _narrowed(
     runs = [run for run in participant.runs if is_chosen(run.paths.summary, sessions, tasks)]
     left_out = {r.name for r in participant.runs} - {r.name for r in runs if not r.failure}
     models = [row for row in participant.models if left_out.isdisjoint(row["runs"].split(","))]
-    return replace(participant, runs=runs, models=models)
+    whole = all(left_out.isdisjoint(row["runs"].split(",")) for row in participant.ranking)
+    return replace(participant, runs=runs, models=models, ranking=participant.ranking * whole)
 
 
 @dataclass(frozen=True)
@@ -131,3 +132,17 @@ def write_tables(output_dir: Path, study: Study, models: list[Row], summary: lis
         found,
     )
     _write(output_dir / "group_summary.tsv", columns.SUMMARY, summary)
+
+
+def write_study_ranking(output_dir: Path, study: Study, across: list[Row]) -> None:
+    """The participants' own rankings, and then that ``across`` them."""
+    own = [
+        row | {"participant_id": f"sub-{p.label}"} for p in study.participants for row in p.ranking
+    ]
+    path = output_dir / "group_protocols.tsv"
+    if own or across:
+        meanings = {"participant_id": columns.GROUP["participant_id"]} | columns.RANKING
+        _write(path, meanings, own + [row | {"participant_id": "group"} for row in across])
+    else:
+        path.unlink(missing_ok=True)
+        beside(path, ".json").unlink(missing_ok=True)

@@ -5,10 +5,10 @@ import numpy as np
 from ..derivatives.run import RunRecord
 from ..derivatives.summary import TraceSummary
 from . import words
-from .colours import BLUE, RED
+from .charts import Axis, Chart, Curve, charts
+from .colours import INK, NOISE
 from .maps import Slices, draw_maps
 from .page import Part, Section, Table, Text, figure, percent
-from .plots import panels
 
 _EVENTS = {"cardiac": "beats", "respiratory": "breaths"}
 
@@ -18,16 +18,24 @@ def _draw_trace(parts: list[Part], kind: str, trace: TraceSummary) -> None:
     clock = trace.excerpt_start + trace.excerpt_step * np.arange(values.size)
     shown = events[(events >= clock[0]) & (events <= clock[-1])]
     caption = f"Part of the {kind} trace with the {_EVENTS[kind]} that were found, and their rate over the run."
-    with panels(parts, caption, columns=2, height=2.0) as (left, right):
-        left.plot(clock, values, color=BLUE, lw=0.8)
-        left.plot(shown, np.interp(shown, clock, values), "o", color=RED, ms=3)
-        left.set(xlabel="time, s", yticks=[], title=f"{kind.capitalize()} trace")
-        right.plot(events[1:], 60 / np.diff(events), ".", color=RED, ms=3)
-        right.set(
-            xlabel="time, s",
-            title=f"{_EVENTS[kind].capitalize()} a minute",
-            ylim=(0, 2 * trace.per_minute),
-        )
+    excerpt = Chart(
+        f"{kind.capitalize()} trace",
+        Axis(clock[0], clock[-1], "time, s"),
+        Axis(np.nanmin(values, initial=np.inf), np.nanmax(values, initial=-np.inf), n_ticks=0),
+        [
+            Curve(clock, values, NOISE[kind]),
+            Curve(shown, np.interp(shown, clock, values), INK, style="marks"),
+        ],
+        6,
+    )
+    rate = Chart(
+        f"{_EVENTS[kind].capitalize()} a minute",
+        Axis(events[0], events[-1], "time, s"),
+        Axis(0, 2 * trace.per_minute),
+        [Curve(events[1:], 60 / np.diff(events), NOISE[kind], style="marks")],
+        6,
+    )
+    parts.append(charts([excerpt, rate], caption))
 
 
 def heart_and_breath(run: RunRecord, slices: Slices) -> Section:

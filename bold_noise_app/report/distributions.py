@@ -4,11 +4,11 @@ from collections import defaultdict
 from urllib.parse import quote
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from ..derivatives.protocols import protocol_of
 from ..derivatives.run import RunRecord
 from ..models.spread import MIN_PEERS, far_out
+from .charts import Axis
 from .page import Link, Part, Section, Table, Text, Widget, figure
 
 Peers = dict[tuple[str, str, str], list[RunRecord]]
@@ -99,8 +99,8 @@ def _strips(groups: Peers, measure: str, reasons: dict[tuple[str, str], str]) ->
     }
     if not values:
         return []
-    ticks = MaxNLocator(8).tick_values(0, max(pairs[-1][0] for pairs in values.values()) or 1)
-    step, unit = 1 + sum(map(len, values.values())) // MAX_POINTS, 900 / ticks[-1]
+    axis = Axis(0, 1.03 * max(pairs[-1][0] for pairs in values.values()) or 1, n_ticks=10)
+    step, unit = 1 + sum(map(len, values.values())) // MAX_POINTS, 900 / axis.high
     strips = [
         {
             "label": "; ".join(filter(None, key)) + f" ({len(pairs)} run{'s' * (len(pairs) > 1)})",
@@ -127,7 +127,7 @@ def _strips(groups: Peers, measure: str, reasons: dict[tuple[str, str], str]) ->
             {
                 "title": MEASURES[measure][0],
                 "strips": strips,
-                "ticks": [(round(unit * t), f"{t:g}") for t in ticks],
+                "ticks": [(round(9 * place), text) for place, text in axis.ticks],
             },
         )
     ]

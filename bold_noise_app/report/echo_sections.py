@@ -11,7 +11,7 @@ from ..models.contrast import cnr_models
 from ..models.noise import NoiseModel
 from ..models.published import KRUEGER_TABLE, krueger_row
 from . import words
-from .colours import BLUE, GREEN, GREY, ORANGE, RED
+from .colours import BLUE, BOLD_LIKE, GREEN, GREY, NON_BOLD, RED
 from .maps import Slices, draw_maps, draw_outlines
 from .page import Part, Section, Table, Text, figure, percent, with_interval
 from .plots import panels
@@ -66,8 +66,8 @@ def _curves(
         curves = {
             "σ": (model.sigma(te), "black"),
             "σ0": (model.sigma0_over_s0 + 0 * te, BLUE),
-            "σB": (model.sigma_b(te), ORANGE),
-            "σNB": (model.sigma_nb(te), RED),
+            "σB": (model.sigma_b(te), BOLD_LIKE),
+            "σNB": (model.sigma_nb(te), NON_BOLD),
         }
         for name, (values, colour) in curves.items():
             noise.plot(1000 * te, 100 * values, color=colour, label=name)
@@ -196,7 +196,7 @@ def _draw_cnr(
         left.set(title="ΔS/S, %", xlabel="TE, ms", xlim=(0, None), ylim=(0, None))
         names = ("Menon: thermal alone", "Hyde: BOLD-like alone", "Wu & Li: all")
         for (key, variant), name, colour in zip(
-            cnr_models(model).items(), names, (BLUE, ORANGE, "black"), strict=True
+            cnr_models(model).items(), names, (BLUE, BOLD_LIKE, "black"), strict=True
         ):
             if (error := fit[f"rmse_{key}"]["value"]) is not None:
                 right.plot(
@@ -223,7 +223,8 @@ def task(run: RunRecord, participant: Participant, slices: Slices) -> Section:
     )
     parts: list[Part] = [
         Text(
-            f"{rows[0]['n_voxels']:.0f} voxels answer the task. Contrast is {how}; noise is from {noise}."
+            f"{rows[0]['n_voxels']:.0f} voxels answer the task. Contrast is {how}; noise is from {noise}. "
+            "This is the change that was measured, not the smallest that could be detected."
         )
     ]
     draw_outlines(

@@ -1,6 +1,7 @@
 """The report of a study."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 from ..derivatives.files import Row
 from ..derivatives.protocols import Summary, hardware
@@ -15,6 +16,7 @@ from .echo_sections import KRUEGER_HEADER
 from .group_findings import findings
 from .page import Part, Section, Table, Text, figure, render, with_interval
 from .phantom_sections import over_sessions
+from .ranking_section import study_ranking
 from .saturation_section import NAMES, fitted_groups, saturation_section
 
 MAX_ROWS, MAX_TYPICAL, MAX_UNFOLDED = 600, 6, 16
@@ -140,15 +142,10 @@ def _best_te(summary: Summary) -> Section:
                 [protocol, roi, own["best_te"].n, interval, near, _spread(own["t2star"], 1000)]
             )
     header = ["Protocol", "Region", "n", "Best TE, ms", "Within 5%, ms", "T2*, ms"]
-    part: Part = Table(
+    table = Table(
         header, rows[:MAX_ROWS], "Means over participants, with the 95% interval of the mean."
     )
-    if not rows:
-        part = Text(
-            "These data cannot tell: no run measured noise at several echo times. One three-echo run would.",
-            "note",
-        )
-    return Section("The study's best TE", [part], anchor="te")
+    return Section("The study's best TE", [table] if rows else [], anchor="te")
 
 
 def _k_table(runs: list[RunRecord], models: list[Row]) -> list[Part]:
@@ -193,7 +190,21 @@ def _k_table(runs: list[RunRecord], models: list[Row]) -> list[Part]:
     )
 
 
-def group_page(study: Study, summary: Summary, saturation: list[Row]) -> str:
+def _further(summary: Summary, saturation: list[Row]) -> Section:
+    wishes = {
+        "One three-echo run would tell the study's best TE.": not any(
+            "best_te" in own for own in summary.values()
+        ),
+        "Runs at three or more voxel sizes or flip angles would show how tSNR levels off.": not saturation,
+    }
+    return Section(
+        "What further data would add", [Text(text) for text, lacking in wishes.items() if lacking]
+    )
+
+
+def group_page(
+    study: Study, summary: Summary, saturation: list[Row], ranking: Sequence[Row] = ()
+) -> str:
     runs = [run for _, run in study.runs]
     groups = peers(runs)
     reasons = find_outliers(groups)
@@ -202,6 +213,7 @@ def group_page(study: Study, summary: Summary, saturation: list[Row]) -> str:
     sections = [
         _in_short(study, groups, len({name for name, _ in reasons})),
         _problems(study),
+        study_ranking(ranking, runs[0].summary.smoothing_mm if runs else 0),
         findings(runs),
         outliers(groups, reasons),
         distributions(groups, reasons),
@@ -209,5 +221,6 @@ def group_page(study: Study, summary: Summary, saturation: list[Row]) -> str:
         _best_te(summary),
         levelling,
         over_sessions(study),
+        _further(summary, saturation),
     ]
     return render("Noise report for the study", sections)

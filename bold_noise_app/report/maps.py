@@ -1,131 +1,177 @@
 """Slices of a run's maps, and of its regions over the image."""
 
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import nibabel as nib
 import numpy as np
-from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba
-from matplotlib.lines import Line2D
 
 from ..arrays import Array
+from ..dataset.images import read_volume
 from ..derivatives import files
 from ..derivatives.run import RunRecord, beside
-from .colours import GREEN, ORANGE, PURPLE, RED, SKY, YELLOW
-from .page import Part
-from .plots import canvas
+from .colours import YELLOW, region_colours
+from .page import Part, Widget, figure
+from .rasters import VIRIDIS, outlined, raster
 
-_WIDTH, _STRIP = 9.6, 8.7
-_OUTLINES = (RED, SKY, GREEN, PURPLE, ORANGE)
+MOST_NAMED = 12
+MOST_OUTLINED = 30
+"""Of more regions than this, those of one colour are drawn together."""
 
 
 class Slices:
-    """Cuts every image of a run at the same few slices through the brain, side by side."""
+    """Cuts every image of a run alike: upright, cropped to the brain, at a few slices through it."""
 
     def __init__(self, run: RunRecord, count: int = 6) -> None:
-        self.run = run
-        image: Any = nib.load(run.paths.mask("brain"))
-        self._turn = nib.io_orientation(image.affine)
+        self.run, self.count = run, count
+        mask, affine = read_volume(run.paths.mask("brain"))
+        self._turn = nib.io_orientation(affine)
         self._axis = int(self._turn[run.summary.slice_axis, 0])
-        brain = self._oriented(run.paths.mask("brain")) > 0
-        x, y, z = (np.flatnonzero(brain.any(axis=axes)) for axes in ((1, 2), (0, 2), (0, 1)))
-        self._box = slice(max(0, x[0] - 2), x[-1] + 3), slice(max(0, y[0] - 2), y[-1] + 3)
-        spread = np.quantile(np.nonzero(brain)[2], np.linspace(0.08, 0.94, count), method="nearest")
-        self._chosen = z if z.size <= count else spread
-        self.brain = self.strip(run.paths.mask("brain")) > 0
-        voxel = np.array(image.header.get_zooms())[np.argsort(self._turn[:, 0])]
-        across, up = np.delete(voxel, self._axis)
-        self.height = min(2.9, _STRIP * self.brain.shape[0] * up / (self.brain.shape[1] * across))
-        self.aspect = up / across
-        self.width = self.height * self.brain.shape[1] / (self.brain.shape[0] * self.aspect)
+        brain = nib.apply_orientation(mask, self._turn) > 0
+        self._box = tuple(slice(max(0, own.min() - 2), own.max() + 3) for own in np.nonzero(brain))
+        self.inside = brain[self._box]
+        corner = nib.affines.from_matvec(np.eye(3), [own.start for own in self._box])
+        self.affine = affine @ nib.orientations.inv_ornt_aff(self._turn, mask.shape) @ corner
+        self.voxel_mm = np.linalg.norm(self.affine[:3, :3], axis=0)
+        self.middle = np.median(np.argwhere(self.inside), axis=0).astype(int)
 
-    def _oriented(self, path: Path) -> Array:
-        image: Any = nib.load(path)
-        return np.moveaxis(
-            nib.apply_orientation(np.asarray(image.dataobj), self._turn), self._axis, 2
-        )
+    def volume(self, path: Path) -> Array:
+        """With its axes towards the right, the front and the top."""
+        return nib.apply_orientation(read_volume(path)[0], self._turn)[self._box]
+
+    @cached_property
+    def _chosen(self) -> Array:
+        places = np.nonzero(self.inside)[self._axis]
+        spread = np.quantile(places, np.linspace(0.08, 0.94, self.count), method="nearest")
+        return np.unique(places) if np.ptp(places) < self.count else spread
+
+    def cut(self, volume: Array) -> Array:
+        """The slices side by side."""
+        return np.hstack([volume.take(z, self._axis).T for z in self._chosen])
 
     def strip(self, path: Path) -> Array:
-        volume = self._oriented(path)[self._box]
-        return np.hstack([volume[..., z].T for z in self._chosen])
+        return self.cut(self.volume(path))
 
-    def show(self, axes: Any, values: Array, **options: Any) -> Any:
-        axes.set(xticks=[], yticks=[], facecolor="black", anchor="W")
-        return axes.imshow(
-            values, origin="lower", aspect=self.aspect, interpolation="nearest", **options
+    def aspect(self, strip: Array) -> float:
+        across, up = np.delete(self.voxel_mm, self._axis)
+        return float(strip.shape[1] * across / (strip.shape[0] * up))
+
+    def three_planes(self, volume: Array) -> Array:
+        """Through the middle, in square pixels, side by side. A thin slab shows its own plane alone."""
+        axes = [self._axis] if self.inside.shape[self._axis] < 8 else [0, 1, 2]
+        planes, pixel = [], self.voxel_mm.min() / 2
+        for axis in axes:
+            off_the_midline = 2 * (axis == 0 and len(axes) > 1)
+            plane = volume.take(self.middle[axis] + off_the_midline, axis, mode="clip")
+            for along, side in enumerate(np.delete(self.voxel_mm, axis)):
+                index = np.arange(pixel / 2, plane.shape[along] * side, pixel) // side
+                plane = plane.take(index.astype(int), along, mode="clip")
+            planes.append(plane.T)
+        height = max(len(plane) for plane in planes)
+        rims = [((height - len(p)) // 2, (height - len(p) + 1) // 2) for p in planes]
+        return np.hstack(
+            [
+                np.pad(p, (rim, (0, 0)), constant_values=np.nan)
+                for p, rim in zip(planes, rims, strict=True)
+            ]
         )
+
+
+@dataclass(frozen=True)
+class Strip:
+    """A picture whose colours run from zero to ``top``, or are named by ``colours``."""
+
+    title: str
+    source: str
+    aspect: float
+    top: str = ""
+    colours: dict[str, str] = field(default_factory=dict)
+
+
+def _figure(strips: list[Strip], caption: str) -> Widget:
+    return Widget("strips_of_slices", {"strips": strips, "caption": caption, "ramp": VIRIDIS})
+
+
+def top_of(values: Array) -> float:
+    """The end of a colour scale that vessels and rims do not stretch."""
+    middle, top = np.percentile(values, [50, 98])
+    return float(max(top, 1.3 * middle)) or 1.0
 
 
 def draw_maps(
     parts: list[Part], slices: Slices, maps: list[tuple[Path, str, float]], caption: str
 ) -> None:
     """A strip for each (file, title, scale) that exists."""
-    maps = [entry for entry in maps if entry[0].exists()]
-    if not maps:
-        return
-    row = slices.height + 0.32
-    with canvas(parts, caption, row * len(maps), _WIDTH) as figure:
-        for index, (path, title, scale) in enumerate(maps):
-            values = np.ma.masked_where(~slices.brain, slices.strip(path) * scale)
-            bottom, height = 1 - (index + 0.98) / len(maps), slices.height / (row * len(maps))
-            axes = figure.add_axes((0.003, bottom, _STRIP / _WIDTH, height))
-            middle, top = np.percentile(values.compressed(), [50, 98])
-            top = max(top, 1.3 * middle) or 1
-            shown = slices.show(axes, values, cmap="viridis", vmin=0, vmax=top)
-            axes.set_title(title, loc="left", y=1, pad=4)
-            figure.colorbar(
-                shown,
-                cax=figure.add_axes(
-                    (slices.width / _WIDTH + 0.014, bottom + 0.04 * height, 0.012, 0.92 * height)
-                ),
-            )
+    strips = []
+    for path, title, scale in (entry for entry in maps if entry[0].exists()):
+        values = slices.volume(path) * scale
+        top, strip = (
+            top_of(values[slices.inside]),
+            slices.cut(np.where(slices.inside, values, np.nan)),
+        )
+        strips.append(
+            Strip(title, raster(strip, 0, top, VIRIDIS), slices.aspect(strip), figure(top))
+        )
+    if strips:
+        parts.append(_figure(strips, caption))
 
 
-def _edges(mask: Array) -> Array:
-    """The segments between voxels inside and outside."""
-    padded = np.pad(mask, 1)
-    rows, columns = np.nonzero(padded[1:, 1:] != padded[:-1, 1:])
-    level = np.stack([np.c_[columns, rows], np.c_[columns + 1, rows]], axis=1)
-    rows, columns = np.nonzero(padded[1:, 1:] != padded[1:, :-1])
-    upright = np.stack([np.c_[columns, rows], np.c_[columns, rows + 1]], axis=1)
-    return np.concatenate([level, upright]) - 0.5
+def map_at_a_glance(run: RunRecord) -> list[Part]:
+    """tSNR in three planes; for a run too short to have one, SNR0 or the image."""
+    slices, lead = Slices(run), run.summary.lead_condition
+    captions = {
+        "tsnr": ("tSNR", "tSNR is the signal over its noise in time; brighter is better."),
+        "snr0": ("SNR0", "The signal over thermal noise; brighter is better."),
+        "mean": ("Signal", "The mean image."),
+    }
+    name = next(name for name in captions if run.paths.map(lead, name).exists())
+    values = slices.volume(run.paths.map(lead, name))
+    top, planes = (
+        top_of(values[slices.inside]),
+        slices.three_planes(np.where(slices.inside, values, np.nan)),
+    )
+    strip = Strip(
+        captions[name][0],
+        raster(planes, 0, top, VIRIDIS),
+        planes.shape[1] / len(planes),
+        figure(top),
+    )
+    return [_figure([strip], captions[name][1])]
+
+
+def brightest_image(run: RunRecord) -> Path:
+    row = max((row for row in run.rows if row["roi"] == "brain"), key=lambda row: row["signal"])
+    return run.paths.map(row["condition"], "mean")
 
 
 def draw_outlines(
-    parts: list[Part], slices: Slices, regions: dict[str, Array], caption: str
+    parts: list[Part],
+    slices: Slices,
+    regions: dict[str, Array],
+    caption: str,
+    colours: dict[str, str] | None = None,
 ) -> None:
     """Regions over the mean image of the brightest condition."""
-    run = slices.run
-    brightest = max(
-        (row for row in run.rows if row["roi"] == "brain"), key=lambda row: row["signal"]
-    )
-    image = slices.strip(run.paths.map(brightest["condition"], "mean"))
-    with canvas(parts, caption, slices.height + 0.35, _WIDTH) as figure:
-        axes = figure.add_axes((0.003, 0.005, 0.994, slices.height / (slices.height + 0.35)))
-        middle, top = np.percentile(image[slices.brain], [50, 99])
-        slices.show(axes, image, cmap="gray", vmin=0, vmax=max(top, 1.3 * middle))
-        outlines = [("brain", slices.brain, YELLOW)]
-        outlines += [
-            (n, mask, _OUTLINES[i % len(_OUTLINES)]) for i, (n, mask) in enumerate(regions.items())
+    image, brain = slices.strip(brightest_image(slices.run)), slices.cut(slices.inside)
+    colours = colours or region_colours(slices.run.rois)
+    named = {name: colours.get(name, YELLOW) for name in regions}
+    drawn = [(regions[name], colour) for name, colour in named.items()]
+    if len(drawn) > MOST_OUTLINED:
+        drawn = [
+            (np.any([m for m, c in drawn if c == own], axis=0), own)
+            for own in sorted(set(named.values()))
         ]
-        tint = np.zeros((*image.shape, 4), np.float32)
-        for _, mask, colour in outlines[1:]:
-            tint[mask] = to_rgba(colour, 0.3)
-        slices.show(axes, tint)
-        for _, mask, colour in outlines:
-            axes.add_collection(
-                LineCollection(list(_edges(mask)), colors=colour, linewidths=0.5), autolim=False
-            )
-        if len(regions) <= len(_OUTLINES):
-            handles = [Line2D([], [], color=colour, lw=3) for _, _, colour in outlines]
-            figure.legend(
-                handles,
-                [name[:24] for name, _, _ in outlines],
-                loc="upper left",
-                ncols=6,
-                borderaxespad=0.1,
-            )
+    layers = [(brain, YELLOW, 0.0), *((mask, colour, 0.35) for mask, colour in drawn)]
+    legend = {"outline": YELLOW} | (named if len(named) <= MOST_NAMED else {})
+    picture = outlined(image / top_of(image[brain]), layers)
+    parts.append(_figure([Strip("", picture, slices.aspect(image), colours=legend)], caption))
+
+
+def label_names(path: Path) -> dict[int, str]:
+    return {
+        int(row["index"]): row["name"] for row in files.read_table(beside(path, ".tsv"), ["name"])
+    }
 
 
 def draw_regions(parts: list[Part], run: RunRecord) -> None:
@@ -134,13 +180,9 @@ def draw_regions(parts: list[Part], run: RunRecord) -> None:
     paths = [path for path in map(run.paths.labels, ("rois", "atlas")) if path.exists()]
     for path in paths:
         labels = slices.strip(path)
-        names = files.read_table(beside(path, ".tsv"), ["name"])
-        regions = {row["name"]: labels == row["index"] for row in names}
+        regions = {name: labels == index for index, name in label_names(path).items()}
         draw_outlines(
-            parts,
-            slices,
-            regions,
-            "The regions, over the mean image. The participant's left is on the left.",
+            parts, slices, regions, "The regions, over the mean image. Every number rests on them."
         )
     if not paths:
         draw_outlines(parts, slices, {}, "The region brain, over the mean image.")

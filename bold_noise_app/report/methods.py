@@ -66,6 +66,10 @@ def _steps(run: RunRecord) -> list[str]:
         steps.append(
             "What was found was left out, mended or regressed out before the noise was split."
         )
+    if len(run.by_fwhm()) > 1:
+        steps.append(
+            "The residuals were also smoothed with Gaussian kernels, to measure the noise of a smoothed analysis."
+        )
     if source := run.lead()["sigma0_source"]:
         origin = words.SOURCES[source].replace("MP-PCA", "MP-PCA; Veraart et al. 2016")
         steps.append(
@@ -98,4 +102,4 @@ def methods(participant: Participant) -> Section:
     fitted = {row[key] for row in known for key in ("model", "parameter")}
     paragraph = " ".join(sentences + [text for model, text in _MODELS.items() if model in fitted])
     cited = [Text(text, "note") for key, text in REFERENCES.items() if key in paragraph]
-    return Section("Methods", [Text(paragraph), *cited], anchor="methods")
+    return Section("Methods", [Text(paragraph), *cited], anchor="methods", folded=len(runs) > 1)

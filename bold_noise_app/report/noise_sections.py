@@ -5,10 +5,12 @@ import numpy as np
 from ..derivatives.run import RunRecord
 from ..models.noise import tsnr
 from . import words
-from .colours import GREY, NOISE
-from .maps import Slices, draw_maps, draw_regions
-from .page import Part, Section, Table, Text, figure, percent
-from .plots import panels
+from .budget import budget_figure
+from .charts import Axis, Chart, Curve, charts
+from .colours import GREY, region_colours
+from .maps import Slices, draw_regions
+from .page import Part, Section, Table, Text, figure
+from .viewer import viewer
 
 MOST_DRAWN = 6
 
@@ -46,91 +48,37 @@ def regions_table(run: RunRecord) -> Section:
 
 
 def budget(run: RunRecord) -> Section:
-    rows = [row for row in run.lead_rows if row["share_thermal"] is not None][:MOST_DRAWN]
-    parts: list[Part] = []
-    if rows:
-        shares = {name: [row[f"share_{name}"] or 0 for row in rows] for name in NOISE}
-        shares = {name: values for name, values in shares.items() if any(values)}
-        caption = (
-            f"Shares of the variance before the regression, at {words.condition_label(rows[0])}. "
-            "Only thermal and physiological noise remain after it, and count against tSNR."
-        )
-        with panels(parts, caption, height=1.0 + 0.36 * len(rows)) as (axes,):
-            left = np.zeros(len(rows))
-            for name, values in shares.items():
-                bars = axes.barh(
-                    range(len(rows)),
-                    100 * np.array(values),
-                    left=left,
-                    color=NOISE[name],
-                    label=name,
-                )
-                labels = [percent(v) if v >= 0.045 else "" for v in values]
-                axes.bar_label(
-                    bars,
-                    labels,
-                    label_type="center",
-                    color="white" if name in ("thermal", "artefact") else "black",
-                )
-                left += 100 * np.array(values)
-            axes.set_yticks(range(len(rows)), [row["roi"][:9] for row in rows])
-            axes.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5), xlabel="percent of the variance")
-            axes.legend(ncols=7, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
-    return Section("Noise budget", parts)
+    caption = (
+        f"Shares of the variance before the regression, at {words.condition_label(run.lead())}. "
+        "Only thermal and physiological noise remain after it, and count against tSNR."
+    )
+    rows = {row["roi"]: row for row in run.lead_rows[:MOST_DRAWN]}
+    return Section("Noise budget", budget_figure(rows, caption))
 
 
 def curve(run: RunRecord) -> Section:
     rows = [row for row in run.lead_rows if row["lambda"] is not None][:MOST_DRAWN]
-    parts: list[Part] = []
-    if rows:
-        caption = (
-            "Each point is a region of this run, on the curve that its λ implies (Krüger & Glover "
-            "2001). Where the curve is steep, more signal raises tSNR; where it is flat, it does "
-            "not. A tick marks where physiological noise equals thermal noise."
+    if not rows:
+        return Section("Place on the tSNR–SNR0 curve")
+    colours, top = region_colours(run.rois), 1.9 * max(row["tsnr_clean"] for row in rows)
+    snr0 = np.linspace(0, 2.5 * max(row["snr0"] for row in rows), 60)
+    end = min(top, snr0[-1])
+    curves = [Curve([0, end], [0, end], GREY, "thermal noise alone", "dotted")]
+    for row in rows:
+        predicted, colour = tsnr(snr0, row["lambda"]), colours[row["roi"]]
+        curves.append(
+            Curve(snr0, np.where(predicted <= top, predicted, np.nan), colour, row["roi"])
         )
-        snr0 = np.linspace(0, 2.5 * max(row["snr0"] for row in rows), 200)
-        with panels(parts, caption, height=3.6, width=7) as (axes,):
-            for row in rows:
-                (line,) = axes.plot(snr0, tsnr(snr0, row["lambda"]), lw=1.2)
-                axes.plot(
-                    row["snr0"],
-                    row["tsnr_clean"],
-                    "o",
-                    color=line.get_color(),
-                    label=" " + row["roi"][:24],
-                )
-                if row["lambda"]:
-                    axes.plot(
-                        1 / row["lambda"],
-                        0.5**0.5 / row["lambda"],
-                        "|",
-                        color=line.get_color(),
-                        ms=10,
-                    )
-            axes.plot(snr0, snr0, ":", color=GREY, label="thermal noise alone")
-            axes.set(
-                xlim=(0, snr0[-1]),
-                ylim=(0, 1.9 * max(row["tsnr_clean"] for row in rows)),
-                xlabel="SNR0",
-                ylabel="tSNR",
-            )
-            axes.legend(loc="upper left")
-    return Section("Place on the tSNR–SNR0 curve", parts)
+        curves.append(Curve(row["snr0"], row["tsnr_clean"], colour, style="points"))
+    caption = (
+        "Each point is a region of this run, on the curve that its λ implies (Krüger & Glover "
+        "2001). Where the curve is steep, more signal raises tSNR; where it is flat, it does not."
+    )
+    chart = Chart("tSNR", Axis(0, snr0[-1], "SNR0"), Axis(0, top), curves, 12)
+    return Section("Place on the tSNR–SNR0 curve", [charts([chart], caption)])
 
 
 def maps(run: RunRecord, slices: Slices) -> Section:
-    parts: list[Part] = []
-    titles = {
-        "tsnr": "tSNR",
-        "sigma0": "Thermal noise σ0",
-        "snr0": "SNR0",
-        "lambda": "Physiological noise λ, % of the signal",
-    }
-    lead = run.summary.lead_condition
-    entries = [
-        (run.paths.map(lead, name), title, 100.0 if name == "lambda" else 1.0)
-        for name, title in titles.items()
-    ]
-    draw_maps(parts, slices, entries, f"Maps at {words.condition_label(run.lead())}.")
+    parts: list[Part] = [viewer(run, slices)]
     draw_regions(parts, run)
     return Section("Maps and regions", parts)

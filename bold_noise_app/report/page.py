@@ -40,6 +40,11 @@ class Table:
     caption: str = ""
     kind = "table"
 
+    @property
+    def told(self) -> list[int]:
+        """The columns that hold more than dashes."""
+        return [i for i in range(len(self.header)) if any(row[i] != "–" for row in self.rows)]
+
 
 @dataclass(frozen=True)
 class Widget:
@@ -85,6 +90,12 @@ def with_interval(row: dict[str, Any] | None, scale: float = 1.0) -> str:
     return value if "–" in (low, high) else f"{value} [{low}, {high}]"
 
 
+def _kinds(sections: list[Section]) -> set[str]:
+    """Of all parts, so that a page has each script that it needs, once."""
+    own = {part.kind for section in sections for part in section.parts}
+    return own.union(*(_kinds(section.sections) for section in sections))
+
+
 def render(title: str, sections: list[Section]) -> str:
     """One self-contained page."""
     environment = Environment(
@@ -95,5 +106,5 @@ def render(title: str, sections: list[Section]) -> str:
         lstrip_blocks=True,
     )
     return environment.get_template("page.html").render(
-        title=title, sections=sections, version=__version__
+        title=title, sections=sections, version=__version__, kinds=_kinds(sections)
     )

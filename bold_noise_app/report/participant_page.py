@@ -1,64 +1,58 @@
 """The report of one participant."""
 
-from urllib.parse import quote
-
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
-from ..derivatives.starting_point import own_plan
-from . import advice, echo_sections, noise_sections, thermal_sections, time_sections, trouble, words
+from . import echo_sections, noise_sections, thermal_sections, time_sections, words
 from .body_section import heart_and_breath
+from .first_screen import ProtocolRuns, featured, first_screen, protocols_of, run_title, runs_table
 from .maps import Slices
 from .methods import methods
-from .page import Link, Part, Section, Table, Text, figure, render
+from .page import Part, Section, Text, render
 from .phantom_sections import stability
 from .planner import planner
+from .ranking_section import ranking_section
 from .readout_section import contrast_curve
 from .saturation_section import saturation_section
+from .smoothing_section import smoothing
 
 
-def _title(run: RunRecord) -> str:
-    return run.name.partition("_")[2].replace("_", " ") or run.name
+def _plans(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
+    """A planner for each protocol, under its verdict unless that opens the page."""
+    title, sections = "Plan the next scan", []
+    for own in protocols:
+        parts: list[Part] = planner(own.plan) if own.plan else []
+        if len(protocols) == 1:
+            return Section(title, parts, anchor="planner", folded=len(participant.runs) > 1)
+        if own is not featured(participant, protocols):
+            parts = [*own.verdict, *own.advice, *parts]
+        heading = f"{own.name[0].upper()}{own.name[1:]}: {own.settings}"
+        sections.append(
+            Section(heading, parts or [Text("Its verdict opens this page.")], folded=True)
+        )
+    return Section("Each protocol, with its planner", [], sections, anchor="planner")
 
 
-def _overview(participant: Participant) -> list[Part]:
-    """Several runs side by side."""
-    rows = [
-        [
-            Link(_title(run), f"#{quote(run.name)}"),
-            run.main_roi,
-            *(figure(run.lead()[name]) for name in ("tsnr", "snr0", "physio_ratio")),
-            words.limit(run.lead()),
-            figure(run.summary.mean_displacement_mm, 2),
-        ]
-        for run in participant.finished
-    ]
-    header = ["Run", "Region", "tSNR", "SNR0", "σP/σ0", "Limited by", "Motion, mm"]
-    caption = f"σP/σ0 is physiological over thermal noise. From {1 / words.BALANCED:.2f} to {words.BALANCED}, they count as about equal."
-    return [Table(header, rows, caption)] if len(rows) > 1 else []
-
-
-def _opening(run: RunRecord, participant: Participant) -> Section:
+def _evidence(run: RunRecord, participant: Participant, told: list[RunRecord]) -> Section:
+    """``told`` are the runs whose verdict stands above."""
+    several = len(participant.runs) > 1
     if run.failure:
-        return Section(_title(run), [Text(run.failure, "failure")])
-    parts: list[Part] = [Text(trouble.sentence(found), "warning") for found in trouble.serious(run)]
-    parts.append(Text(" ".join(words.verdict(run, participant))))
-    if not (run.summary.phantom or run.spoilt) and (
-        said := advice.in_short(own_plan(participant, run))
-    ):
-        parts.append(Text(" ".join(said)))
-    parts += [Text(warning, "warning") for warning in run.summary.warnings]
-    return Section(_title(run), [*parts, *thermal_sections.disagreement(run)])
-
-
-def _details(run: RunRecord, participant: Participant) -> Section:
+        return Section(
+            run_title(run), [Text(run.failure, "failure")] * several, anchor=run.name, folded=True
+        )
     slices = Slices(run)
+    parts: list[Part] = [noise_sections.acquisition(run)]
+    if several and all(run is not other for other in told):
+        parts.append(Text(words.one_line(run).partition(": ")[2]))
+    parts += [Text(text) for text in words.on_white_matter(run) if run.lead("brain")["limited_by"]]
+    parts += [Text(warning, "warning") for warning in run.summary.warnings]
     sections = [
         time_sections.findings(run),
-        time_sections.over_time(run),
+        noise_sections.maps(run, slices),
         noise_sections.regions_table(run),
         noise_sections.budget(run),
+        smoothing(run),
+        time_sections.over_time(run),
         noise_sections.curve(run),
-        Section("Plan the next scan", [] if run.spoilt else planner(own_plan(participant, run))),
         thermal_sections.estimates(run),
         thermal_sections.flips(run, participant),
         heart_and_breath(run, slices),
@@ -66,24 +60,54 @@ def _details(run: RunRecord, participant: Participant) -> Section:
         echo_sections.task(run, participant, slices),
         contrast_curve(run, participant),
         stability(run, participant),
-        noise_sections.maps(run, slices),
-        Section("What these data cannot tell", [Text(note) for note in run.summary.notes]),
-        Section("What further data would add", [Text(wish) for wish in words.further_data(run)]),
     ]
-    return Section(_title(run), [noise_sections.acquisition(run)], sections, anchor=run.name)
+    return Section(
+        run_title(run), parts + thermal_sections.disagreement(run), sections, run.name, several
+    )
+
+
+def _further(participant: Participant) -> Section:
+    """Each sentence once, whichever runs it holds for."""
+    runs = participant.finished
+    notes = {
+        note: [r for r in runs if note in r.summary.notes]
+        for run in runs
+        for note in run.summary.notes
+    }
+    parts: list[Part] = [
+        Text(
+            note if len(own) == len(runs) else f"{note[:-1]} ({', '.join(map(run_title, own))}).",
+            "note",
+        )
+        for note, own in notes.items()
+    ]
+    wishes = dict.fromkeys(wish for run in runs for wish in words.further_data(run))
+    return Section(
+        "What further data would add",
+        [*map(Text, wishes), *parts],
+        anchor="further",
+        folded=len(runs) > 1,
+    )
 
 
 def participant_page(participant: Participant) -> str:
-    """It opens with a few sentences a run; the evidence follows."""
+    """The answer comes first. Of several runs, each one's evidence opens on a click."""
+    protocols = protocols_of(participant)
+    evidence = [
+        _evidence(run, participant, [own.typical for own in protocols]) for run in participant.runs
+    ]
     sections = [
-        Section(
-            "In short",
-            _overview(participant),
-            sections=[_opening(run, participant) for run in participant.runs],
-            anchor="summary",
+        first_screen(participant, protocols),
+        runs_table(participant, protocols),
+        ranking_section(participant, {own.settings: own.name for own in protocols}),
+        _plans(participant, protocols),
+        *(
+            [Section("Evidence, run by run", [], evidence, "evidence")]
+            if evidence[1:]
+            else evidence
         ),
-        *(_details(run, participant) for run in participant.finished),
         saturation_section(participant.finished, participant.models),
+        _further(participant),
         methods(participant),
     ]
     return render(f"Noise report for sub-{participant.label}", sections)

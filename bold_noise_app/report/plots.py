@@ -1,13 +1,9 @@
-"""What all figures share."""
+"""What the papers' figures share."""
 
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-
-import matplotlib
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 
 from .colours import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from .page import Part, Picture
@@ -20,7 +16,6 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
-    "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
     "legend.fontsize": 8.5,
     "text.parse_math": False,
@@ -28,9 +23,13 @@ _STYLE: Any = {
 
 
 @contextmanager
-def canvas(parts: list[Part], caption: str, height: float, width: float = 9.6) -> Iterator[Figure]:
+def canvas(parts: list[Part], caption: str, height: float, width: float = 9.6) -> Iterator[Any]:
     """A figure to draw on, which is then added to ``parts``."""
-    with matplotlib.rc_context(_STYLE):
+    import matplotlib  # Slow to import, and an everyday run has none of these figures.
+    from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
+
+    with matplotlib.rc_context(_STYLE | {"axes.prop_cycle": cycler(color=COLOURS)}):
         figure = Figure((width, height), dpi=100)
         yield figure
         buffer = io.BytesIO()

@@ -28,3 +28,18 @@ def raster(values: Array, low: float, high: float, ramp: tuple[str, ...] = GREYS
     buffer = io.BytesIO()
     image.save(buffer, "png", transparency=255, compress_level=3)
     return png_uri(buffer.getvalue())
+
+
+def outlined(grey: Array, regions: list[tuple[Array, str, float]], zoom: int = 4) -> str:
+    """An image from 0 to 1, with each (mask, colour, opacity of its tint) drawn over it."""
+    picture = np.repeat(255 * grey.clip(0, 1)[..., None], 3, axis=2)
+    for mask, colour, opacity in regions:
+        picture[mask] += opacity * (ImageColor.getrgb(colour) - picture[mask])
+    large = picture.astype(np.uint8).repeat(zoom, 0).repeat(zoom, 1)
+    for mask, colour, _ in regions:
+        padded = np.pad(mask.repeat(zoom, 0).repeat(zoom, 1), 1)
+        inner = padded[2:, 1:-1] & padded[:-2, 1:-1] & padded[1:-1, 2:] & padded[1:-1, :-2]
+        large[padded[1:-1, 1:-1] & ~inner] = ImageColor.getrgb(colour)
+    buffer = io.BytesIO()
+    Image.fromarray(large[::-1]).save(buffer, "png", compress_level=3)
+    return png_uri(buffer.getvalue())

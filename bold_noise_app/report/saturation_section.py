@@ -7,8 +7,7 @@ import numpy as np
 from ..derivatives.files import Row
 from ..derivatives.protocols import hardware, saturation_points
 from ..derivatives.run import RunRecord
-from ..errors import CannotTell
-from ..models.saturation import MODELS, fit_group, saturation
+from ..models.saturation import MODELS, saturation
 from .colours import BLUE, GREEN, GREY, RED
 from .page import Part, Section, Table, Text, figure, with_interval
 from .plots import panels
@@ -67,21 +66,11 @@ def _draw(parts: list[Part], title: str, points: list, rows: dict) -> None:
 
 def saturation_section(runs: Sequence[RunRecord], models: Sequence[Row]) -> Section:
     parts: list[Part] = []
-    reasons = []
     for (roi, field, coil, sequence, te), points, rows in fitted_groups(runs, models):
         title = f"{roi}, {hardware(field, coil)}, {sequence}" + (
             f", TE {te * 1000:g} ms" if te else ""
         )
         if not rows:
-            try:
-                fit_group(points)
-            except CannotTell as reason:
-                reasons.append(
-                    Text(
-                        f"{title}: the runs are too few or too alike, so nothing was fitted; {reason}.",
-                        "note",
-                    )
-                )
             continue
         supported = next(model for model in MODELS if rows[model, "rmse"]["note"])
         verdict = (
@@ -112,4 +101,4 @@ def saturation_section(runs: Sequence[RunRecord], models: Sequence[Row]) -> Sect
                 f"With 95% intervals{f'; {note}' if note else ''}.",
             )
         )
-    return Section("How tSNR levels off", parts + reasons[: 8 if parts else 1], anchor="saturation")
+    return Section("How tSNR levels off", parts, anchor="saturation")

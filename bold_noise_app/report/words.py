@@ -7,14 +7,13 @@ from ..derivatives.run import RunRecord
 from ..models.noise import tsnr
 from . import trouble
 from .page import figure, percent
+from .smoothing_section import BALANCED, FAINT, at_own_smoothing, smoothed_limit
 
 _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
-BALANCED = 1.2
-"""Within this factor of each other, the two kinds of noise are called about equal."""
 
-FAINT = 0.3
-"""Below this ratio, physiological noise is within the error of thermal noise."""
 
+SURE_S = 180.0
+"""A shorter run may still change its verdict with length."""
 SOURCES = {
     "norf": "a noise scan",
     "flip": "the flip angles",
@@ -98,7 +97,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
     if row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]:
         opening += f". Without what was found it is {row['tsnr_clean']:.0f}"
     if run.short and row["lambda_high"] is not None:
-        return _of_a_short_run(run, opening) + _cautions(run)
+        return _of_a_short_run(run, opening) + at_own_smoothing(run) + _cautions(run)
     if row["physio_ratio"] is None:
         why = (
             "the images look processed"
@@ -106,7 +105,8 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
             else "the run is too short, too small or too disturbed"
         )
         return [
-            f"{opening}. What limits it cannot be told, because there is no measure of thermal noise: {why}."
+            f"{opening}. What limits it cannot be told, because there is no measure of thermal noise: {why}.",
+            *at_own_smoothing(run),
         ]
     ratio, ceiling = row["physio_ratio"], row["lambda"] and 1 / row["lambda"]
     body = (
@@ -122,8 +122,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
     elif ratio >= BALANCED:
         sentences = [
             f"{opening}, and {body} limits it: it is {ratio:.1f} times the scanner's thermal noise.",
-            f"More signal would help little: in these voxels, even a perfect coil would give only {ceiling:.0f}. "
-            "Smaller voxels cost less than you might expect; a longer scan helps most.",
+            f"More signal would help little: in these voxels, even a perfect coil would give only {ceiling:.0f}.",
         ]
     elif ratio > 1 / BALANCED:
         sentences = [
@@ -141,10 +140,12 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
             ),
             "More signal would help: larger voxels, a better coil or less acceleration.",
         ]
-    return sentences + _others(run) + _cautions(run)
+    if run.fwhm_mm and not extra:  # What follows for unsmoothed voxels is not the user's case.
+        sentences = sentences[:1]
+    return sentences + at_own_smoothing(run) + _cautions(run)
 
 
-def _others(run: RunRecord) -> list[str]:
+def on_white_matter(run: RunRecord) -> list[str]:
     if run.main_roi != "GM" or "WM" not in run.rois:
         return []
     white = run.lead("WM")
@@ -174,6 +175,14 @@ def _cautions(run: RunRecord) -> list[str]:
     if row["sigma0_source"] == "mppca" and row["tsnr_clean"] > 1.02 * row["snr0"]:
         sentences.append(
             "Doubt this: tSNR exceeds SNR0, so the run's own estimate has taken some physiological noise for thermal. A noise scan would tell."
+        )
+    if (
+        not run.short
+        and run.seconds < SURE_S
+        and (row["physio_ratio"] or 1) < 1 < (row["lambda_high"] or 0) * row["snr0"]
+    ):
+        sentences.append(
+            "A longer run would show more slow noise, and physiology might then be the larger."
         )
     if row["sigma0_source"] == "background":
         sentences.append(
@@ -209,3 +218,25 @@ def further_data(run: RunRecord) -> list[str]:
         "Runs at three or more voxel sizes or flip angles would show how tSNR levels off on this scanner."
     )
     return wishes
+
+
+def one_line(run: RunRecord) -> str:
+    """The verdict, for the terminal."""
+    if run.failure:
+        return f"{run.name}: failed."
+    row, where = run.lead(), place(run, run.main_roi)
+    causes = {
+        "both about equally": "limited by thermal and physiological noise about equally",
+        "cannot tell": "what limits it cannot be told",
+        "motion": "limited by motion",
+        "artefact": "limited by an artefact",
+    }
+    if row["tsnr"] is None:
+        said = "too short for tSNR" + f"; SNR0 {figure(row['snr0'])} in {where}" * bool(row["snr0"])
+    else:
+        said = f"tSNR {row['tsnr']:.0f} in {where}, {causes.get(limit(row), f'limited by {limit(row)} noise')}"
+    if run.fwhm_mm and (smoothed := smoothed_limit(run)) and not run.spoilt:
+        kind = "both kinds" if smoothed == "both" else f"{smoothed} noise"
+        said += f"; at {run.fwhm_mm:g} mm, limited by {kind}"
+    found = ", ".join(map(trouble.priced, trouble.serious(run)))
+    return f"{run.name}: {said}." + f" Found: {found}." * bool(found)

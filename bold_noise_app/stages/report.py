@@ -2,9 +2,16 @@
 
 from pathlib import Path
 
+from ..analysis.protocol_ranking import rank_protocols
 from ..analysis.saturation_fit import saturation_rows
 from ..derivatives.files import write_text
-from ..derivatives.participant import Participant, read_runs, report_path, write_models
+from ..derivatives.participant import (
+    Participant,
+    read_runs,
+    report_path,
+    write_models,
+    write_ranking,
+)
 from ..derivatives.run import write_failure
 from ..products.results import Published
 
@@ -23,6 +30,8 @@ def close_participant(parts: list[Published], label: str, output_dir: Path) -> P
     models = [row for run in runs for row in run.summary.models]
     models += saturation_rows([run for run in runs if not run.failure])
     result.files += write_models(output_dir, label, models)
-    page = participant_page(Participant(label, runs, models))
+    ranking, winners = rank_protocols([run for run in runs if not run.failure])
+    result.files += write_ranking(output_dir, label, ranking, winners)
+    page = participant_page(Participant(label, runs, models, ranking))
     result.files.append(write_text(report_path(output_dir, label), page))
     return result

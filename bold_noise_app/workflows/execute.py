@@ -17,26 +17,25 @@ from ..interfaces.base import FAILURE, PRODUCT, Stage, is_stale, load
 from ..products.results import Failure, Published
 from .participant import NAME, init_bold_noise_wf
 from .pool import LocalPool
+from .progress import Progress
 from .settings import Settings
 
 log = logging.getLogger("bold_noise")
 
 
-class _Progress:
-    """Nipype's status callback: a line for each stage that ends, and the participants' results."""
+class _Watcher:
+    """Nipype's status callback: it moves the progress on, and keeps the participants' results."""
 
-    def __init__(self, total: int) -> None:
-        self.total, self.done = total, 0
+    def __init__(self, progress: Progress) -> None:
+        self.progress = progress
         self.results: dict[str, Published | Failure] = {}
 
     def __call__(self, node: Any, status: str) -> None:
         if status != "end" or not isinstance(node.interface, Stage):
             return
-        self.done += 1
         folder, stage = Path(node.output_dir()), node.name.split("_")[0]
         failed = (folder / FAILURE).exists()
-        if not failed:
-            log.info("[%d/%d] %s: %s", self.done, self.total, node.inputs.subject, stage)
+        self.progress.ended(node.inputs.subject, stage, failed)
         if stage == "report":
             self.results[node.inputs.subject] = load(folder / (FAILURE if failed else PRODUCT))
 
@@ -58,7 +57,7 @@ def _batches(runs: Sequence[Run], settings: Settings) -> Iterator[list[list[Run]
 
 
 def _run_batch(
-    batch: list[list[Run]], settings: Settings, work_dir: Path
+    batch: list[list[Run]], settings: Settings, work_dir: Path, progress: Progress
 ) -> dict[str, Published | Failure]:
     workflow = init_bold_noise_wf(batch, settings, work_dir)
     node_dirs = [work_dir.joinpath(NAME, *name.split(".")) for name in workflow.list_node_names()]
@@ -66,8 +65,8 @@ def _run_batch(
         _make_folder(folder)
     for folder in filter(is_stale, node_dirs):
         shutil.rmtree(folder)
-    progress = _Progress(sum(not folder.name.startswith("gather_") for folder in node_dirs))
-    arguments = settings.plugin_args | {"status_callback": progress}
+    watcher = _Watcher(progress)
+    arguments = settings.plugin_args | {"status_callback": watcher}
     gc.freeze()  # MultiProc collects garbage at every poll; the libraries are none.
     problem: Exception = RuntimeError("the workflow ended early")
     try:
@@ -86,7 +85,7 @@ def _run_batch(
             _remove(folder, work_dir)
     subjects = [f"sub-{runs[0].subject}" for runs in batch]
     return {
-        s: progress.results.get(s) or Failure(s, f"{s}: {explain(problem, work_dir)}")
+        s: watcher.results.get(s) or Failure(s, f"{s}: {explain(problem, work_dir)}")
         for s in subjects
     }
 
@@ -99,15 +98,16 @@ def analyse(runs: Sequence[Run], settings: Settings) -> tuple[list[Path], list[F
     write_description(settings.output_dir, settings.bids_dir)
     work_dir = settings.work_dir or settings.output_dir / ".work"
     reports, failures = [], []
-    for batch in _batches(runs, settings):
-        for subject, result in _run_batch(batch, settings, work_dir).items():
-            if isinstance(result, Failure):
-                failures.append(result)
-            else:
-                failures += result.failures
-                reports.append(report_path(settings.output_dir, subject.removeprefix("sub-")))
-                for warning in dict.fromkeys(result.warnings):
-                    log.warning("%s", warning)
+    with Progress(runs) as progress:
+        for batch in _batches(runs, settings):
+            for subject, result in _run_batch(batch, settings, work_dir, progress).items():
+                if isinstance(result, Failure):
+                    failures.append(result)
+                else:
+                    failures += result.failures
+                    reports.append(report_path(settings.output_dir, subject.removeprefix("sub-")))
+                    for warning in dict.fromkeys(result.warnings):
+                        progress.warn(warning)
     return reports, failures
 
 

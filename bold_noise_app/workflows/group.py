@@ -4,9 +4,10 @@ from pathlib import Path
 
 from ..analysis.model_rows import model_rows
 from ..analysis.saturation_fit import saturation_rows
+from ..analysis.study_ranking import rank_across
 from ..derivatives.files import Row, write_text
 from ..derivatives.protocols import Summary, summarise
-from ..derivatives.study import Study, write_tables
+from ..derivatives.study import Study, write_study_ranking, write_tables
 from ..report.group_page import group_page
 
 
@@ -38,4 +39,6 @@ def close_study(study: Study, output_dir: Path) -> Path:
         if not name.startswith("krueger_")
     ]
     write_tables(output_dir, study, saturation + _echo_rows(summary), means)
-    return write_text(output_dir / "group.html", group_page(study, summary, saturation))
+    ranking = rank_across(study)
+    write_study_ranking(output_dir, study, ranking)
+    return write_text(output_dir / "group.html", group_page(study, summary, saturation, ranking))
