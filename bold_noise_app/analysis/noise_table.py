@@ -9,6 +9,7 @@ from ..arrays import Array
 from ..measure.budget import temporal_noise, without_floor
 from ..measure.magnitude import true_signal
 from ..measure.smoothing import unmask
+from ..models.moments import DIRECT_SOURCES
 from ..models.noise import lam_between
 from ..models.short_runs import expected_lam, is_short, lam_interval, sigma0_doubt, tsnr_doubt
 from ..products.acquired import Acquired, Condition
@@ -37,7 +38,7 @@ def snr0_map(run: Measured, condition: Condition) -> Array | None:
     if sigma0 is None:
         return None
     signal = fit.mean[condition.echo]
-    if run.thermal.source(condition.echo) == "norf":
+    if run.thermal.source(condition.echo) in DIRECT_SOURCES:
         signal = true_signal(
             signal, fit.variance[condition.echo], sigma0, run.thermal.channels or 1
         )
@@ -103,7 +104,7 @@ def _row(run: Measured, condition: Condition, roi: Array, snr0: Array | None) ->
     row |= {
         "sigma0": float(sigma0[roi].mean()),
         "sigma0_se": float(sigma0[roi].mean())
-        * sigma0_doubt(thermal.source(echo) or "", run.acquired.times.size),
+        * max(sigma0_doubt(thermal.source(echo) or "", run.acquired.times.size), thermal.error),
         "sigma0_source": thermal.source(echo),
         "snr0": float(snr0[roi].mean()),
         **without_floor(fit, echo, roi, sigma0, thermal.channels or 1),
@@ -111,7 +112,8 @@ def _row(run: Measured, condition: Condition, roi: Array, snr0: Array | None) ->
     if "tsnr" in row and row["snr0"] > 0:
         # There the magnitude's bias is gone from SNR0, but lifts tSNR by over 2%.
         lifted = (
-            row["sigma0_source"] == "norf" and (thermal.channels or 1) > 0.02 * row["snr0"] ** 2
+            row["sigma0_source"] in DIRECT_SOURCES
+            and (thermal.channels or 1) > 0.02 * row["snr0"] ** 2
         )
         row["lambda"] = float(lam_between(row["tsnr_unbiased" if lifted else "tsnr"], row["snr0"]))
         row["physio_ratio"] = ratio = row["lambda"] * row["snr0"]

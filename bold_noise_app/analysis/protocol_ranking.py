@@ -29,7 +29,9 @@ NO_TSNR = "too short for tSNR: SNR0 with a λ from the literature"
 
 def can_be_ranked(run: RunRecord) -> bool:
     row = run.lead()
-    return bool(row["tsnr_clean"] or row["snr0"]) and not (run.summary.processed or run.frozen)
+    return bool(row["tsnr_clean"] or row["snr0"]) and not (
+        run.summary.processed or run.frozen or run.summary.tr_assumed
+    )
 
 
 def _guessed_lam(run: RunRecord, roi: str) -> float:

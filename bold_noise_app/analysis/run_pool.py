@@ -59,7 +59,7 @@ def _obstacle(one: Measured, other: Measured) -> str | None:
         if source in other.thermal.maps[0]
     }
     # Physiology raises MP-PCA with the signal, and ghosts the background; a gain moves both.
-    factor = float(np.exp(ratios.get("norf", min(ratios.values(), default=0))))
+    factor = float(np.exp(ratios.get("raw", ratios.get("norf", min(ratios.values(), default=0)))))
     if factor > SAME_GAIN:
         return f"their thermal noise differs by a factor of {factor:.2f}, as with another receiver gain"
     return None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..dataset.dates import acquisition_date
+from ..dataset.protocol import ASSUMED_TR
 from ..derivatives.summary import RunSummary, TaskSummary
 from ..measure.motion import MAX_SLAB_SLICES
 from ..products.measured import Measured
@@ -28,6 +29,7 @@ def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
         readout=sidecar_readout(acquired),
         encoding=read_encoding(metadata, acquired.grid, acquired.tr),
         smoothing_mm=run.smoothing.own_mm if run.smoothing else 0.0,
+        tr_assumed=bool(metadata.get(ASSUMED_TR)),
         shape=list(acquired.grid.shape),
         slice_axis=acquired.grid.slice_axis,
         n_volumes=int(acquired.times.size),

@@ -7,6 +7,7 @@ from ..derivatives.protocols import hardware, saturation_points
 from ..derivatives.run import RunRecord
 from ..errors import CannotTell
 from ..models import saturation
+from ..models.moments import DIRECT_SOURCES
 from .model_rows import model_rows
 
 
@@ -17,7 +18,7 @@ def _saturation_fit(key: tuple, points: list) -> list[Row]:
     except CannotTell:
         return []
     protocol = "phantom, " * points[0]["phantom"] + f"{hardware(field, coil)}, {sequence}"
-    independent = all(point["sigma0_source"] == "norf" for point in points)
+    independent = all(point["sigma0_source"] in DIRECT_SOURCES for point in points)
     rows = []
     for model, estimates in fit.models.items():
         for row in model_rows(model, roi, (point["run"] for point in points), estimates, te):

@@ -95,7 +95,7 @@ def run_command(
     """Parse, call, and turn any error into one line and the status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         sys.stdout.reconfigure(errors="replace")
-    args = parser.parse_args(argv)
+    args = parser.parse_intermixed_args(argv)
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Lines())
     log.handlers, log.propagate = [handler], False

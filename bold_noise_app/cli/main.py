@@ -1,4 +1,4 @@
-"""``bold-noise BIDS_DIR OUTPUT_DIR {participant,group}``."""
+"""``bold-noise INPUT OUTPUT_DIR [participant|group]``."""
 
 import argparse
 import logging
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 from .console import log, prepare_environment, run_command
+from .loose_input import as_dataset
 from .parser import build_parser
 from .readout import read_readout
 
@@ -87,7 +88,7 @@ def _print_verdicts(runs: Sequence["Run"], output_dir: Path, failed: set[str]) -
         print(f"{run.name}: failed." if lost else one_line(RunRecord.read(output_dir, run.name)))
 
 
-def _participant(args: argparse.Namespace) -> int:
+def _participant(args: argparse.Namespace, root: Path) -> int:
     from ..dataset.layout import Selection, find_runs
     from ..products.options import RegressionOptions
     from ..workflows.execute import analyse
@@ -107,12 +108,10 @@ def _participant(args: argparse.Namespace) -> int:
         args.bids_filter_file,
         tuple(args.ignore),
     )
-    runs = find_runs(
-        args.bids_dir, selection, args.bids_database_dir, not args.skip_bids_validation
-    )
+    runs = find_runs(root, selection, args.bids_database_dir, not args.skip_bids_validation)
     nprocs = args.nprocs or plugin_args.get("n_procs") or available_cpus()
     settings = Settings(
-        args.bids_dir,
+        root,
         args.output_dir,
         args.work_dir,
         regression=RegressionOptions(
@@ -136,6 +135,7 @@ def _participant(args: argparse.Namespace) -> int:
         plugin_args=plugin_args,
         save_cleaned=args.save_cleaned,
         smoothing_mm=args.smoothing_mm,
+        arranged=root != args.bids_dir,
     )
     log.info("Analysing %d run%s.", len(runs), "s" * (len(runs) > 1))
     reports, failures = analyse(runs, settings)
@@ -174,7 +174,10 @@ def _run(args: argparse.Namespace) -> int:
     from ..derivatives.dataset import check_output
 
     check_output(args.output_dir)
-    return _group(args) if args.analysis_level == "group" else _participant(args)
+    if args.analysis_level == "group":
+        return _group(args)
+    with as_dataset(args) as (root, whole):
+        return max(_participant(args, root), int(not whole))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

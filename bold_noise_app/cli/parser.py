@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .console import flag_group, new_parser, number
+from .loose_input import add_loose_flags
 from .readout import add_readout_flags
 
 
@@ -30,10 +31,21 @@ def build_parser() -> argparse.ArgumentParser:
     parser = new_parser(
         "bold-noise", "Tell how noisy each BOLD run is, what limits it, and what to change."
     )
-    parser.add_argument("bids_dir", type=Path, help="the top folder of a BIDS dataset")
-    parser.add_argument("output_dir", type=Path, help="the folder for derivatives and reports")
     parser.add_argument(
-        "analysis_level", choices=["participant", "group"], help="the level of the analysis"
+        "bids_dir",
+        type=Path,
+        metavar="INPUT",
+        help="a BIDS dataset; a NIfTI file, or a folder of them; a folder or zip of DICOM; or ISMRMRD raw data",
+    )
+    parser.add_argument(
+        "output_dir", type=Path, metavar="OUTPUT_DIR", help="the folder for derivatives and reports"
+    )
+    parser.add_argument(
+        "analysis_level",
+        nargs="?",
+        default="participant",
+        choices=["participant", "group"],
+        help="the level of the analysis (default: participant)",
     )
 
     whole, positive = number(int, 0, closed=True), number(int, 1, closed=True)
@@ -72,6 +84,8 @@ def build_parser() -> argparse.ArgumentParser:
         choices=["physio", "norf", "events"],
         help="leave these inputs out",
     )
+
+    add_loose_flags(flag_group(parser, "what loose files do not tell"))
 
     add = flag_group(parser, "the analysis")
     add(

@@ -1,6 +1,8 @@
 """The protocol in question, from the planner's flags and from the scan that ``--like`` names."""
 
 import argparse
+import re
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +19,15 @@ def read_like(path: Path) -> tuple[Protocol, Encoding, str]:
     from ..dataset.loose import run_of
     from ..dataset.protocol import read_grid, read_protocol
 
+    if not re.search(r"\.nii(\.gz)?$", path.name, re.I):
+        from ..intake.dicom import one_series
+
+        if not path.exists():
+            raise InputError(
+                path, "there is no such file", "Give a NIfTI with its sidecar, or DICOM"
+            )
+        with tempfile.TemporaryDirectory() as folder:
+            return read_like(one_series(path, Path(folder)))
     image, protocol = open_image(path), read_protocol(run_of([path]))
     if not protocol.metadata.fields:
         cure = "Put its JSON from dcm2niix beside it, or give the DICOM"

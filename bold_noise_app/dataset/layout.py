@@ -268,4 +268,5 @@ def echo_of(path: Path, inheritance: Inheritance, with_noise: bool) -> Echo:
         companion("bold", "phase"),
         companion("noRF", "mag"),
         companion("noRF", "phase"),
+        companion("sigma0", "mag"),
     )

@@ -12,6 +12,8 @@ from .images import Image
 from .runs import Run
 from .sidecars import Metadata
 
+INTAKE_WARNINGS, ASSUMED_TR = "ConversionWarnings", "RepetitionTimeIsAssumed"
+"""Fields of the sidecars that are made for loose files."""
 _GRADIENT_ECHO = r"epfid|ep2d_fid|feepi|gradient|(?<![a-z])gr(?![a-z])"
 _SPIN_ECHO = r"epse|seepi|spin[\s_-]*echo|(?<![a-z])se(?![a-z])"
 
@@ -79,6 +81,8 @@ def read_protocol(run: Run) -> Protocol:
     warnings: list[str] = []
     sidecars = [Metadata.read(echo.bold.sidecars) for echo in run.echoes]
     first = sidecars[0]
+    if isinstance(noted := first.get(INTAKE_WARNINGS), list):
+        warnings += map(str, noted)
     echo_times = []
     for index, (echo, metadata) in enumerate(zip(run.echoes, sidecars, strict=True)):
         values = _seconds(metadata, "EchoTime", 1, warnings)
@@ -90,7 +94,8 @@ def read_protocol(run: Run) -> Protocol:
             values = []
             warnings.append(
                 f"{echo.bold.path.name} has no EchoTime, so nothing can be said about the echo "
-                "time. Add it to the sidecar, in seconds."
+                "time. "
+                + ("Give --te-ms." if noted is not None else "Add it to the sidecar, in seconds.")
             )
         echo_times.append(tuple(values) or (None,))
     flips = first.numbers("FlipAngle")

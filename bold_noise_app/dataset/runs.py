@@ -21,6 +21,8 @@ class Echo:
     phase: Path | None = None
     norf: Path | None = None
     norf_phase: Path | None = None
+    sigma0: Path | None = None
+    """A map of thermal noise from the reconstruction of raw data."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,6 @@ class Run:
     def files(self) -> list[Path]:
         """Every file that the results depend on."""
         sources = [*(e.bold for e in self.echoes), *self.recordings]
-        others = [p for e in self.echoes for p in (e.phase, e.norf, e.norf_phase)]
+        others = [p for e in self.echoes for p in (e.phase, e.norf, e.norf_phase, e.sigma0)]
         paths = [p for s in sources for p in (s.path, *s.sidecars)]
         return list(dict.fromkeys(p for p in (*paths, *others, self.events) if p))

@@ -17,7 +17,7 @@ NOISE: dict[str, tuple[str, str | None]] = {
     "tsnr_median": ("Median over the region of the temporal SNR.", None),
     "snr0": ("Mean over the region of signal over thermal noise.", None),
     "sigma0": ("Thermal noise in use: the SD of one real channel.", _IMAGE),
-    "sigma0_source": ("Where sigma0 came from: norf, flip, echo, mppca or background.", None),
+    "sigma0_source": ("Where sigma0 came from: raw, norf, flip, echo, mppca or background.", None),
     "sigma0_norf": ("Thermal noise from a noise scan.", _IMAGE),
     "sigma0_flip": ("Thermal noise from flip angles, extrapolated to zero signal.", _IMAGE),
     "sigma0_echo": ("Thermal noise from the covariance of simultaneous echoes.", _IMAGE),
@@ -63,8 +63,16 @@ NOISE: dict[str, tuple[str, str | None]] = {
     "sigma0_se": ("Standard error of sigma0, by its source and the run's length.", _IMAGE),
     "lambda_low": ("Lower end of the 95% interval of lambda.", None),
     "lambda_high": ("Upper end, with the slow noise that the run was too short to show.", None),
+    "sigma0_raw": ("Thermal noise from raw data, reconstructed in SNR units.", _IMAGE),
 }
-SINCE_FORMAT_2 = ("tsnr_clean", "share_artefact", "sigma0_se", "lambda_low", "lambda_high")
+SINCE_FORMAT_2 = (
+    "tsnr_clean",
+    "share_artefact",
+    "sigma0_se",
+    "lambda_low",
+    "lambda_high",
+    "sigma0_raw",
+)
 
 FINDINGS: dict[str, tuple[str, str | None]] = {
     "kind": ("What is wrong.", None),

@@ -11,6 +11,7 @@ FORMAT_VERSION = 2
 
 NOT_IN_BIDS = (
     "*.html",
+    "series.*",
     "*_boldmap.*",
     "*_noise.*",
     "*_models.*",
@@ -53,15 +54,19 @@ def check_output(output_dir: Path) -> None:
         check_version(path, content)
 
 
-def write_description(output_dir: Path, bids_dir: Path) -> None:
-    """Every job writes the same bytes, so it does not matter which is last."""
+def write_description(output_dir: Path, bids_dir: Path | None) -> None:
+    """Every job writes the same bytes, so it does not matter which is last.
+
+    The path of loose files is left out, since it may hold a name. ``series.tsv`` stands for them.
+    """
+    source = bids_dir.as_uri() if bids_dir else "series.tsv"
     description = {
         "Name": "bold-noise",
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": "bold-noise", "Version": __version__}],
-        "SourceDatasets": [{"URL": bids_dir.as_uri()}],
-        "DatasetLinks": {"raw": bids_dir.as_uri()},
+        "SourceDatasets": [{"URL": source}] if bids_dir else [],
+        "DatasetLinks": {"raw": source},
         "FormatVersion": FORMAT_VERSION,
     }
     write_json(output_dir / "dataset_description.json", description)

@@ -1,20 +1,22 @@
 """How a pilot's noise scales, as its own smoothing and the participant's other runs show it."""
 
 import math
+from dataclasses import replace
 
 from ..models.encoding import Encoding
 from ..models.noise import NoiseModel
 from ..models.pilot import Pilot, Protocol
 from ..models.planned import accelerated_alike
 from ..models.power import persistence
-from ..models.published import USUAL_TE
+from ..models.published import USUAL_TE, krueger_model
+from ..models.short_runs import SLOW_S, expected_lam, unseen_noise
 from ..models.smoothing import SmoothingCurve, white_gain
+from .files import Row
 from .participant import Participant
 from .run import RunRecord
 
-MEASURABLE = 0.2
-"""Below this ratio of physiological to thermal noise, how the first scales cannot be told."""
 MOST_RISE = 1.2
+"""Smoothing may bring a region's λ up by this factor, from noisier neighbours."""
 LEAST_STEP = 0.02
 """In white gain. A smoothing that does less than this beyond the last one tells nothing new."""
 
@@ -28,6 +30,34 @@ def acquired_protocol(run: RunRecord) -> Protocol:
         row["flip_angle"],
         row["repetition_time"],
         excitations=encoding.excitations if encoding else None,
+    )
+
+
+def with_least_lam(run: RunRecord, row: Row) -> Row:
+    """Where λ hides beside thermal noise, smoothing shows how large it is at least."""
+    if not (row["tsnr_clean"] and row["snr0"]):
+        return row
+    seen = max(own["lambda"] or 0 for own in run.by_fwhm(row["roi"]).values())
+    least = min(seen / MOST_RISE, 0.5 / row["tsnr_clean"])
+    return row | {"snr0": max(row["snr0"], (row["tsnr_clean"] ** -2 - least**2) ** -0.5)}
+
+
+def with_unseen(pilot: Pilot, run: RunRecord, roi: str) -> Pilot:
+    """The pilot with the slow noise that it was too short to show."""
+    model, te = pilot.model, pilot.protocol.te or USUAL_TE
+    lam = float(model.lam(te))
+    unseen = unseen_noise(lam, expected_lam(roi, run.summary.phantom), run.seconds)
+    usual = replace(krueger_model("GM"), t2star=model.t2star, sigma0_over_s0=model.sigma0_over_s0)
+    shape, share = model if lam else usual, unseen**2 / (lam**2 + unseen**2)
+
+    def slower(memory: float) -> float:
+        return memory + share * max(math.exp(-(pilot.interval or 2) / SLOW_S) - memory, 0)
+
+    return replace(
+        pilot,
+        model=shape.scaled(math.hypot(lam, unseen) / float(shape.lam(te)), 1),
+        memory=slower(pilot.memory),
+        smoothing=replace(pilot.smoothing, memory=tuple(map(slower, pilot.smoothing.memory))),
     )
 
 
@@ -46,11 +76,7 @@ def smoothing_curve(run: RunRecord, roi: str, model: NoiseModel) -> SmoothingCur
         left = thermal = 1.0
         if fwhm:
             usual = math.exp(-white / 2)
-            left = (
-                min(max(row["lambda"] / lam, usual / 10), MOST_RISE)
-                if lam * snr0 > MEASURABLE
-                else usual
-            )
+            left = min(max(row["lambda"] / lam, usual / 10), MOST_RISE) if lam else usual
             rest = max(row["tsnr_clean"] ** -2 - (left * lam) ** 2, 0.25 * row["snr0"] ** -2)
             thermal = math.sqrt(rest) * snr0
         memory = persistence(row["autocorrelation"] or 0, left * lam * snr0 / thermal)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from bold_noise_app.models.power import FIVE_MINUTES
+
 from ..dataset.layout import list_participants
 from ..errors import InputError
 from ..models import published
@@ -17,11 +19,11 @@ from ..models.plan import Plan
 from ..models.power import MOST_MEMORY as MOST_MEMORY
 from ..models.power import persistence
 from ..models.saturation import saturation
-from ..models.short_runs import WHOLE_S, expected_lam, sigma0_doubt, tsnr_doubt, unseen_noise
+from ..models.short_runs import WHOLE_S, sigma0_doubt, tsnr_doubt
 from .files import Row
 from .participant import Participant
 from .run import RunRecord
-from .scaling import acquired_protocol, measured_g, smoothing_curve
+from .scaling import acquired_protocol, measured_g, smoothing_curve, with_least_lam, with_unseen
 
 Models = tuple[NoiseModel, list[list[NoiseModel]], list[str]]
 """A model, the pairs that bound it, and what it assumes."""
@@ -29,6 +31,7 @@ T2STAR_DOUBT = 1.3
 _EXTRA_NOISE = "Part of this pilot's noise does not grow with the signal (k of Triantafyllou et al.). The planner allows for that only roughly, and only across voxel sizes; start from the run that is nearest to your plan."
 
 
+_NO_TR = "The pilot's TR was assumed, so all that concerns time or flip angle is a guess. Analyse it again with --tr-s."
 _SPOILT = "Motion or an artefact is this pilot's largest noise. Mend that first: the plan is of a scan without it."
 
 
@@ -112,24 +115,6 @@ def _tsnr_ends(row: Row) -> tuple[float, float]:
     return 1 / factor, factor
 
 
-def _with_unseen(model: NoiseModel, run: RunRecord, row: Row) -> list[NoiseModel]:
-    """The model, and the same with the slow noise that the pilot was too short to show."""
-    te, usual = (
-        row["echo_time"] or published.USUAL_TE,
-        expected_lam(row["roi"], run.summary.phantom),
-    )
-    lam = float(model.lam(te))
-    most = math.hypot(lam, unseen_noise(lam, usual, run.seconds))
-    shape = (
-        model
-        if lam
-        else replace(
-            published.krueger_model("GM"), t2star=model.t2star, sigma0_over_s0=model.sigma0_over_s0
-        )
-    )
-    return [model, shape.scaled(most / float(shape.lam(te)), 1)]
-
-
 def _with_usual_lam(run: RunRecord, row: Row) -> Row:
     """The row of a pilot that has SNR0 and no tSNR, with the tSNR that the literature's λ gives."""
     usual = published.usual_lam(row["roi"], run.summary.phantom)
@@ -150,7 +135,8 @@ def _borrowed(row: Row, tissue: str, t2star: float, spread: float) -> Models:
         a = float(lam_between(row["tsnr_clean"] * quiet, snr0)) / math.hypot(1, kappa * te)
         return NoiseModel(t2star, a, kappa * a, math.exp(-te / t2star) / snr0)
 
-    doubt = 1 + 1.96 * sigma0_doubt(row["sigma0_source"], row["n_volumes"])
+    stated = (row["sigma0_se"] or 0) / row["sigma0"]
+    doubt = 1 + 1.96 * max(sigma0_doubt(row["sigma0_source"], row["n_volumes"]), stated)
     pairs = [
         [model(t2star=t2star * f) for f in (1 / spread, spread)],
         [model(kappa=kappa * f) for f in (1 / 3, 3)],
@@ -246,9 +232,8 @@ def read_pilot(
     row, tissue, encoding = run.lead(roi), "WM" if roi == "WM" else "GM", run.summary.encoding
     if row["sigma0_source"] == "background" and not encoding:
         row = row | {"snr0": None}  # Format 1 took the air's noise whatever the coil.
-    model, pairs, notes = _noise(participant, run, row, tissue, t2star)
-    if pairs and row["tsnr_clean"] and run.seconds < WHOLE_S:
-        pairs.append(_with_unseen(model, run, row))
+    model, pairs, notes = _noise(participant, run, with_least_lam(run, row), tissue, t2star)
+    if too_short := bool(pairs and row["tsnr_clean"] and run.seconds < WHOLE_S):
         notes.append(
             f"The pilot lasts {run.seconds:.0f} s, too short to show all slow noise. The intervals allow for what five minutes would add."
         )
@@ -270,12 +255,16 @@ def read_pilot(
         delta_r2star=delta.value,
         echo_times=tuple(r["echo_time"] for r in measured if r["echo_time"]),
         readout_time=run.summary.readout.duration,
-        warnings=(_SPOILT,) * run.spoilt + (_EXTRA_NOISE,) * bool(extra),
+        warnings=(_SPOILT,) * run.spoilt
+        + (_EXTRA_NOISE,) * bool(extra)
+        + (_NO_TR,) * run.summary.tr_assumed,
         assumptions=tuple(filter(None, notes)),
         encoding=encoding,
         smoothing=smoothing_curve(run, roi, model),
     )
     pilot = replace(pilot, measured_g=measured_g(pilot, participant, run, roi))
+    if too_short:
+        pilot = replace(pilot, doubts=((pilot, with_unseen(pilot, run, roi)),))
     for low, high in pairs:
         pilot = pilot.doubting(model=(low, high))
     if delta.low is not None:
@@ -286,6 +275,5 @@ def read_pilot(
 def own_plan(participant: Participant, run: RunRecord) -> Plan:
     """Five minutes of a run as it was acquired, and as the user smooths it."""
     wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
-    return Plan(
-        read_pilot(participant, run), wanted, volumes=run.summary.n_volumes, console=Console()
-    )
+    volumes = round(FIVE_MINUTES / run.lead()["repetition_time"])
+    return Plan(read_pilot(participant, run), wanted, volumes=volumes, console=Console())

@@ -88,6 +88,7 @@ class RunSummary(ReadByKey):
     version: str = __version__
     """Of the release that wrote it."""
     encoding: Encoding | None = None
+    tr_assumed: bool = False
     smoothing_mm: float = 0.0
     """The FWHM of the user's analysis."""
 

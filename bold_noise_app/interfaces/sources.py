@@ -13,6 +13,7 @@ from ..derivatives import files
 from ..derivatives.run import beside
 from ..errors import InputError
 from ..measure.magnitude import true_signal
+from ..models.moments import DIRECT_SOURCES
 from ..products.measured import Regions, Thermal
 from ..products.options import RegionOptions
 from ..stages.regions import find_regions
@@ -63,7 +64,7 @@ class MeasureThermal(Stage):
                 acquired.echoes[condition.echo].select(acquired.groups == condition.group).mean()
             )
         noise = sigma0[condition.echo]
-        if thermal.source(condition.echo) == "norf":
+        if thermal.source(condition.echo) in DIRECT_SOURCES:
             signal = true_signal(signal, noise**2, noise, thermal.channels or 1)
         return signal / noise * given.head.brain
 
@@ -91,13 +92,15 @@ class MeasureThermal(Stage):
 
 
 class _KellmanInputs(StageInputSpec):
-    in_file = user_file("raw data as ISMRMRD, with their noise measurement", mandatory=True)
+    in_file = user_file("raw data as ISMRMRD, Cartesian or EPI", mandatory=True)
+    noise_file = user_file("their noise measurement, if it lies in another file")
 
 
 class _KellmanOutputs(StageOutputSpec):
     snr0_file = File(exists=True, desc="SNR0 of the root sum of squares")
     snr0_whitened_file = File(exists=True, desc="SNR0 of the whitened combination")
     tsnr_file = File(exists=True, desc="tSNR, if there are three repetitions")
+    gfactor_file = File(exists=True, desc="the noise that acceleration adds")
     report_file = File(exists=True, desc="all of it as pictures")
 
 
@@ -113,9 +116,13 @@ class KellmanSNR0(Stage):
     def work(self, folder: Path, **products: Any) -> Path:
         from ..stages.kellman import reconstruct_file  # HDF5 is slow to import.
 
-        report = reconstruct_file(Path(self.inputs.in_file), folder)
+        report = reconstruct_file(
+            Path(self.inputs.in_file),
+            folder,
+            Path(noise) if (noise := self.inputs.noise_file) else None,
+        )
         self._results["report_file"] = str(report)
-        for name in ("snr0", "snr0_whitened", "tsnr"):
+        for name in ("snr0", "snr0_whitened", "tsnr", "gfactor"):
             if (path := folder / f"{name}.nii.gz").exists():
                 self._results[f"{name}_file"] = str(path)
         return report

@@ -50,6 +50,21 @@ class SnrImages:
     snr0: Array
     snr0_whitened: Array
     tsnr: Array | None
+    series: Array | None = None
+    """The magnitude of each repetition, (repetition, x, y)."""
+    sigma0: Array | None = None
+    g_factor: Array | None = None
+    channels: float = 1.0
+    """As many independent channels would lift the magnitude's floor as much."""
+
+
+def _tsnr(magnitudes: Array) -> Array | None:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (
+            magnitudes.mean(axis=0) / magnitudes.std(axis=0, ddof=1)
+            if len(magnitudes) > 2
+            else None
+        )
 
 
 def reconstruct(
@@ -74,10 +89,21 @@ def reconstruct(
     least, most = np.linalg.eigvalsh(covariance)[[0, -1]]
     along = (coloured - np.trace(covariance @ covariance).real) / np.maximum(power, 1e-30)
     magnitudes = np.sqrt(np.array(forms)[:, 0])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        tsnr = magnitudes.mean(axis=0) / magnitudes.std(axis=0, ddof=1) if len(forms) > 2 else None
+    along = along.clip(least, most)
     return SnrImages(
-        np.sqrt(2 * power / along.clip(least, most)),
+        np.sqrt(2 * power / along),
         np.sqrt(2 * (whitened - channels).clip(0)),
-        tsnr,
+        _tsnr(magnitudes),
+        magnitudes.astype(np.float32),
+        np.sqrt(along / 2),
+        np.ones_like(power),
+        float(np.trace(covariance).real / np.average(along, weights=power + 1e-30)),
     )
+
+
+def unfolded_images(magnitudes: Array, variance: Array, g_factor: Array) -> SnrImages:
+    """The same of unfolded images (repetition, x, y), whose complex noise has ``variance``."""
+    signal = np.sqrt(((magnitudes**2).mean(axis=0) - variance).clip(0))
+    sigma0 = np.sqrt(variance / 2)
+    snr0 = signal / np.where(sigma0 > 0, sigma0, np.inf)
+    return SnrImages(snr0, snr0, _tsnr(magnitudes), magnitudes, sigma0, g_factor)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import CannotTell
 from .flip import MIN_SIGNAL_RATIO, by_echo_time
-from .moments import TERMS, Estimate, Moments, jackknife, solve, thermal_term
+from .moments import DIRECT_SOURCES, TERMS, Estimate, Moments, jackknife, solve, thermal_term
 from .noise import NoiseModel
 
 NOISE_PARAMETERS = ("sd_s0", "sd_r2star", "rho", "sigma0", "best_te", "best_te_low", "best_te_high")
@@ -117,7 +117,7 @@ def _choose(
         raise CannotTell(
             "two echo times cannot tell three kinds of noise apart without a known sigma0"
         )
-    elif known and known.source != "norf" and times.size >= 4:
+    elif known and known.source not in DIRECT_SOURCES and times.size >= 4:
         free = jackknife(_covariance_terms(samples, False, None)[3]).root()
         known = None if _is_tight(free, 0.2 * known.sigma0) else known
     if together == 2 and times.size >= 4:

@@ -16,7 +16,16 @@ from scipy import special
 
 from ..arrays import Array
 
-SIGMA0_DOUBT = {"norf": 0.01, "flip": 0.015, "echo": 0.015, "mppca": 0.035, "background": 0.2}
+DIRECT_SOURCES = ("raw", "norf")
+"""Those that measure noise without any signal, and so tell the channel count too."""
+SIGMA0_DOUBT = {
+    "raw": 0.01,
+    "norf": 0.01,
+    "flip": 0.015,
+    "echo": 0.015,
+    "mppca": 0.035,
+    "background": 0.2,
+}
 """The standard error of each source of σ0, as a fraction."""
 NEIGHBOURS = 1.1
 """Neighbouring stretches share some noise, which a jackknife misses. Set by simulated coverage."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from .power import FIVE_MINUTES, Test, inflation, persistence
 from .published import USUAL_TE
+from .short_runs import SLOW_S
 
 REPEAT_DOUBT = 0.05
 """The SD of the effect between two runs of one protocol, if physiology is all of their noise."""
@@ -57,7 +58,7 @@ class Timecourse:
         memory, least = persistence(correlation, self.physio_ratio)
         share = max(1 - 1 / (1 + self.physio_ratio**2), least)
         blocks = Test.block / self.interval
-        slow = inflation(1, math.exp(-self.interval / 4), blocks)  # As BOLD's own fluctuations.
+        slow = inflation(1, math.exp(-self.interval / SLOW_S), blocks)
         return inflation(share, memory, blocks) + unseen_share * slow
 
     def _smallest(self, tsnr: float, factor: float) -> float:

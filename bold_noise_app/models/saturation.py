@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from ..arrays import Array
 from ..errors import CannotTell
-from .moments import Estimate, student
+from .moments import DIRECT_SOURCES, Estimate, student
 
 MODELS = ("krueger", "triantafyllou", "triantafyllou_quadrature")
 MIN_LEVELS = 3
@@ -102,7 +102,8 @@ def fit_group(rows: list[Mapping[str, Any]]) -> SaturationFit:
     snr0, tsnr = ([row[name] for row in rows] for name in ("snr0_unbiased", "tsnr_unbiased"))
     # σ0 has an error too, which matters as far as thermal noise makes up the whole.
     doubt = [
-        (0.003 if row["sigma0_source"] == "norf" else 0.02) / (1 + (row["physio_ratio"] or 0) ** 2)
+        (0.003 if row["sigma0_source"] in DIRECT_SOURCES else 0.02)
+        / (1 + (row["physio_ratio"] or 0) ** 2)
         for row in rows
     ]
     errors = [

@@ -21,7 +21,7 @@ from .series import StoredSeries
 
 MOTION_COLUMNS = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 
-SOURCES = ("norf", "flip", "echo", "mppca", "background")
+SOURCES = ("raw", "norf", "flip", "echo", "mppca", "background")
 """In order of preference."""
 
 
@@ -65,6 +65,8 @@ class Thermal:
     """Whether the air's noise may stand for the object's."""
     lags: Array | None = None
     """The noise's correlation, (axis, lag) from lag 0."""
+    error: float = 0.0
+    """The standard error of σ0 as a fraction, where the measurement itself tells it."""
 
     def source(self, echo: int) -> str | None:
         usable = (source for source in SOURCES if source != "background" or self.air_counts)

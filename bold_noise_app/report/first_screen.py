@@ -45,7 +45,11 @@ class ProtocolRuns:
 
     @cached_property
     def plan(self) -> Plan | None:
-        return None if self.typical.spoilt else own_plan(self.participant, self.typical)
+        return (
+            None
+            if self.typical.spoilt or self.typical.summary.tr_assumed
+            else own_plan(self.participant, self.typical)
+        )
 
     @cached_property
     def verdict(self) -> list[Part]:
@@ -75,9 +79,12 @@ class ProtocolRuns:
 
 
 def protocols_of(participant: Participant) -> list[ProtocolRuns]:
-    """Each is named by its ``acq`` label, or else by its number."""
+    """Each is named by its ``acq`` label or its task, or else by its number."""
     groups = by_protocol(participant.finished)
-    labels = [{run.entities.get("acq") for run in runs} for runs in groups.values()]
+    labels = [
+        {run.entities.get("acq") or run.entities.get("task") for run in runs}
+        for runs in groups.values()
+    ]
     return [
         ProtocolRuns(
             participant,

@@ -48,7 +48,7 @@ def _in_short(study: Study, groups: Peers, n_outliers: int) -> Section:
         run = ranked[len(ranked) // 2]
         participant = by_label[run.entities["sub"]]
         said = [*map(trouble.sentence, trouble.serious(run)), *words.verdict(run, participant)]
-        if not (run.summary.phantom or run.spoilt):
+        if not (run.summary.phantom or run.spoilt or run.summary.tr_assumed):
             said += advice.in_short(own_plan(participant, run))
         parts: list[Part] = [
             Text(

@@ -12,6 +12,7 @@ REFERENCES = {
     "Friedman & Glover 2006": "Friedman L, Glover GH. Report on a multicenter fMRI quality assurance protocol. J Magn Reson Imaging 23:827 (2006).",
     "Glover et al. 2000": "Glover GH, Li TQ, Ress D. Image-based method for retrospective correction of physiological motion effects in fMRI: RETROICOR. Magn Reson Med 44:162 (2000).",
     "Gorgolewski et al. 2011": "Gorgolewski K, et al. Nipype: a flexible, lightweight and extensible neuroimaging data processing framework in Python. Front Neuroinform 5:13 (2011).",
+    "Kellman & McVeigh 2005": "Kellman P, McVeigh ER. Image reconstruction in SNR units: a general method for SNR measurement. Magn Reson Med 54:1439 (2005).",
     "Krüger & Glover 2001": "Krüger G, Glover GH. Physiological noise in oxygenation-sensitive magnetic resonance imaging. Magn Reson Med 46:631 (2001).",
     "Singh & Ress": "Singh V, Ress D. A simple BOLD contrast model based on functional activation pattern and k-space trajectory. Conference abstract.",
     "Triantafyllou et al.": "Triantafyllou C, Keil B, Polimeni JR, Wald LL. Improved model for physiological fluctuations in fMRI. Conference abstract.",
@@ -72,6 +73,7 @@ def _steps(run: RunRecord) -> list[str]:
         )
     if source := run.lead()["sigma0_source"]:
         origin = words.SOURCES[source].replace("MP-PCA", "MP-PCA; Veraart et al. 2016")
+        origin += " (Kellman & McVeigh 2005)" * (source == "raw")
         steps.append(
             f"Thermal noise was estimated from {origin}, and the rest of the residual variance was "
             "taken as physiological (Krüger & Glover 2001)."

@@ -152,7 +152,6 @@ def planner(plan: Plan) -> list[Part]:
         "excitations": protocol.excitations or 1,
         "curve": asdict(pilot.smoothing),
         "spinEcho": pilot.spin_echo,
-        "memory": pilot.memory,
         "interval": pilot.interval,
         "leastShare": pilot.least_share,
         "cnrOfEffect": not pilot.delta_r2star,

@@ -11,6 +11,7 @@ from .plots import panels
 AGREEMENT = 1.15
 """Estimates that differ by more than this factor are said to disagree."""
 _NAMES = {
+    "raw": "Raw data",
     "norf": "Noise scan",
     "flip": "Flip angles",
     "echo": "Echoes",

@@ -80,7 +80,7 @@ def viewer(run: RunRecord, slices: Slices) -> Widget:
         "shape": slices.inside.shape,
         "voxel": slices.voxel_mm,
         "affine": slices.affine[:3],
-        "start": slices.middle,
+        "start": np.minimum(slices.middle + (3, 0, 0), np.subtract(slices.inside.shape, 1)),
         "layers": layers,
         "levelsAnOctave": LEVELS_AN_OCTAVE,
         "levelOfTop": LEVEL_OF_TOP,

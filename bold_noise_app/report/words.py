@@ -15,6 +15,7 @@ _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
 SURE_S = 180.0
 """A shorter run may still change its verdict with length."""
 SOURCES = {
+    "raw": "the raw data's noise measurement",
     "norf": "a noise scan",
     "flip": "the flip angles",
     "echo": "the covariance of the echoes",
@@ -196,7 +197,7 @@ def further_data(run: RunRecord) -> list[str]:
     row, wishes = run.lead(), []
     if row["n_volumes"] < 100:
         wishes.append("A longer run, of 100 volumes or more, would make every figure surer.")
-    if row["sigma0_norf"] is None:
+    if row["sigma0_norf"] is None and row["sigma0_raw"] is None:
         wishes.append(
             "A noise scan (ten volumes with the RF pulse off, saved as _noRF or left at the end of "
             "the run) would measure thermal noise directly, to about 2%."

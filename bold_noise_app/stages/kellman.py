@@ -1,55 +1,64 @@
 """From a raw file to the outputs of ``bold-noise-snr0``."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..dataset.raw import open_raw
+from ..analysis.raw_images import ChannelNoise, cautions, reconstruct_scan, stacked
+from ..arrays import Array
+from ..dataset.raw import RawScan, open_raw
 from ..derivatives import files
-from ..errors import CannotTell, InputError
-from ..measure import snr_units
+from ..measure.snr_units import SnrImages
 from ..report.raw_page import raw_page
 
+MAPS = ("snr0", "snr0_whitened", "tsnr", "gfactor", "magnitude")
 
-def reconstruct_file(path: Path, output_dir: Path) -> Path:
-    """Write the maps, ``noise.json`` and the report, whose path is returned."""
-    scan = open_raw(path)
-    bandwidth = scan.noise_bandwidth or snr_units.noise_bandwidth(scan.noise)
-    try:
-        covariance = snr_units.channel_covariance(
-            scan.noise, scan.noise_dwell / scan.dwell, bandwidth
-        )
-    except CannotTell as reason:
-        raise InputError(
-            path, str(reason), "Acquire a longer noise scan, with the coil of the scan"
-        ) from None
-    n_noise = scan.noise[:, 0].size
-    slices = [
-        snr_units.reconstruct(
-            (snr_units.coil_images(k, scan.image_shape) for k in scan.kspace(z)),
-            covariance,
-            n_noise,
-        )
-        for z in range(len(scan.lines))
-    ]
-    maps = {}
-    for name in ("snr0", "snr0_whitened", "tsnr"):
-        target = output_dir / f"{name}.nii.gz"
-        if getattr(slices[0], name) is None:
-            target.unlink(missing_ok=True)
-        else:
-            maps[name] = np.stack([getattr(s, name) for s in slices], axis=-1)
-            files.write_image(target, maps[name], np.diag([*scan.voxel_mm, 1]))
-    sd = np.sqrt(covariance.diagonal().real)
-    noise = {
+
+def _maps(slices: list[SnrImages]) -> dict[str, Array]:
+    maps = {n: stacked(slices, n) for n in MAPS[:3] if getattr(slices[0], n) is not None}
+    return maps | {
+        "gfactor": stacked(slices, "g_factor"),
+        "magnitude": stacked(slices, "series").mean(axis=0),
+    }
+
+
+def _described(scan: RawScan, noise: ChannelNoise) -> dict[str, Any]:
+    covariance, sd = noise.covariance, np.sqrt(noise.covariance.diagonal().real)
+    return {
         "channels": len(covariance),
         "repetitions": len(scan.lines[0]),
-        "noise_samples": n_noise,
-        "dwell_time_ratio": scan.noise_dwell / scan.dwell,
-        "noise_bandwidth": bandwidth,
+        "echoes": len(scan.echoes),
+        "acceleration": scan.acceleration,
+        "lines": len(scan.lines[0][0]),
+        "matrix_lines": scan.n_lines,
+        "noise_samples": noise.n_samples,
+        "snr0_error": noise.error,
+        "dwell_time_ratio": noise.dwell_ratio,
+        "noise_bandwidth": noise.bandwidth,
+        "warnings": cautions(scan, noise),
         "channel_sd": sd / np.sqrt(2),
         "covariance": {"real": covariance.real, "imag": covariance.imag},
         "correlation": np.abs(covariance) / np.outer(sd, sd),
     }
-    files.write_json(output_dir / "noise.json", noise)
-    return files.write_text(output_dir / "report.html", raw_page(path.name, maps, noise))
+
+
+def reconstruct_file(path: Path, output_dir: Path, noise_path: Path | None = None) -> Path:
+    """Write the maps, ``noise.json`` and the report, whose path is returned.
+
+    The first echo's maps have the plain names, and the others begin with ``echo-2_`` and so on.
+    """
+    scan = open_raw(path, noise_path)
+    noise = ChannelNoise.of(scan)
+    echoes = [_maps(slices) for slices in reconstruct_scan(scan, noise)]
+    for name in MAPS:
+        for old in (output_dir / f"{name}.nii.gz", *output_dir.glob(f"echo-[0-9]_{name}.nii.gz")):
+            old.unlink(missing_ok=True)
+    for number, maps in enumerate(echoes, 1):
+        for name, values in maps.items():
+            files.write_image(
+                output_dir / f"{f'echo-{number}_' * (number > 1)}{name}.nii.gz", values, scan.affine
+            )
+    described = _described(scan, noise)
+    files.write_json(output_dir / "noise.json", described)
+    return files.write_text(output_dir / "report.html", raw_page(path.name, echoes[0], described))

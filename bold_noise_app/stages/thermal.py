@@ -1,6 +1,12 @@
 """Every estimate of σ0 that one run allows, from data that have not been resampled."""
 
+from pathlib import Path
+
 import numpy as np
+
+from bold_noise_app.arrays import Array
+from bold_noise_app.dataset.images import read_volume
+from bold_noise_app.measure.smoothing import nearest_index
 
 from ..analysis.norf_volumes import find_noise_scan
 from ..dataset.reconstruction import Reconstruction
@@ -46,6 +52,16 @@ def _mend_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:
             thermal.channels = max(1.0, 0.5 + (1 - kept) * level)
         if (thermal.channels or 1) > 0.05 * level:
             maps["mppca"] = first
+
+
+def _take_from_raw(
+    acquired: Acquired, path: Path, maps: dict[str, Array], thermal: Thermal
+) -> None:
+    """Unfolding leaves no noise outside the object, where the nearest value stands in."""
+    sigma0, metadata = acquired.grid.to_working(read_volume(path)[0]), acquired.protocol.metadata
+    maps["raw"] = sigma0[nearest_index(sigma0 > 0)]
+    thermal.channels = metadata.hint("EffectiveChannels") or 1.0
+    thermal.error = metadata.hint("Sigma0Error") or 0.0
 
 
 def measure_thermal(
@@ -102,7 +118,9 @@ def measure_thermal(
             )
         ):
             maps["norf"], thermal.channels = scan.sigma0, scan.channels
-        if signs.get(echo) and not (
+        if path := acquired.run.echoes[echo].sigma0:
+            _take_from_raw(acquired, path, maps, thermal)
+        elif signs.get(echo) and not (
             "norf" in maps and np.median((maps["mppca"] / maps["norf"])[head.brain]) > 0.97
         ):
             if inspection.explains_odd_noise:
@@ -110,7 +128,9 @@ def measure_thermal(
                 return Thermal([{} for _ in acquired.echoes], notes=[note])
             warning = f"{name} looks processed: {signs[echo]}. Thermal noise, and all that rests on it, is withheld. Give the raw images."
             return Thermal([{} for _ in acquired.echoes], processed=True, warnings=[warning])
-    if (shared := min((thermal.correlation or [0])[:2])) > FILTERED and not made.interpolated:
+    if (shared := min((thermal.correlation or [0])[:2])) > FILTERED and not (
+        made.interpolated or "raw" in thermal.maps[0]
+    ):
         thermal.warnings.append(
             f"{acquired.run.name}: neighbours in plane share much of their noise (correlation {shared:.2f}). A scanner's "
             "filter does that, and so do smoothing and resampling. If the images are not raw, their tSNR and SNR0 flatter the scanner."

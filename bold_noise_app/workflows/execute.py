@@ -95,7 +95,7 @@ def analyse(runs: Sequence[Run], settings: Settings) -> tuple[list[Path], list[F
 
     Without a work directory, a hidden one in the output is used, and emptied as participants end.
     """
-    write_description(settings.output_dir, settings.bids_dir)
+    write_description(settings.output_dir, None if settings.arranged else settings.bids_dir)
     work_dir = settings.work_dir or settings.output_dir / ".work"
     reports, failures = [], []
     with Progress(runs) as progress:

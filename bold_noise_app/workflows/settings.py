@@ -30,3 +30,5 @@ class Settings:
     plugin_args: dict[str, Any] = field(default_factory=dict)
     save_cleaned: bool = False
     smoothing_mm: float | None = None
+    arranged: bool = False
+    """Whether ``bids_dir`` was made for this call, from loose files."""

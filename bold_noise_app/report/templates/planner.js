@@ -30,10 +30,10 @@ for (const form of document.querySelectorAll("form.planner")) {
     return onCurve(values, white) + max(slope, 0) * max(white - curve.white.at(-1), 0);
   }
 
-  function inflation(ratio, tr, averaged, smoothed) {
+  function inflation(pilot, ratio, tr, averaged, smoothed) {
     const measured = smoothed && curve.memory.length;
     const least = measured ? onCurve(curve.least_share, averaged) : p.leastShare;
-    const memory = (measured ? onCurve(curve.memory, averaged) : p.memory) ** (tr / (p.interval || tr));
+    const memory = (measured ? onCurve(pilot.memories, averaged) : pilot.memory) ** (tr / (p.interval || tr));
     let sum = 0;
     for (let k = 1; k <= p.lags; k++)
       sum += memory ** k * (2 * abs(((k / max(p.block / tr, 1)) % 2) - 1) - 1);
@@ -82,7 +82,7 @@ for (const form of document.querySelectorAll("form.planner")) {
     };
     const ownLambda = sqrt(max(shared(te, te), 0)), snr0 = decay(te) / thermal, lambda = body * ownLambda;
     const inCube = (ownLambda * decay(te) * sqrt(p.byVoxel.cube[0]) * excitation) / (m.sigma0_over_s0 * g);
-    const longer = inflation(lambda * snr0, scan.tr || 2, averaged, scan.smoothing);
+    const longer = inflation(pilot, lambda * snr0, scan.tr || 2, averaged, scan.smoothing);
     const effect = p.effect || te * pilot.delta, cnr = (effect * unitCnr(te)) / te;
     const typical = cnr * onCurve(curve.typical, scan.smoothing ? averaged : 0);
     const [alpha, beta] = p.quantiles, [best, top] = bestTe(unitCnr);

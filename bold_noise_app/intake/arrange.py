@@ -1,0 +1,62 @@
+"""From any input to a dataset that the workflow takes."""
+
+import logging
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InputError
+from .naming import name_scans, write_series_table
+from .search import search
+from .series import Skipped
+from .sorting import sort_series
+from .staging import Given, Staging, put_scan
+
+log = logging.getLogger("bold_noise")
+MOST_LISTED = 12
+
+
+def _nothing(source: Path, skipped: Sequence[Skipped]) -> InputError:
+    reasons = "; ".join(
+        f"{own.what}: {own.why}" for own in sorted(skipped, key=lambda own: not own.broken)[:4]
+    )
+    holds = (
+        "it holds no sub-* folder of BIDS, and no other BOLD run"
+        if source.is_dir()
+        else "it holds no BOLD run that can be used"
+    )
+    cure = "Give the top folder of a BIDS dataset, or a run as NIfTI, DICOM or ISMRMRD, with all of its volumes"
+    return InputError(source, holds + f" ({reasons})" * bool(reasons), cure)
+
+
+def arrange(
+    source: Path, root: Path, output_dir: Path, given: Given, labels: Sequence[str] = ()
+) -> list[Skipped]:
+    """Make a BIDS dataset in ``root`` of the runs in ``source``, and return what was left out.
+
+    If the input is one person's, a single one of ``labels`` names them.
+    """
+    root.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=root, prefix=".scratch-") as scratch:
+        found = search(source, Path(scratch), given.noise)
+        if not (scans := sort_series(found)):
+            raise _nothing(source, found.skipped)
+        if len(scans) > 1 and (given.events or given.physio):
+            cure = "Give one run as INPUT, or put NAME_events.tsv and NAME_physio.tsv.gz beside each NAME.nii"
+            raise InputError(
+                "--events and --physio",
+                f"they are of one run, and the input has {len(scans)}",
+                cure,
+            )
+        named, staging = name_scans(scans, output_dir, labels), Staging(root, Path(scratch))
+        for name, scan in named.items():
+            put_scan(staging, name, scan, given, len(scans) == 1)
+            log.info("Found %s: %s.", scan.first.label, name)
+        staging.close()
+    table = write_series_table(output_dir, named, found.skipped)
+    harmless = [own for own in found.skipped if not own.broken]
+    for own in harmless[:MOST_LISTED]:
+        log.info("Skipped %s: %s.", own.what, own.why)
+    if len(harmless) > MOST_LISTED:
+        log.info("Skipped %d more; %s lists all.", len(harmless) - MOST_LISTED, table)
+    return found.skipped

@@ -1,0 +1,200 @@
+"""NIfTI and Analyze files under any names: a file a run, or a file a volume."""
+
+import re
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from ..arrays import Array
+from ..dataset.images import open_image
+from ..dataset.layout import run_name
+from ..dataset.loose import source_of
+from ..dataset.text import read_json
+from ..derivatives.files import write_series
+from ..errors import InputError
+from .series import Found, Origin, Series, Skipped, longest_stretch
+
+ENDINGS = r"\.(nii|hdr)(\.gz)?$"
+LEAST_FILES = 4
+"""Fewer 3D files of one pattern are no time series."""
+_ECHO, _PHASE = (
+    r"[_.-](?:echo[_-]?|e)(\d{1,2})(?![\da-z])",
+    r"[_.-](?:ph|phase|part-phase)(?![a-z])",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _File:
+    path: Path
+    header: Any
+    shape: tuple[int, ...]
+    n_volumes: int
+    affine: Array
+
+    @classmethod
+    def open(cls, path: Path) -> "_File":
+        if ".nii" in path.name.lower()[-7:]:
+            own = open_image(path)
+            return cls(path, own.header, own.shape, own.n_volumes, own.affine)
+        try:
+            pair: Any = nib.load(path)
+        except Exception as error:  # nibabel has no one error for a bad header.
+            raise InputError(path, "it is no Analyze header", "Copy or convert it again") from error
+        return cls(
+            path, pair.header, (*pair.shape, 1)[:3], int(np.prod(pair.shape[3:])), pair.affine
+        )
+
+    @property
+    def stem(self) -> str:
+        return re.sub(ENDINGS, "", self.path.name, flags=re.I)
+
+    @property
+    def is_pair(self) -> bool:
+        return ".hdr" in self.path.name.lower()[-7:]
+
+    def volumes(self) -> Iterator[Array]:
+        if not self.is_pair:
+            yield from open_image(self.path).volumes()
+            return
+        try:
+            stored = nib.load(self.path).dataobj.reshape((*self.shape, -1))  # type: ignore[attr-defined]
+            yield from (np.asarray(stored[..., t], np.float32) for t in range(self.n_volumes))
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(
+                self.path, "its .img is missing or truncated", "Copy it again"
+            ) from error
+
+
+def _from_header(file: _File) -> dict[str, float]:
+    """What SPM and dcm2niix note in the header's description, and the header's own TR."""
+    text, fields = bytes(file.header["descrip"]).decode("latin-1"), {}
+    for key, name, unit in (
+        ("TR", "RepetitionTime", 1000),
+        ("TE", "EchoTime", 1000),
+        ("FA", "FlipAngle", 1),
+    ):
+        if (match := re.search(rf"\b{key}=(\d+\.?\d*(?:e\+\d+)?)", text)) and float(match[1]) > 0:
+            fields[name] = float(match[1]) / unit
+    step = float(file.header["pixdim"][4])
+    units = int(file.header["xyzt_units"]) & 56 if "xyzt_units" in file.header else 0
+    if 0 < step < np.inf and (
+        step != 1 or (units and file.n_volumes > 1)
+    ):  # 1 is what writers put for nothing.
+        fields.setdefault(
+            "RepetitionTime",
+            round(step / {16: 1e3, 24: 1e6}.get(units, 1e3 if step > 100 else 1), 6),
+        )
+    return fields
+
+
+def _companions(series: Series, file: _File) -> None:
+    """Events and recordings that share the file's name."""
+    stem = re.sub(r"_(echo|part)-[^_]+|_bold$", "", file.stem)
+    for path in sorted(file.path.parent.iterdir()):
+        if (rest := path.name.removeprefix(stem)) != path.name:
+            if rest == "_events.tsv":
+                series.events = path
+            elif re.fullmatch(r"(_recording-\w+)?_physio\.tsv(\.gz)?", rest):
+                series.recordings.append(path)
+
+
+def _series(file: _File, image: Path, title: str) -> Series:
+    sidecar = {k: v for path in source_of(file.path).sidecars for k, v in read_json(path).items()}
+    echo, number = re.search(_ECHO, title, re.I), sidecar.get("SeriesNumber")
+    keys = ("PatientName", "PatientID", "PatientBirthDate", "StudyInstanceUID")
+    origin = Origin(*(str(sidecar.get(key) or "") for key in keys))
+    if not any(origin.person) and (
+        who := re.search(r"(?:^|/)sub-([a-zA-Z0-9]+)", "/".join(file.path.parts[-4:]))
+    ):
+        origin = Origin(study=f"sub-{who[1]}")
+    elif not any(origin.person):  # Two scanners' runs are not of one visit.
+        origin = Origin(study=str(sidecar.get("DeviceSerialNumber") or ""))
+    series = Series(
+        image,
+        sidecar,
+        re.sub(f"{_ECHO}|{_PHASE}|_part-mag", "", title, flags=re.I),
+        origin,
+        number if isinstance(number, int) else None,
+        int(echo[1]) if echo else 1,
+        bool(re.search(_PHASE, title, re.I)),
+        header=_from_header(file),
+    )
+    if re.fullmatch(r"sub-[a-zA-Z0-9]+(_[a-z]+-[a-zA-Z0-9]+)+_(bold|noRF)", file.stem):
+        series.entities = run_name(file.path)
+    _companions(series, file)
+    return series
+
+
+def _joined(files: Sequence[_File], folder: Path) -> Path:
+    first, path = files[0], Path(tempfile.mkdtemp(dir=folder), "joined.nii")
+    volumes = (volume for file in files for volume in file.volumes())
+    return write_series(
+        path, volumes, (*first.shape, sum(f.n_volumes for f in files)), first.affine, 0
+    )
+
+
+def _time_series(files: list[_File]) -> Iterator[dict[int, _File]]:
+    """Of files that differ only in their numbers. The number that varies most counts the volumes."""
+    numbers = np.array([[int(n[-18:]) for n in re.findall(r"\d+", file.stem)] for file in files])
+    distinct = np.array([len(set(column)) for column in numbers.T])
+    time = len(distinct) - 1 - int(distinct[::-1].argmax())
+    groups: dict[tuple, dict[int, _File]] = defaultdict(dict)
+    for file, own in zip(files, numbers, strict=True):
+        groups[tuple(own[distinct < distinct[time] / 2])][int(own[time])] = file
+    yield from groups.values()
+
+
+def _from_volumes(by_number: dict[int, _File], folder: Path) -> Series:
+    first, step = min(by_number), int(np.gcd.reduce(np.diff(sorted(by_number))))
+    kept = longest_stretch([(number - first) // step for number in sorted(by_number)])
+    files = [by_number[first + step * t] for t in kept]
+    parts = zip(*(re.split(r"(\d+)", file.stem) for file in files), strict=True)
+    title = "".join(own[0] for own in parts if len(set(own)) == 1).strip("_-. ")
+    series = _series(files[0], _joined(files, folder), title or files[0].path.parent.name)
+    if len(kept) < len(by_number):
+        series.starts_late = kept[0] > 0
+        series.warnings.append(
+            f"The volumes of {series.label} have a gap in their numbers. The {len(kept)} in a row from number {first + step * kept[0]} are used."
+        )
+    return series
+
+
+def read_images(paths: Sequence[Path], folder: Path, found: Found) -> None:
+    single: dict[tuple, list[_File]] = defaultdict(list)
+    for path in paths:
+        try:
+            file = _File.open(path)
+            if file.n_volumes == 1:
+                single[path.parent, re.sub(r"\d+", "#", file.stem), file.shape].append(file)
+            else:
+                found.series.append(
+                    _series(file, _joined([file], folder) if file.is_pair else path, file.stem)
+                )
+        except InputError as error:
+            found.skipped.append(Skipped(Path(error.source).name, error.cause, broken=True))
+    for files in single.values():
+        for by_number in (
+            _time_series(files) if len(files) >= LEAST_FILES else ({0: file} for file in files)
+        ):
+            try:
+                if len(by_number) >= LEAST_FILES:
+                    found.series.append(_from_volumes(by_number, folder))
+                else:
+                    found.series += [
+                        _series(file, file.path, file.stem)
+                        for file in by_number.values()
+                        if not file.is_pair
+                    ]
+                    found.skipped += [
+                        Skipped(file.path.name, "it is a single volume")
+                        for file in by_number.values()
+                        if file.is_pair
+                    ]
+            except InputError as error:
+                found.skipped.append(Skipped(Path(error.source).name, error.cause, broken=True))

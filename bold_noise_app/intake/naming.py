@@ -1,0 +1,128 @@
+"""Labels for participants, sessions and runs, and the table that lists them."""
+
+import hashlib
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from ..dataset.layout import list_participants
+from ..derivatives import files
+from ..derivatives.files import Row
+from .series import Origin, Series, Skipped
+from .sorting import Scan
+
+COLUMNS = {
+    "series": "Its number and description, or its file's name.",
+    "run": "The run that it became, or is part of.",
+    "skipped": "Why it was left out.",
+    "visit": "A hash of the study's UID, by which a later call finds the participant again.",
+}
+LONGEST = 40
+
+
+def table_path(output_dir: Path) -> Path:
+    return output_dir / "series.tsv"
+
+
+def _earlier(output_dir: Path) -> list[Row]:
+    path = table_path(output_dir)
+    return [row for row in files.read_table(path, COLUMNS) if row["run"]] if path.exists() else []
+
+
+def _visit(origin: Origin) -> str:
+    return hashlib.sha256(origin.study.encode()).hexdigest()[:10]
+
+
+def _label(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    first, *rest = re.findall(r"[A-Za-z0-9]+", plain) or [""]
+    return "".join([first, *(word[0].upper() + word[1:] for word in rest)])[:LONGEST]
+
+
+def _entities(series: Series) -> str:
+    """A title that holds ``task-`` or ``acq-``, as in ReproIn, keeps them."""
+    title = series.origin.scrubbed(series.title)
+    stated = dict(re.findall(r"(?<![a-z])(task|acq)-([A-Za-z0-9]+)", title))
+    task = stated.get("task") or _label(title) or "unnamed"
+    return f"task-{task}" + (f"_acq-{stated['acq']}" if "acq" in stated else "")
+
+
+def _participants(
+    scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str]
+) -> dict[tuple, str]:
+    """Whoever an earlier call has labelled keeps the label, and nobody else gets it."""
+    people = defaultdict(list)
+    for origin in sorted(
+        (scan.first.origin for scan in scans), key=lambda own: (own.date, own.study)
+    ):
+        people[origin.person].append(origin)
+    if len(people) == len(wanted) == 1 and (label := _label(wanted[0])):
+        return dict.fromkeys(people, label)
+    known = {row["visit"]: row["run"].split("_")[0][4:] for row in _earlier(output_dir)}
+    stated = {
+        person: own[0].study[4:]
+        for person, own in people.items()
+        if own[0].study.startswith("sub-")
+    }
+    taken, labels = (
+        {*known.values(), *stated.values(), *list_participants(output_dir)},
+        dict(stated),
+    )
+    for person, origins in (item for item in people.items() if item[0] not in stated):
+        before = (
+            known[visit]
+            for visit in map(_visit, origins)
+            if known.get(visit, "") not in ("", *labels.values())
+        )
+        free = (f"{n:02d}" for n in count(1) if f"{n:02d}" not in taken)
+        labels[person] = next(before, None) or next(free)
+        taken.add(labels[person])
+    return labels
+
+
+def name_scans(scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str]) -> dict[str, Scan]:
+    """By the runs' names. A participant's visits are sessions, numbered in order of date."""
+    labels, named = _participants(scans, output_dir, wanted), {}
+    for scan in scans:
+        series, origin = scan.first, scan.first.origin
+        visits = sorted(
+            {
+                (o.date, o.study)
+                for o in (s.first.origin for s in scans)
+                if o.person == origin.person
+            }
+        )
+        session = f"_ses-{visits.index((origin.date, origin.study)) + 1}" * (len(visits) > 1)
+        stem = f"sub-{labels[origin.person]}{session}_{_entities(series)}"
+        if series.entities and origin.study.startswith("sub-"):
+            name = f"sub-{labels[origin.person]}_{series.entities.partition('_')[2]}"
+        else:
+            name = stem + f"_run-{series.number}" * (
+                series.number is not None and series.number >= 0
+            )
+        others = (f"{stem}_run-{n}" for n in count(2))
+        named[
+            name if name not in named else next(other for other in others if other not in named)
+        ] = scan
+    return named
+
+
+def write_series_table(
+    output_dir: Path, named: dict[str, Scan], skipped: Sequence[Skipped]
+) -> Path:
+    """The runs of earlier calls stay in it."""
+    rows = [row for row in _earlier(output_dir) if row["run"] not in named]
+    for name, scan in named.items():
+        labels = dict.fromkeys(series.label for series in (*scan.echoes, *scan.phases, *scan.noise))
+        rows += [
+            {"series": label, "run": name, "visit": _visit(scan.first.origin)} for label in labels
+        ]
+    rows += [{"series": own.what, "skipped": own.why} for own in skipped]
+    path = table_path(output_dir)
+    files.write_json(
+        path.with_suffix(".json"), {name: {"Description": text} for name, text in COLUMNS.items()}
+    )
+    return files.write_table(path, list(COLUMNS), rows)

@@ -1,0 +1,111 @@
+"""What a file, a folder or a zip holds."""
+
+import os
+import re
+import shutil
+import zipfile
+import zlib
+from collections import Counter
+from pathlib import Path
+
+from ..errors import InputError
+from .loose_images import ENDINGS, read_images
+from .series import Found, Skipped
+
+_COMPANIONS = r"\.(json|bval|bvec|img|mat)(\.gz)?$|_(events|physio)\.tsv(\.gz)?$"
+_HDF5 = b"\x89HDF"
+_ADVICE = {
+    ".zip": "an archive within the input; give it by itself",
+    ".dat": "no image; convert Siemens' raw data with siemens_to_ismrmrd",
+    ".par": "Philips' PAR/REC; convert it with dcm2niix",
+}
+
+
+def _unzipped(path: Path, folder: Path) -> Path:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+            if size > shutil.disk_usage(folder).free / 2:
+                raise InputError(
+                    path,
+                    f"it unpacks to {size / 1e9:.1f} GB, too much for the disk",
+                    "Point --work-dir at a larger one",
+                )
+            archive.extractall(folder / "unzipped")
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError) as error:
+        cause = "the archive is damaged, encrypted or packed in a rare way"
+        raise InputError(path, cause, "Unpack it yourself, and give the folder") from error
+    return folder / "unzipped"
+
+
+def _files_in(root: Path) -> list[Path]:
+    """Without hidden ones, and without results of bold-noise. A linked folder is entered once."""
+    found, seen = [], set()
+    for top, folders, names in os.walk(root, followlinks=True):
+        here = Path(top)
+        ours = ".bidsignore" in names and any(here.glob("sub-*/*_models.tsv"))
+        if here.resolve() in seen or ours:
+            folders.clear()
+            continue
+        seen.add(here.resolve())
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        found += [
+            here / name
+            for name in sorted(names)
+            if not name.startswith(".") and (here / name).is_file()
+        ]
+    return found
+
+
+def _begins(path: Path, start: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(start)) == start
+
+
+def _others(paths: list[Path]) -> list[Skipped]:
+    """By their endings alone, since a name may be a patient's."""
+    endings = Counter(
+        p.suffix.lower() if p.suffix[1:].isalpha() and len(p.suffix) < 6 else "" for p in paths
+    )
+    return [
+        Skipped(
+            f"{n} file{'s' * (n > 1)}{f' ending in {ending}' * bool(ending)}",
+            _ADVICE.get(ending, "no image that can be read"),
+        )
+        for ending, n in endings.items()
+    ]
+
+
+def search(source: Path, folder: Path, noise: Path | None = None) -> Found:
+    """Every series in ``source`` as NIfTI. What must be converted goes into ``folder``."""
+    if source.is_file() and (source.suffix.lower() == ".zip" or _begins(source, b"PK\3\4")):
+        source = _unzipped(source, folder)
+    if source.suffix.lower() == ".img" and source.with_suffix(".hdr").exists():
+        source = source.with_suffix(".hdr")
+    found, paths = Found(), _files_in(source) if source.is_dir() else [source]
+    images = [path for path in paths if re.search(ENDINGS, path.name, re.I)]
+    rest = sorted({path for path in paths if not re.search(_COMPANIONS, path.name)} - set(images))
+    raw = [path for path in rest if _begins(path, _HDF5)]
+    read_images(images, folder, found)
+    if raw:
+        from .raw import reconstruct_raw  # HDF5 is slow to import, and so is pydicom.
+
+        reconstruct_raw(raw, noise, folder, found)
+    elif noise:
+        raise InputError(
+            "--noise",
+            "the input holds no raw data",
+            "Leave it out; a noise scan of images goes beside its run",
+        )
+    if rest := sorted(set(rest) - set(raw)):
+        from .dicom import convert_dicom, with_its_series
+        from .dicom_files import read_dicom
+
+        files = (
+            list(filter(None, map(read_dicom, rest)))
+            if source.is_dir()
+            else with_its_series(source)
+        )
+        convert_dicom(files, folder, found)
+        found.skipped += _others(sorted(set(rest) - {file.path for file in files}))
+    return found

@@ -1,0 +1,149 @@
+"""The runs that were found, under BIDS names and with sidecars that name nobody."""
+
+import filecmp
+import json
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..dataset.loose import source_of
+from ..dataset.protocol import ASSUMED_TR, INTAKE_WARNINGS
+from ..dataset.text import require_content
+from ..errors import InputError
+from .series import Series
+from .sorting import Scan
+
+USUAL_TR = 2.0
+_PERSONAL = r"patient(?!position)|physician|operator|accession|uid$|comments|procedurestep|studyid|studydescription"
+_NO_TR = (
+    "tells no TR, so {tr:g} s is assumed. tSNR and thermal noise do not depend on that; frequencies and "
+    "lengths of time do, and no plan is made. Give --tr-s."
+)
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user said of loose files, by flag. Times are seconds."""
+
+    tr: float | None = None
+    echo_times: tuple[float, ...] = ()
+    flip: float | None = None
+    events: Path | None = None
+    physio: tuple[Path, ...] = ()
+    noise: Path | None = None
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return {"RepetitionTime": self.tr, "FlipAngle": self.flip}
+
+
+def link(source: Path, target: Path) -> None:
+    """A copy will do where the file system has no links."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.symlink_to(source.absolute())
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+class Staging:
+    """A dataset in ``root``. A file that is there already stays untouched, so that work is resumed."""
+
+    def __init__(self, root: Path, scratch: Path) -> None:
+        self.root, self.scratch, self.written = root, scratch, set[Path]()
+
+    def put(self, source: Path, name: str) -> None:
+        """What lies in the scratch folder is moved, and the user's own files are linked."""
+        folders = [part for part in name.split("_") if part.startswith(("sub-", "ses-"))]
+        target = self.root.joinpath(*folders, "func", name)
+        self.written.add(target)
+        if target.exists() and (
+            target.samefile(source) or filecmp.cmp(source, target, shallow=False)
+        ):
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.unlink(missing_ok=True)
+        if source.is_relative_to(self.scratch):
+            source.replace(target)
+        else:
+            link(source, target)
+
+    def put_json(self, fields: dict[str, Any], name: str) -> None:
+        (path := self.scratch / "sidecar.json").write_text(json.dumps(fields, indent=2))
+        self.put(path, name)
+
+    def close(self) -> None:
+        """Remove what an earlier call alone put there."""
+        for path in set(self.root.glob("sub-*/**/func/*")) - self.written:
+            path.unlink()
+
+
+def _sidecar(series: Series, echo: int, given: Given, alone: bool) -> dict[str, Any]:
+    """Flags fill what a sidecar lacks. For a run that is ``alone``, they also override it."""
+    own = {
+        key: series.origin.scrubbed(value) if isinstance(value, str) else value
+        for key, value in series.sidecar.items()
+        if not re.search(_PERSONAL, key, re.I) and value is not None
+    }
+    flags = given.fields | {"EchoTime": given.echo_times[echo] if given.echo_times else None}
+    flags = {key: value for key, value in flags.items() if value}
+    hints = {
+        k: v
+        for k, v in series.header.items()
+        if not any(k.lower() == key.strip().lower() for key in own)
+    }
+    if "VolumeTiming" in own:
+        hints.pop("RepetitionTime", None)
+    fields, warnings = hints | flags | own | (flags if alone else {}), list(series.warnings)
+    if not {"repetitiontime", "volumetiming"} & {key.strip().lower() for key in fields}:
+        if given.events or given.physio:
+            raise InputError(
+                series.label, "it tells no TR, which events and recordings need", "Give --tr-s"
+            )
+        fields |= {"RepetitionTime": USUAL_TR, ASSUMED_TR: True}
+        warnings.append(f"{series.label} {_NO_TR.format(tr=USUAL_TR)}")
+    return fields | {INTAKE_WARNINGS: warnings}
+
+
+def _ending(path: Path, kind: str) -> str:
+    return f".{kind}" + ".gz" * (path.suffix.lower() == ".gz")
+
+
+def _put_companions(stage: Staging, name: str, first: Series, given: Given) -> None:
+    if first.starts_late:
+        if given.events or given.physio:
+            cause = "its first volumes are missing, so events and recordings would be out of step"
+            raise InputError(first.label, cause, "Export the whole series again")
+        return
+    if events := given.events or first.events:
+        require_content(events)
+        stage.put(events, f"{name}_events.tsv")
+    for number, path in enumerate(given.physio or first.recordings, 1):
+        require_content(path)
+        for sidecar in source_of(path.absolute()).sidecars[-1:]:
+            stage.put(sidecar, f"{name}_recording-{number}_physio.json")
+        stage.put(path, f"{name}_recording-{number}_physio{_ending(path, 'tsv')}")
+
+
+def put_scan(stage: Staging, name: str, scan: Scan, given: Given, alone: bool) -> None:
+    if given.echo_times and len(given.echo_times) != len(scan.echoes):
+        cause = f"it has {len(given.echo_times)} values, and {scan.first.label} has {len(scan.echoes)} echoes"
+        raise InputError("--te-ms", cause, "Give one for each echo")
+    for index, series in enumerate(scan.echoes):
+        stem = name + f"_echo-{index + 1}" * (len(scan.echoes) > 1)
+        fields = _sidecar(series, index, given, alone)
+        timed = ASSUMED_TR not in fields
+        stage.put(series.image, f"{stem}_bold{_ending(series.image, 'nii')}")
+        stage.put_json(fields, f"{stem}_bold.json")
+        if series.sigma0:
+            stage.put(series.sigma0, f"{stem}_sigma0.nii")
+        for suffix, others in (("bold", scan.phases), ("noRF", scan.noise)):
+            for other in (other for other in others if other.echo == series.echo):
+                stage.put(
+                    other.image,
+                    f"{stem}{'_part-phase' * other.phase}_{suffix}{_ending(other.image, 'nii')}",
+                )
+    if timed:
+        _put_companions(stage, name, scan.first, given)
