@@ -103,7 +103,7 @@ class Reconstructor:
 
         repetitions = (coil_images(np.array(numbers)) for numbers in images)
         return snr_units.reconstruct(
-            repetitions, self.covariance, self.noise and self.noise.n_inverted
+            repetitions, self.covariance, self.noise.n_inverted if self.noise else None
         )
 
     def _unfolded(self, images: list[list[int]], maps: Array, whitening: Array) -> SnrImages:

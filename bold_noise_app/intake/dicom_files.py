@@ -69,7 +69,7 @@ def read_dicom(path: Path) -> DicomFile | None:
             if start[128:] != b"DICM" and start[:2] not in (b"\x02\0", b"\x08\0"):
                 return None
             file.seek(0)
-            header = pydicom.dcmread(file, stop_before_pixels=True, force=True, specific_tags=_TAGS)  # type: ignore[arg-type]
+            header = pydicom.dcmread(file, stop_before_pixels=True, force=True, specific_tags=_TAGS)
             return _described(path, header, path.stat().st_size - file.tell())
     except Exception:  # pydicom has no one error for a damaged file.
         return None

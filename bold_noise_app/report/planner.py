@@ -113,6 +113,8 @@ def _uncertain(pilot: Pilot) -> dict[str, Any]:
         "t1": pilot.t1,
         "averaging": pilot.averaging,
         "delta": delta,
+        "memory": pilot.memory,
+        "memories": pilot.smoothing.memory,
     }
 
 

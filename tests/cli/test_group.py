@@ -125,7 +125,7 @@ def test_derivatives_alone_will_do_and_filters_apply(study, tmp_path):
 @pytest.mark.parametrize("name", ["one-slice", "three-echo"])
 def test_real_runs_that_tell_little_make_a_group(real_data, real_output, name):
     out = analyse(real_data / name, real_output(name).root, level="group")
-    assert "no run measured noise at several echo times" in out.text("group.html")
+    assert "One three-echo run would tell" in out.text("group.html")
 
 
 def errors_of(folder):

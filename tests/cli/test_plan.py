@@ -80,7 +80,7 @@ def test_the_pilot_itself_is_given_back(plan, pilot):
         [1000 * best.ci_low, 1000 * best.ci_high], abs=1
     )
     assert not result["warnings"]
-    assert "you would keep" in pilot.text()
+    assert "Five minutes of task and rest detect" in pilot.text()
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,8 @@ def test_a_real_run_in_larger_voxels_is_predicted(
             "--roi",
             roi,
             "--voxel-mm",
-            *nib.affines.voxel_sizes(affine),
+            *nib.affines.voxel_sizes(affine)[:2],
+            real_output(name).summary()["encoding"]["voxel_mm"][2],
             "--readout-ratio",
             0.25,
         )
@@ -212,8 +213,15 @@ def test_the_sliders_give_pythons_numbers(plan, pilot, page, tmp_path, start):
         plan(*flags, "--html", path := tmp_path / "plan.html")
     page.goto(path.as_uri())
     sliders = {"te": "--te-ms", "voxel": "--voxel-mm", "flip": "--flip-deg", "volumes": "--volumes"}
+    sliders |= {"tr": "--tr-s", "multiband": "--multiband", "smoothing": "--smoothing-mm"}
     seen = set()
-    for key, times in [("ArrowLeft", 7), ("ArrowRight", 19), ("Home", 1), ("End", 1)]:
+    for key, times in [
+        ("ArrowRight", 2),
+        ("ArrowLeft", 7),
+        ("ArrowRight", 19),
+        ("Home", 1),
+        ("End", 1),
+    ]:
         for name in sliders:
             for _ in range(times):
                 page.press(f"input[name={name}]", key)
@@ -231,9 +239,13 @@ def test_the_sliders_give_pythons_numbers(plan, pilot, page, tmp_path, start):
         del shown["minutes"]
         result["cnr"] = result["cnr"] or result["tsnr"] * result["effect_percent"] / 100
         assert shown == {name: figure(result[name]) for name in shown}
+        low, high = map(figure, result["intervals"].get("tsnr", (1, 1)))
+        assert page.inner_text("tr:has(output[name=tsnr]) .note") == f"{low} to {high}" * (
+            low != high
+        )
         assert page.is_visible(".planner .warning") == bool(result["warnings"])
         seen.add(shown["tsnr"])
-    assert len(seen) == 4
+    assert len(seen) == 5
 
 
 def test_the_workflow_fits_the_readouts_curve(tmp_path):
@@ -269,8 +281,10 @@ def test_advice_that_a_user_could_miss(plan, real_output):
     flags = ("--from", real_output("siemens-plain").root)
     result = plan(*flags, "--tr-s", 0.5, "--t1-ms", 1000, "--readout-ms", 100, "--block-s", 2)
     assert result["best_flip_deg"] == pytest.approx(np.degrees(np.arccos(np.exp(-0.5))))
-    assert "Give --readout-ratio" in result["warnings"][0]
-    assert "Blocks under 10 s" in result["warnings"][1]
+    own = real_output("siemens-plain").summary()["readout"]["duration"]
+    assert result["readout_ratio"] == pytest.approx(0.1 / own)
+    assert "Blocks under 10 s" in result["warnings"][0]
+    assert "TR of 0.5 s cannot be reached" in result["warnings"][-1]
 
 
 def test_runs_that_support_k_shape_the_prediction(plan, tmp_path):
@@ -306,6 +320,7 @@ def test_runs_that_support_k_shape_the_prediction(plan, tmp_path):
             "--flip-deg": st.sampled_from([0.1, 179]),
             "--tr-s": st.sampled_from([0.01, 40]),
             "--volumes": st.sampled_from([1, 100]),
+            "--multiband": st.sampled_from([1, 32]),
             "--trajectory": st.sampled_from(["epi", "spiral-in-in"]),
         },
     )

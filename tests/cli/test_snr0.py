@@ -92,15 +92,21 @@ def test_correlated_channels_dwell_time_and_bandwidth(
     ("flags", "change", "xml", "cause"),
     [
         ((), None, None, "no noise measurement"),
-        (("-C", "-a", "2"), None, None, "accelerated"),
+        (("-C", "-a", "2"), lambda records: records[:33], None, "no calibration lines"),
         (("-C",), None, lambda text: text.replace("cartesian", "spiral"), "spiral"),
-        (("-C",), lambda records: records[:-9], None, "undersampled"),
+        (("-C",), lambda records: records[:20], None, "undersampled"),
     ],
 )
 def test_refusals_name_the_cause(generate, capsys, flags, change, xml, cause):
     edit(path := generate(*flags), change or (lambda r: r), xml or (lambda t: t))
     assert main([str(path), str(path.parent / "out")]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", [("-a", "2"), ("-a", "2", "-w", "24"), ("-a", "3", "-w", "24")])
+def test_the_generators_accelerated_files(generate, flags, within):
+    ratio, _, _ = agreement(generate("-r", "20", "-C", "-n", "0.005", *flags))
+    within("snr0 / tsnr", ratio, 1, rel=0.05)
 
 
 def test_another_kind_of_file(tmp_path, capsys):
