@@ -12,7 +12,7 @@ from ..dataset.raw import RawScan
 from ..dataset.raw_header import sample_positions
 from ..errors import CannotTell, InputError
 from ..measure import snr_units
-from ..measure.epi import Gridder, ghost_phase, line_transform, without_ghost
+from ..measure.epi import Gridder, ghost_phase, line_transform, remaining_phase, without_ghost
 from ..measure.sense import Unfolding, sensitivities
 from ..measure.snr_units import SnrImages
 
@@ -95,13 +95,34 @@ class Reconstructor:
         phase = ghost_phase(self._gridded(navigators), backwards[navigators])
         return without_ghost(profiles, backwards[numbers], phase)
 
+    def _remaining_phase(self, numbers: Array) -> Array:
+        """From one image, and then held, so that it adds no noise over time."""
+        backwards, phase = self.scan.backwards[numbers], np.zeros(self.scan.image_shape[0])
+        if not (backwards[1:] != backwards[:-1]).all():
+            return phase
+        profiles, transform = (
+            self.profiles(numbers),
+            line_transform(self.scan.steps[numbers], self.scan.n_lines),
+        )
+        for _ in range(2):
+            mended = without_ghost(profiles, backwards, phase)
+            halves = (
+                np.tensordot(mended[own], transform[:, own], (0, 1))
+                for own in (~backwards, backwards)
+            )
+            phase = phase + remaining_phase(*halves)
+        return phase
+
     def _fully_sampled(self, images: list[list[int]]) -> SnrImages:
-        def coil_images(numbers: Array) -> Array:
+        phase = self._remaining_phase(np.array(images[0]))
+
+        def channel_images(numbers: Array) -> Array:
             transform = line_transform(self.scan.steps[numbers], self.scan.n_lines)[self.rows]
             unit_gain = np.float32(self.scan.n_lines / numbers.size) ** 0.5
-            return np.tensordot(self.profiles(numbers), unit_gain * transform, (0, 1))
+            profiles = without_ghost(self.profiles(numbers), self.scan.backwards[numbers], phase)
+            return np.tensordot(profiles, unit_gain * transform, (0, 1))
 
-        repetitions = (coil_images(np.array(numbers)) for numbers in images)
+        repetitions = (channel_images(np.array(numbers)) for numbers in images)
         return snr_units.reconstruct(
             repetitions, self.covariance, self.noise.n_inverted if self.noise else None
         )
@@ -152,7 +173,7 @@ def stacked(slices: list[SnrImages], name: str) -> Array:
 def cautions(scan: RawScan, noise: ChannelNoise | None) -> list[str]:
     said, first = list(scan.notes), scan.lines[0][0]
     if scan.backwards[first].any() and not scan.navigators(first).size:
-        said.append("The EPI has no navigators, so its ghost was not corrected.")
+        said.append("The EPI has no navigators, so look at its ghost.")
     if noise and (noise.error > OTHER_DWELL_DOUBT or len(scan.noise) == 1):
         why = f"{noise.n_samples} samples a channel" + ", at another dwell time" * (
             noise.dwell_ratio != 1

@@ -64,7 +64,13 @@ def _converted(files: list[DicomFile], folder: Path) -> tuple[list[Series], list
         sidecar = (
             read_json(image.with_suffix(".json")) if image.with_suffix(".json").exists() else {}
         )
-        series = Series(image, sidecar, first.title, first.origin, first.number)
+        series = Series(
+            image,
+            sidecar,
+            first.title or str(sidecar.get("ProtocolName", "")),
+            first.origin,
+            first.number,
+        )
         series.echo, series.phase = int(sidecar.get("EchoNumber", 1)), image.stem.endswith("_ph")
         if len(stretch) < begun:
             series.starts_late = stretch.start > 0

@@ -1,8 +1,12 @@
 """From readouts to profiles across the image, with what that does to the noise."""
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
+
+OBJECT, LEAST_GHOST, STIFFNESS = 0.3, 0.03, 0.01
+"""The object's brightness; the share of its ghost that must lie free; what holds back the slope."""
 
 
 class Gridder:
@@ -61,3 +65,23 @@ def line_transform(steps: Array, n_lines: int) -> Array:
     return (np.exp(2j * np.pi * np.outer(places, steps - n_lines // 2)) / np.sqrt(n_lines)).astype(
         np.complex64
     )
+
+
+def remaining_phase(forward: Array, backward: Array) -> Array:
+    """The straight line of phase that best cancels the ghost where it falls outside the object.
+
+    The arguments are the (channel, x, y) images of the forward and of the reversed lines alone.
+    Navigators are read before eddy currents have settled, and so leave a part of the phase.
+    """
+    image = np.linalg.norm(forward + backward, axis=0)
+    inside = ndimage.binary_fill_holes(image > OBJECT * np.percentile(image, 98))
+    ghost = np.roll(inside, image.shape[1] // 2, axis=1) & ~ndimage.binary_dilation(
+        inside, iterations=2
+    )
+    product = -((forward * backward.conj()).sum(axis=0) * ghost).sum(axis=1)
+    if ghost.sum() < LEAST_GHOST * inside.sum() or not product.any():
+        return np.zeros(len(image))
+    terms = np.transpose([np.ones(len(image)), np.linspace(-1, 1, len(image))])
+    weighted = terms.T * np.abs(product) / np.abs(product).sum()
+    normal = weighted @ terms + np.diag([0, STIFFNESS])
+    return terms @ np.linalg.solve(normal, weighted @ np.angle(product))

@@ -10,12 +10,11 @@ from scipy import fft
 
 from ..arrays import Array
 from .epi import line_transform
-from .snr_units import coil_images
 
 KERNEL, CALIBRATION = 6, 32
 """Widths in k-space: of the patches, and the most of its middle that is used."""
-FAINTEST, IN_THE_OBJECT, ROUNDS = 0.002, 0.8, 12
-"""A singular value over the largest that still counts; an eigenvalue; the power method's rounds."""
+FAINTEST, IN_THE_OBJECT = 0.002, 0.7
+"""A singular value over the largest that still counts, and an eigenvalue."""
 
 
 def _middle(kspace: Array) -> Array:
@@ -58,19 +57,10 @@ def sensitivities(profiles: Array, n_lines: int) -> Array:
         line_transform(np.arange(1 - width, width) + n // 2, n) * n**0.5 for n in shape
     )
     projector = _projector(block, width) @ along.T
-    padding = [(0, 0), *((0, n - own) for n, own in zip(shape, block.shape[1:], strict=True))]
-    maps = np.ascontiguousarray(coil_images(np.pad(block, padding), shape).transpose(1, 2, 0))
+    maps = np.zeros((*shape, len(block)), np.complex64)
     for x, wave in enumerate(across):
-        operator, vectors = (
-            np.einsum("cdky,k->ycd", projector, wave, optimize=True),
-            maps[x][..., None],
-        )
-        for _ in range(ROUNDS):
-            vectors = operator @ (
-                vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-30)
-            )
-        size = np.linalg.norm(vectors, axis=1)
-        maps[x] = vectors[..., 0] / (size + 1e-30) * (size > IN_THE_OBJECT)
+        values, vectors = np.linalg.eigh(np.einsum("cdky,k->ycd", projector, wave, optimize=True))
+        maps[x] = vectors[..., -1] * (values[:, -1:] > IN_THE_OBJECT)
     # Every pixel's phase is free. A smooth one keeps the image from ringing.
     reference = np.linalg.svd(block.reshape(len(block), -1), full_matrices=False)[0][:, 0]
     return maps * np.exp(-1j * np.angle(maps @ reference.conj()))[..., None].astype(np.complex64)

@@ -53,8 +53,8 @@ def test_dicom_gives_the_tables_of_the_bids_run(real_data, real_output, tmp_path
         ImageComments="Jane",
     )
     archive = shutil.make_archive(tmp_path / "Doe", "zip", folder)
-    assert main([archive, str(tmp_path / "out")]) == 0
     out, known = Output(tmp_path / "out"), real_output("two-protocols")
+    assert main([archive, str(tmp_path / "out")]) == 0
     pd.testing.assert_frame_equal(
         out.noise("sub-01_task-rest_run-13"), known.noise("*coarse"), rtol=1e-5
     )

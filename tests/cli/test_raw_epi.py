@@ -5,6 +5,7 @@ import json
 import nibabel as nib
 import numpy as np
 import pytest
+import twixtools
 from harness import analyse
 from ismrmrd import xsd
 from raw_scans import Raw, epi_header, readout, write_groups
@@ -107,8 +108,35 @@ def test_a_scan_that_was_stopped_is_used_as_far_as_it_is_whole(tmp_path, capsys)
     assert "the first 4 are used" in capsys.readouterr().err
 
 
+def ghost(image):
+    """Over the object's brightness, with the noise floor in it."""
+    inside = ndimage.binary_fill_holes(image > 0.3 * np.percentile(image, 98))
+    free = np.roll(inside, image.shape[1] // 2, axis=1) & ~ndimage.binary_dilation(
+        inside, iterations=3
+    )
+    return image[free].mean() / image[inside].mean()
+
+
+def by_twixtools(measurement):
+    """Its regridding, and the navigators' slope of phase for each direction."""
+
+    def transformed(values, axis):
+        return np.fft.fftshift(np.fft.ifft(np.fft.ifftshift(values, axis), axis=axis), axis)
+
+    def profiles(array):
+        array.flags["remove_os"] = array.flags["regrid"] = array.flags["skip_empty_lead"] = True
+        array.flags["average"]["Seg"] = False
+        return transformed(array[:].squeeze(), -1)
+
+    lines, navigators = (
+        profiles(twixtools.map_twix(measurement)[name]) for name in ("image", "phasecorr")
+    )
+    slopes = np.angle((navigators[..., 1:] * navigators[..., :-1].conj()).sum(axis=(1, 2)))
+    lines = lines * np.exp(-1j * np.outer(slopes, np.arange(80) - 40))[:, None, None]
+    return np.linalg.norm(transformed(lines.sum(axis=0), 0), axis=1).T
+
+
 def test_real_epi_has_little_ghost(real_data, tmp_path, within):
-    import twixtools
 
     measurement = twixtools.read_twix(str(real_data / "raw-epi" / "epi.dat"), verbose=False)[-1]
     lines = [block for block in measurement["mdb"] if not block.is_flag_set("ACQEND")]
@@ -137,10 +165,12 @@ def test_real_epi_has_little_ghost(real_data, tmp_path, within):
         header,
         {"dataset": [readout(edge, 3.1, "NOISE_MEASUREMENT"), *readouts]},
     )
-    image = maps_of(path)["magnitude"][..., 0]
-    inside = ndimage.binary_fill_holes(image > 0.3 * np.percentile(image, 98))
-    ghost = np.roll(inside, 40, axis=1) & ~ndimage.binary_dilation(inside, iterations=3)
-    within("ghost", image[ghost].mean() / image[inside].mean(), 0, abs=0.05)
+    within(
+        "ghost over twixtools'",
+        ghost(maps_of(path)["magnitude"][..., 0]) / ghost(by_twixtools(measurement)),
+        0.8,
+        abs=0.2,
+    )
 
 
 def test_raw_data_become_a_run_with_its_own_sigma0(tmp_path):

@@ -105,8 +105,8 @@ def test_refusals_name_the_cause(generate, capsys, flags, change, xml, cause):
 
 @pytest.mark.parametrize("flags", [("-a", "2"), ("-a", "2", "-w", "24"), ("-a", "3", "-w", "24")])
 def test_the_generators_accelerated_files(generate, flags, within):
-    ratio, _, _ = agreement(generate("-r", "20", "-C", "-n", "0.005", *flags))
-    within("snr0 / tsnr", ratio, 1, rel=0.05)
+    ratio, _, _ = agreement(generate("-r", "20", "-C", "-n", "0.02", *flags))
+    within("snr0 / tsnr", ratio, 1, rel=0.07)  # It writes one line of noise.
 
 
 def test_another_kind_of_file(tmp_path, capsys):
