@@ -9,8 +9,10 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 from harness import RUN, TINY
 
+from bold_noise_app import __version__
 from bold_noise_app.cli import main, plan, snr0
 from bold_noise_app.cli.parser import build_parser
 from bold_noise_app.derivatives import columns
@@ -34,6 +36,9 @@ def commands(text, language):
 def test_shell_examples(page, tmp_path, monkeypatch, require):
     monkeypatch.chdir(tmp_path)
     write_run(tmp_path / "bids", RUN, TINY)
+    (pilot := tmp_path / "pilot").mkdir()
+    for path in (tmp_path / "bids").rglob("*_bold.*"):
+        shutil.copy(path, pilot / f"scan{''.join(path.suffixes)}")
     for name, *arguments in commands(page.read_text(), "sh"):
         if name in COMMANDS:
             assert COMMANDS[name](arguments) == 0, arguments
@@ -57,6 +62,10 @@ def test_the_graph_is_the_workflows_own():
     assert stages - {"kellman"} == set(re.findall(r"[a-z]+", drawn)) - {"flowchart"}
 
 
+def test_the_citation_has_todays_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+
+
 def test_python_examples():
     result = doctest.testfile(str(ROOT / "docs" / "python-api.md"), module_relative=False)
     assert result.attempted > 10
@@ -70,6 +79,7 @@ def test_every_flag_and_column_is_in_the_manual():
                 f"`{flag}" in MANUAL for flag in action.option_strings
             )
     names = columns.NOISE | columns.MODELS | columns.GROUP | columns.SUMMARY | columns.MAPS
+    names |= columns.SMOOTHING | columns.RANKING
     assert [name for name in names if f"`{name}`" not in MANUAL] == []
 
 

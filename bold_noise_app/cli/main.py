@@ -1,10 +1,12 @@
 """``bold-noise INPUT OUTPUT_DIR [participant|group]``."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,6 +81,17 @@ def _check_labels(args: argparse.Namespace) -> None:
             )
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Looking for garbage among libraries takes a sixth of the time of their import."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _print_verdicts(runs: Sequence["Run"], output_dir: Path, failed: set[str]) -> None:
     from ..derivatives.run import RunRecord
     from ..report.words import one_line
@@ -89,10 +102,13 @@ def _print_verdicts(runs: Sequence["Run"], output_dir: Path, failed: set[str]) -
 
 
 def _participant(args: argparse.Namespace, root: Path) -> int:
-    from ..dataset.layout import Selection, find_runs
-    from ..products.options import RegressionOptions
-    from ..workflows.execute import analyse
-    from ..workflows.settings import Settings
+    with _without_collection():
+        import bids.layout  # noqa: F401
+
+        from ..dataset.layout import Selection, find_runs
+        from ..products.options import RegressionOptions
+        from ..workflows.execute import analyse
+        from ..workflows.settings import Settings
 
     logging.getLogger("nipype").setLevel(
         level := logging.INFO if args.verbose > 1 else logging.CRITICAL

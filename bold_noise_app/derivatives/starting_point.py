@@ -14,7 +14,7 @@ from ..models import published
 from ..models.encoding import Console
 from ..models.moments import Estimate
 from ..models.noise import NoiseModel, lam_between, tsnr
-from ..models.pilot import AVERAGING_DOUBT, UNKNOWN, Pilot, Protocol
+from ..models.pilot import AVERAGING_DOUBT, T1_DOUBT, UNKNOWN, Pilot, Protocol
 from ..models.plan import Plan
 from ..models.power import MOST_MEMORY as MOST_MEMORY
 from ..models.power import persistence
@@ -276,4 +276,6 @@ def own_plan(participant: Participant, run: RunRecord) -> Plan:
     """Five minutes of a run as it was acquired, and as the user smooths it."""
     wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
     volumes = round(FIVE_MINUTES / run.lead()["repetition_time"])
-    return Plan(read_pilot(participant, run), wanted, volumes=volumes, console=Console())
+    pilot = read_pilot(participant, run)
+    pilot = pilot.doubting(t1=(pilot.t1 / T1_DOUBT, pilot.t1 * T1_DOUBT))
+    return Plan(pilot, wanted, volumes=volumes, console=Console())

@@ -1,7 +1,9 @@
 """What all interfaces share: the product for the next stage, and what becomes of an error."""
 
+import ctypes
 import pickle
 import traceback
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +34,12 @@ def load(path: Path | str) -> Any:
 def _save(path: Path, product: Any) -> None:
     with path.open("wb") as file:
         pickle.dump(product, file, protocol=5)
+
+
+def _give_back_memory() -> None:
+    """glibc keeps what was freed, so each idle worker would hold the peak of its last stage."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def stamps(paths: list[Path]) -> list[tuple[str, int, int]]:
@@ -137,4 +145,5 @@ class Stage(SimpleInterface):
             path = folder / FAILURE
             _save(path, Failure(subject, explain(error, subject), traceback.format_exc()))
         self._results["product"] = str(path)
+        _give_back_memory()
         return runtime

@@ -256,10 +256,10 @@ def estimate_motion(
             return track[1:]
 
         chunks = [own[i : i + CHUNK] for i in range(0, own.size, CHUNK)]
-        found, residuals = zip(
-            *chain.from_iterable(in_threads(follow, chunks, threads)), strict=True
-        )
-        poses[own] = target.refined(np.array(found), np.array(residuals), own.size == n)
+        found, residuals = poses[own], np.empty((own.size, target.values.size), np.float32)
+        for i, fitted in enumerate(chain.from_iterable(in_threads(follow, chunks, threads))):
+            found[i], residuals[i] = fitted
+        poses[own] = target.refined(found, residuals, own.size == n)
         pairs = [(t, u) for t in own for u in (t - 1, t + 1) if 0 <= u < n and placed[u]]
         if pairs:
             poses[own] = poses[own] @ _median(

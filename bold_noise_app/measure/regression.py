@@ -17,6 +17,8 @@ MIN_DOF = 8
 """With fewer degrees of freedom, an SD is off by more than a quarter."""
 BLOCKS = 10
 """The stretches of time that a jackknife leaves out in turn."""
+_STRETCH = 256
+"""Volumes that are copied at once, so that a long slice is held only once."""
 _LAGS = 3
 """Of the autocorrelation that slow regressors take, nearly all lies within this many volumes."""
 
@@ -116,6 +118,14 @@ def _power(courses: Array) -> Array:
     return np.einsum("etv,etv->ev", courses, courses)
 
 
+def _squares_2x2(planes: Array) -> Array:
+    """Of the sums of four neighbours in (echo, volume, y, x) images, as (echo, x, y)."""
+    planes = planes[..., : planes.shape[2] // 2 * 2, : planes.shape[3] // 2 * 2]
+    planes = planes[:, :, ::2] + planes[:, :, 1::2]
+    planes = planes[..., ::2] + planes[..., 1::2]
+    return np.einsum("etyx,etyx->exy", planes, planes)
+
+
 def _lag_products(basis: Array, lag: int) -> float:
     return float((basis[lag:] * basis[:-lag]).sum())
 
@@ -195,10 +205,14 @@ def regress(
     coarse = np.full((len(echoes), nx // 2, ny // 2, nz), np.nan, np.float32)
     position = np.cumsum(support).reshape(support.shape) - 1
     by_slice = design.left_out is not None or any(b.ndim == 3 for b in design.regressors.values())
+    stretches = [slice(start, start + _STRETCH) for start in range(0, n, _STRETCH)]
     common = design.basis(0), design.basis(0, without=BODY)[0]
 
     def one_slice(z: int) -> dict[str, Array]:
-        courses = np.stack([np.asarray(e[:, :, z, :], np.float32).T.reshape(n, -1) for e in echoes])
+        courses = np.empty((len(echoes), n, nx * ny), np.float32)
+        for i, echo in enumerate(echoes):
+            for times in stretches:
+                courses[i, times] = np.asarray(echo[:, :, z, times]).T.reshape(-1, nx * ny)
         kept = design.kept(z)
         courses[:, ~kept] = 0
         level = (courses.sum(axis=1, dtype=np.float64) / kept.sum()).astype(np.float32)
@@ -212,13 +226,14 @@ def regress(
         chosen = np.flatnonzero(support[..., z].T)
         basis32 = basis.astype(np.float32)
         weights = basis32.T @ courses
-        courses -= basis32 @ weights
+        squares = np.zeros((len(echoes), nx // 2, ny // 2), np.float32)
+        for times in stretches:
+            courses[:, times] -= basis32[times] @ weights
+            squares += _squares_2x2(courses[:, times].reshape(len(echoes), -1, ny, nx))
         variance[..., z] = (_power(courses) / dof).reshape(-1, ny, nx).swapaxes(1, 2)
-        planes = courses.reshape(-1, n, ny, nx)[..., : ny // 2 * 2, : nx // 2 * 2]
-        planes = planes[:, :, ::2] + planes[:, :, 1::2]
-        planes = planes[..., ::2] + planes[..., 1::2]
-        coarse[..., z] = np.einsum("etyx,etyx->exy", planes, planes) / (16 * dof)
+        coarse[..., z] = squares / (16 * dof)
         residual, weights = courses.take(chosen, axis=2), weights.take(chosen, axis=2)
+        del courses
         result = _describe(residual, weights, basis, causes, plain * kept[:, None], kept)
         if n >= 2 * BLOCKS:
             counted = slice(None) if kept.all() else kept

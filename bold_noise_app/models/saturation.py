@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from ..arrays import Array
 from ..errors import CannotTell
@@ -37,6 +37,8 @@ class SaturationFit:
 
 def _fit(model: str, snr0: Array, tsnr: Array, errors: Array) -> dict[str, Estimate]:
     """Unweighted least squares, as in the paper. A parameter that is squared is fitted so."""
+    from scipy import optimize  # Slow to import, and one run alone needs no fit.
+
     power = 1 if model == "triantafyllou" else 2
     scale = tsnr.max()
 
