@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint accuracy benchmark pins descriptor clean
+.PHONY: demo test lint accuracy figures benchmark pins descriptor clean
 
 demo: .venv/installed
 	$(BIN)/bold-noise-demo demo
@@ -20,6 +20,9 @@ lint: .venv/installed-test
 
 accuracy: .venv/installed-test
 	$(PYTEST) -q -m accuracy --accuracy
+
+figures: .venv/installed-test
+	$(PYTEST) -q --accuracy
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python benchmarks/speed.py --large

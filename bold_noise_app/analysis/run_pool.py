@@ -12,7 +12,9 @@ from ..dataset.protocol import Protocol, read_protocol
 from ..dataset.runs import Run
 from ..errors import InputError
 from ..models.moments import Moments
+from ..models.planned import accelerated_alike
 from ..products.measured import Measured
+from .console_settings import read_encoding
 from .voxel_moments import VoxelMoments, region_moments, voxel_moments
 
 SAME_GAIN = 1.1
@@ -121,6 +123,15 @@ class Pool:
         return [group.of_voxels(echoes, where) for group, echoes in chosen if where.any()], where
 
 
+def _other_protocols(one: Measured, other: Measured) -> bool:
+    """Whether the two differ in so much that nobody meant them to be pooled."""
+    a, b = (
+        read_encoding(r.acquired.protocol.metadata, r.acquired.grid, r.acquired.tr)
+        for r in (one, other)
+    )
+    return not (np.allclose(a.voxel_mm, b.voxel_mm, rtol=0.02) and accelerated_alike(a, b))
+
+
 def pools(runs: list[Measured]) -> list[Pool]:
     """Sort a company into pools, and tell each run what it was kept from, and why."""
     clusters: list[list[Measured]] = []
@@ -133,12 +144,12 @@ def pools(runs: list[Measured]) -> list[Pool]:
             for a in first
             for b in second
             if _settings(a.acquired.protocol) != _settings(b.acquired.protocol)
-            and np.allclose(a.acquired.grid.voxel_mm, b.acquired.grid.voxel_mm, rtol=0.02)
         ]
         for a, b in pairs:
             if obstacle := _obstacle(a, b):
                 for run in (a, b):
-                    run.acquired.warnings.append(
+                    said = run.regressors.notes if _other_protocols(a, b) else run.acquired.warnings
+                    said.append(
                         f"{a.name} and {b.name} differ in echo time or flip angle, but are not pooled: {obstacle}."
                     )
                 break

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from bold_noise_app.cli.demo import main
 
 
@@ -22,6 +24,7 @@ def test_the_demo_is_near_the_truth_and_its_report_works_offline(tmp_path, capsy
     assert page.evaluate("document.documentElement.scrollWidth") <= 420
 
 
+@pytest.mark.accuracy
 def test_the_experiment_of_krueger_and_glover(tmp_path, capsys):
     assert main([str(tmp_path), "--protocol", "krueger"]) == 0
     errors = re.findall(r" ([+-][\d.]+)% ", capsys.readouterr().out)

@@ -119,7 +119,9 @@ def test_a_full_disk_is_named_and_the_next_try_succeeds(tmp_path, limit):
     ("arguments", "message"),
     [
         (["empty", "out"], "add `-v /path/to/bids:"),
-        (["bids/sub-01", "out"], "top folder"),
+        (["notes", "out"], "top folder"),
+        (["pilot.nii", "out"], "no such file"),
+        (["bids", "out", "--tr-s", "2"], "describes loose files"),
         (["bids", "bids/out"], "inside the input"),
         (["bids", "out", "--participant_label", "sub-09"], "no participant 09"),
         (["bids", "out", "--rois", "none.nii"], "no such file"),
@@ -133,6 +135,8 @@ def test_a_full_disk_is_named_and_the_next_try_succeeds(tmp_path, limit):
 def test_a_wrong_call(tmp_path, monkeypatch, capsys, arguments, message):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "empty").mkdir()
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes" / "pilot.txt").write_text("no image")
     write_run(tmp_path / "bids", RUN, replace(TINY, n_volumes=3))
     analyse(*arguments, status=2)
     assert message in capsys.readouterr().err

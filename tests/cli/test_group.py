@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from bids import BIDSLayout
-from harness import TINY, analyse, edit_json, read_tsv
+from harness import RUN, TINY, analyse, edit_json, read_tsv
 from scipy import stats
 
 from bold_noise_app.simulate.bids import write_run
@@ -145,8 +145,19 @@ def test_the_official_validator_passes_and_needs_each_ignored_name(study, tmp_pa
     (out / ".bidsignore").unlink()
     unknown = {issue["location"] for issue in errors_of(out) if issue["code"] == "NOT_INCLUDED"}
     ignored = [{f"/{p.relative_to(out)}" for p in out.rglob(pattern)} for pattern in patterns]
-    assert all(ignored)
+    unused = {pattern for pattern, found in zip(patterns, ignored, strict=True) if not found}
+    assert unused <= {"series.*", "*_protocols.*", "*_ranking.*"}
     assert set().union(*ignored) == unknown
+
+
+def test_loose_files_of_two_protocols_give_valid_derivatives(tmp_path):
+    for te in (30, 45):
+        write_run(
+            tmp_path / f"in/te{te}", f"{RUN}_acq-{te}", replace(TINY, echo_times=(te / 1000,))
+        )
+    out = analyse(tmp_path / "in", tmp_path / "out", "--motion", "none")
+    assert all(out.one(name) for name in ("series.tsv", "sub-01_protocols.tsv", "*_ranking.nii.gz"))
+    assert errors_of(out.root) == []
 
 
 def test_pybids_loads_the_derivatives(study):

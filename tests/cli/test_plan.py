@@ -115,6 +115,7 @@ def test_the_pilots_autocorrelation_lengthens_the_scan(plan, pilot):
 
 
 @pytest.mark.parametrize("name", ["philips-task", "siemens-plain"])
+@pytest.mark.accuracy
 def test_a_real_run_in_larger_voxels_is_predicted(
     plan, real_data, real_output, tmp_path, name, within
 ):

@@ -39,7 +39,7 @@ def agreement(path):
     assert main([str(path), str(out := path.parent / "out")]) == 0
     maps = {n: nib.load(out / f"{n}.nii.gz").get_fdata() for n in ("snr0", "snr0_whitened", "tsnr")}
     bright = maps["snr0"] > 20
-    return np.sqrt(np.mean((maps["snr0"] / maps["tsnr"])[bright] ** 2)), maps, bright
+    return np.sqrt(np.mean((maps["snr0"][bright] / maps["tsnr"][bright]) ** 2)), maps, bright
 
 
 def test_the_generators_own_file(generate, within):

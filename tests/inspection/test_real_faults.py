@@ -49,6 +49,7 @@ def test_the_clean_run_is_recovered(faulty, source, fault, within):
     within("SNR0", row["snr0"], clean["snr0"], rel=0.045)
 
 
+@pytest.mark.accuracy
 def test_spiked_slices_are_found(faulty):
     (finding,) = faulty("siemens-plain", "spikes")[1]
     spiked = np.argwhere(np.random.default_rng(0).random((36, 155)) < 0.02)

@@ -53,6 +53,7 @@ def test_one_slice_answers_in_every_run(real_output):
 @pytest.mark.parametrize(
     ("name", "period"), [("philips-task", 37), ("one-slice", 49), ("siemens-plain", 43)]
 )
+@pytest.mark.accuracy
 def test_events_that_never_happened(real_data, tmp_path, name, period, within):
     shutil.copytree(real_data / name, tmp_path / "bids", copy_function=shutil.copyfile)
     for bold in (tmp_path / "bids").rglob("*_bold.nii.gz"):

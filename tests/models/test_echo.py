@@ -54,6 +54,7 @@ def test_three_simultaneous_echoes(tmp_path, within):
     )
 
 
+@pytest.mark.accuracy
 def test_four_alternating_echo_times(tmp_path, within):
     scan = Scan(
         **SLAB,

@@ -92,6 +92,7 @@ def saturation(rng):
 
 
 @pytest.mark.parametrize("experiment", [flips, simultaneous, alternating, saturation])
+@pytest.mark.accuracy
 def test_coverage(experiment, record_property):
     hits = {}
     for seed in range(200):

@@ -82,4 +82,4 @@ def test_flips_in_separate_runs(tmp_path, change, obstacle, within):
         assert obstacle in out.text()
     else:
         within("sigma0", out.row(run="*acq-90").sigma0_flip, truth.sigma0.mean(), rel=0.03)
-        assert "too few or too alike" in out.text()
+        assert "How tSNR levels off" not in out.text()
