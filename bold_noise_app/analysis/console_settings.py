@@ -19,6 +19,12 @@ def _thickness(metadata: Metadata, spacing: float) -> float:
     return stated if 0.1 * spacing < stated < 0.995 * spacing else spacing
 
 
+def _across_slices(metadata: Metadata) -> float:
+    """The acceleration, under its name in BIDS or in older releases of dcm2niix."""
+    keys = ("ParallelReductionFactorOutOfPlane", "ParallelReductionOutOfPlane")
+    return next(filter(None, map(metadata.hint, keys)), 1.0)
+
+
 def _excitations(metadata: Metadata, n_slices: int, tr: float) -> float:
     kind, interval = (
         metadata.text("MRAcquisitionType").upper(),
@@ -27,8 +33,7 @@ def _excitations(metadata: Metadata, n_slices: int, tr: float) -> float:
     if interval:
         count = tr / (interval / 1000 if interval > 1.01 * tr else interval)
         return count if count > 1.5 and (kind != "2D" or count <= MOST_SHOTS) else 1.0
-    skipped = metadata.hint("ParallelReductionFactorOutOfPlane") or 1
-    return max(1.0, n_slices / skipped) if kind == "3D" else 1.0
+    return max(1.0, n_slices / _across_slices(metadata)) if kind == "3D" else 1.0
 
 
 def _multiband(metadata: Metadata, n_slices: int) -> int:
@@ -40,7 +45,7 @@ def _multiband(metadata: Metadata, n_slices: int) -> int:
     if moments > 1:
         return max(1, round(n_slices / moments))
     flat = metadata.text("MRAcquisitionType").upper() != "3D"
-    return max(1, round(metadata.hint("ParallelReductionFactorOutOfPlane") or 1)) if flat else 1
+    return max(1, round(_across_slices(metadata))) if flat else 1
 
 
 def _acceleration(metadata: Metadata, whole_time: float | None, matrix: float) -> float:

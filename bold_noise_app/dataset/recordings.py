@@ -110,7 +110,10 @@ def _read_columns(path: Path, columns: list[str]) -> tuple[list[str], Array]:
             if names and _numbers(line, separator, len(names)):
                 if sorted(n.lower() for n in header) == sorted(n.lower() for n in names):
                     names = header
-                return names, _parse(path, lines[position:], separator, len(names))
+                spoilt_row = len(header) == len(names) and any(
+                    re.fullmatch(r"[-+.\d]+", cell) for cell in header
+                )
+                return names, _parse(path, lines[position - spoilt_row :], separator, len(names))
     cause = f"it does not hold {len(columns)} columns of numbers" if lines else "it is empty"
     raise InputError(path, cause, "Make the file and its sidecar's Columns agree")
 

@@ -53,6 +53,28 @@ def test_added_noise_adds_in_quadrature(real, within):
     within("sigma0", after, np.hypot(before.sigma0[brain], added).mean(), rel=0.05)
 
 
+@pytest.mark.parametrize(("n", "tolerance"), [(7, 0.07), (14, 0.045)])
+def test_a_few_volumes_give_the_whole_runs_sigma0(real, n, tolerance, within):
+    series, brain, whole = real
+    for start in (0, 70, series.shape[3] - n):
+        few = estimate_mppca(series[..., start : start + n], brain).sigma0
+        within(f"from volume {start}", few[brain].mean(), whole.sigma0[brain].mean(), rel=tolerance)
+
+
+def test_each_slice_has_its_own_sigma0(real, within):
+    series, brain, before = real
+    added = 1.3 * before.sigma0[brain].mean() * (np.arange(brain.shape[2]) % 6 < 2)
+    noise = np.random.default_rng(0).standard_normal(series.shape, dtype=np.float32)
+    after = estimate_mppca(series + np.float32(added[:, None]) * noise, brain).sigma0
+    area = brain.sum(axis=(0, 1))
+    found, known = (
+        (own * brain).sum(axis=(0, 1)) for own in (after, np.hypot(before.sigma0, added))
+    )
+    errors = np.abs(found[area > 0.2 * area.max()] / known[area > 0.2 * area.max()] - 1)
+    within("the median slice's error", np.median(errors), 0, abs=0.03)
+    within("the worst slice's error", errors.max(), 0, abs=0.15)
+
+
 def test_the_halves_of_a_run_agree(real, within):
     series, brain, _ = real
     halves = [estimate_mppca(h, brain).sigma0[brain].mean() for h in np.array_split(series, 2, -1)]

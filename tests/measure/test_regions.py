@@ -61,6 +61,25 @@ def test_fmriprep_maps_and_an_atlas(tmp_path):
     assert (set(atlas[:20].flat), set(atlas[24:].flat)) == ({0, 1}, {0, 2})
 
 
+def test_a_slab_is_placed_by_fmripreps_transform(tmp_path, capsys):
+    slab = write_run(tmp_path / "bids", RUN, Scan(shape=(44, 52, 8), n_volumes=4), ".nii")
+    write_run(tmp_path / "bids", "sub-02_task-rest", Scan(shape=(44, 52, 8), n_volumes=4), ".nii")
+    whole, own = Scanner(Scan(n_volumes=1)), tmp_path / "fmriprep/sub-01"
+    for folder in ("anat", "func"):
+        (own / folder).mkdir(parents=True)
+    elsewhere = whole.affine + np.outer([6, -9, 14, 0], [0, 0, 0, 1])
+    for name, fraction in zip(["GM", "WM", "CSF"], whole.fractions, strict=True):
+        nib.save(
+            nib.Nifti1Image(fraction, elsewhere), own / f"anat/sub-01_label-{name}_probseg.nii.gz"
+        )
+    (own / f"func/{RUN}_from-boldref_to-T1w_mode-image_desc-coreg_xfm.txt").write_text(
+        "#Insight Transform File V1.0\nParameters: 1 0 0 0 1 0 0 0 1 6 -9 -14\nFixedParameters: 0 0 0\n"
+    )
+    out = analyse(tmp_path / "bids", tmp_path / "out", "--derivatives", own.parent)
+    assert np.mean(slab.fractions[0][out.image("01_task-rest_desc-rois_dseg") == 1] > 0.5) > 0.95
+    assert "no tissue maps of sub-02" in capsys.readouterr().err
+
+
 def test_rois_on_another_grid_for_each_subject(tmp_path):
     truth = write_run(tmp_path / "bids", RUN, TINY)
     fine = np.kron(truth.labels, np.ones((3, 3, 3))).astype(np.int16)[::-1]
