@@ -53,7 +53,7 @@ def test_added_noise_adds_in_quadrature(real, within):
     within("sigma0", after, np.hypot(before.sigma0[brain], added).mean(), rel=0.05)
 
 
-@pytest.mark.parametrize(("n", "tolerance"), [(7, 0.07), (14, 0.045)])
+@pytest.mark.parametrize(("n", "tolerance"), [(7, 0.07), (14, 0.04)])
 def test_a_few_volumes_give_the_whole_runs_sigma0(real, n, tolerance, within):
     series, brain, whole = real
     for start in (0, 70, series.shape[3] - n):
