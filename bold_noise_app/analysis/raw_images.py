@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..dataset.raw import RawScan
-from ..dataset.raw_header import sample_positions
+from ..dataset.raw_header import sample_positions, tells_its_ramps
 from ..errors import CannotTell, InputError
 from ..measure import snr_units
 from ..measure.epi import Gridder, ghost_phase, line_transform, remaining_phase, without_ghost
@@ -35,6 +35,9 @@ class ChannelNoise:
 
     @classmethod
     def of(cls, scan: RawScan) -> "ChannelNoise":
+        if (dead := np.flatnonzero(~scan.noise.any(axis=(0, 2)))).size:
+            cause = f"channel {dead[0]}, counted from 0, has no noise, and so is dead"
+            raise InputError(scan.path, cause, "Check the coil, or convert it without that channel")
         bandwidth = scan.noise_bandwidth or snr_units.noise_bandwidth(scan.noise)
         n, ratio = scan.noise[:, 0].size, scan.noise_dwell / scan.dwell
         correlated = n >= SAMPLES_A_CHANNEL * scan.noise.shape[1]
@@ -174,6 +177,10 @@ def cautions(scan: RawScan, noise: ChannelNoise | None) -> list[str]:
     said, first = list(scan.notes), scan.lines[0][0]
     if scan.backwards[first].any() and not scan.navigators(first).size:
         said.append("The EPI has no navigators, so look at its ghost.")
+    if scan.backwards[first].any() and not tells_its_ramps(scan.source, first[0]):
+        said.append(
+            "The file tells no gradient ramps, so its readouts are taken as evenly sampled. If they were not, the image is distorted and SNR0 is off."
+        )
     if noise and (noise.error > OTHER_DWELL_DOUBT or len(scan.noise) == 1):
         why = f"{noise.n_samples} samples a channel" + ", at another dwell time" * (
             noise.dwell_ratio != 1

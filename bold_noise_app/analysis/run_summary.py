@@ -20,11 +20,10 @@ def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
     noted = (run.head, run.thermal, run.regions, run.regressors)
     probes = next(filter(None, run.regressors.probes), None)
     displacement = run.regressors.confounds.get("framewise_displacement")
-    scanner = f"{metadata.text('Manufacturer')} {metadata.text('ManufacturersModelName')}"
     return RunSummary(
         protocol=protocol_columns(acquired),
         site=metadata.text("InstitutionName") or metadata.text("StationName") or None,
-        scanner=scanner.strip() or None,
+        scanner=acquired.protocol.scanner,
         device=metadata.text("DeviceSerialNumber") or None,
         readout=sidecar_readout(acquired),
         encoding=read_encoding(metadata, acquired.grid, acquired.tr),

@@ -185,7 +185,8 @@ def _group(args: argparse.Namespace) -> int:
 def _run(args: argparse.Namespace) -> int:
     for name in ("bids_dir", "output_dir", "work_dir", "bids_database_dir", "rois", "atlas"):
         setattr(args, name, _absolute(getattr(args, name)))
-    _keep_out_of_input(args)
+    if (args.analysis_level, args.bids_dir) != ("group", args.output_dir):
+        _keep_out_of_input(args)
     prepare_environment(args.output_dir)
     from ..derivatives.dataset import check_output
 

@@ -17,13 +17,15 @@ from ..models.trajectory import Pattern
 from ..report import advice
 from .console import log, run_command
 from .plan_parser import build_parser, check_together
-from .plan_protocol import read_wanted
+from .plan_protocol import Like, read_wanted
 from .readout import read_readout
 
 _NOISE = ("sd_s0", "sd_r2star", "rho", "sigma0_over_s0")
 
 
-def _start(args: argparse.Namespace, wanted: Protocol) -> tuple[Pilot, Readout | None]:
+def _start(
+    args: argparse.Namespace, wanted: Protocol, like: Like | None
+) -> tuple[Pilot, Readout | None]:
     """The pilot, and its readout if that is known."""
     if args.preset:
         return PRESETS[args.preset], None
@@ -35,6 +37,8 @@ def _start(args: argparse.Namespace, wanted: Protocol) -> tuple[Pilot, Readout |
     label = args.participant_label and args.participant_label.removeprefix("sub-")
     participant, run = choose_run(args.pilot, label, args.run)
     pilot = read_pilot(participant, run, args.roi, args.t2star_ms and args.t2star_ms / 1000)
+    if like:
+        pilot = replace(pilot, warnings=pilot.warnings + like.cautions(run))
     if not args.t1_ms:
         pilot = pilot.doubting(t1=(pilot.t1 / T1_DOUBT, pilot.t1 * T1_DOUBT))
     return pilot, run.summary.readout
@@ -114,9 +118,9 @@ def _check_likeness(args: argparse.Namespace, pilot: Pilot, sequence: str | None
 
 def make_plan(args: argparse.Namespace) -> Plan:
     check_together(args)
-    wanted, console, sequence = read_wanted(args)
-    pilot, own = _start(args, wanted)
-    _check_likeness(args, pilot, sequence)
+    wanted, console, like = read_wanted(args)
+    pilot, own = _start(args, wanted, like)
+    _check_likeness(args, pilot, like.sequence if like else None)
     test = Test(
         args.effect_percent and args.effect_percent / 100, args.p_value, args.power, args.block_s
     )

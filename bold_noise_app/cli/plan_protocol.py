@@ -3,16 +3,41 @@
 import argparse
 import re
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..models.encoding import Console, Encoding
 from ..models.pilot import Protocol
 from ..models.published import USUAL_TE
 
+if TYPE_CHECKING:
+    from ..derivatives.run import RunRecord
 
-def read_like(path: Path) -> tuple[Protocol, Encoding, str]:
+
+@dataclass(frozen=True)
+class Like:
+    """A scan that stands for the protocol in question."""
+
+    protocol: Protocol
+    encoding: Encoding
+    sequence: str
+    hardware: tuple[float | None, str | None, str | None]
+    """The field, the coil and the scanner."""
+
+    def cautions(self, pilot: "RunRecord") -> tuple[str, ...]:
+        row = pilot.lead()
+        own = (row["field_strength"], row["coil"], pilot.summary.scanner)
+        pairs = zip(("field", "coil", "scanner"), self.hardware, own, strict=True)
+        differ = [
+            f"{name} ({new}, not {old})" for name, new, old in pairs if new and old and new != old
+        ]
+        text = f"That scan has another {' and '.join(differ)}. The plan is of its settings on the pilot's hardware."
+        return (text,) * bool(differ)
+
+
+def read_like(path: Path) -> Like:
     """A scan's settings and kind of echo, from its header and sidecar. No voxel is read."""
     from ..analysis.console_settings import read_encoding
     from ..dataset.images import open_image
@@ -36,11 +61,12 @@ def read_like(path: Path) -> tuple[Protocol, Encoding, str]:
     encoding = read_encoding(protocol.metadata, read_grid(image, protocol.metadata), tr or 1)
     te = min(protocol.echo_times[0], key=lambda te: abs((te or 0) - USUAL_TE))
     flip = max(protocol.flip_angles, key=lambda flip: flip or 0)
-    return Protocol(te, encoding.voxel_mm, flip, tr), encoding, protocol.sequence
+    hardware = protocol.field_strength, protocol.coil, protocol.scanner
+    return Like(Protocol(te, encoding.voxel_mm, flip, tr), encoding, protocol.sequence, hardware)
 
 
-def read_wanted(args: argparse.Namespace) -> tuple[Protocol, Console, str | None]:
-    """Flags override the scan. Its kind of echo comes last."""
+def read_wanted(args: argparse.Namespace) -> tuple[Protocol, Console, Like | None]:
+    """Flags override the scan."""
     voxel = args.voxel_mm and tuple(args.voxel_mm * 3)[:3]
     wanted = Protocol(
         args.te_ms and args.te_ms / 1000, voxel, args.flip_deg, args.tr_s, fwhm_mm=args.smoothing_mm
@@ -58,6 +84,10 @@ def read_wanted(args: argparse.Namespace) -> tuple[Protocol, Console, str | None
     )
     if not args.like:
         return wanted, console, None
-    like, encoding, sequence = read_like(args.like)
-    console = replace(console, like=encoding, like_times=(like.te or 0, like.tr or 0))
-    return wanted.filled_from(like), console, sequence
+    like = read_like(args.like)
+    times = like.protocol.te or 0, like.protocol.tr or 0
+    return (
+        wanted.filled_from(like.protocol),
+        replace(console, like=like.encoding, like_times=times),
+        like,
+    )

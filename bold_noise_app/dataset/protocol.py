@@ -40,6 +40,13 @@ class Protocol:
         return 3.0 if 2.85 < field < 3 else round(field, 1)
 
     @property
+    def scanner(self) -> str | None:
+        return (
+            " ".join(map(self.metadata.text, ("Manufacturer", "ManufacturersModelName"))).strip()
+            or None
+        )
+
+    @property
     def coil(self) -> str | None:
         return self.metadata.text("ReceiveCoilName") or self.metadata.text("CoilString") or None
 

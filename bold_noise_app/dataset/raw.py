@@ -1,5 +1,6 @@
 """A scan in an ISMRMRD file, sorted into slices, echoes, repetitions and lines."""
 
+import statistics
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -47,6 +48,12 @@ class RawScan:
     @cached_property
     def source(self) -> RawGroup:
         return self.opened or next(g for g in read_groups(self.path) if g.name == self.group)
+
+    @property
+    def starts_late(self) -> bool:
+        """Whether its first repetitions were dropped."""
+        counts = self.source.heads["idx"]["repetition"]
+        return bool(counts[self.lines[0][0][0]] > counts[self.source.imaging].min())
 
     @property
     def echoes(self) -> list[Images]:
@@ -167,30 +174,28 @@ def _sort(group: RawGroup, numbers: Array, notes: list[str]) -> tuple[list[Image
         found[key].append(number)
     echoes, slices, repetitions = (sorted(set(own)) for own in zip(*found, strict=True))
     steps = index["kspace_encode_step_1"].astype(int)
-    first = found[counters[0]]
-    factor = int(np.diff(np.unique(steps[first])).max(initial=1))
+    gaps = [np.diff(np.unique(steps[own])).max(initial=1) for own in found.values()]
+    factor = int(statistics.median_low(gaps))
     images = {key: _regular(steps, own, factor) for key, own in found.items()}
-    if not (usual := len(images[counters[0]])):
+    if not (usual := statistics.median_high(map(len, images.values()))):
         raise InputError(group.path, "it is undersampled irregularly, or repeats lines", _CURE)
 
     def is_whole(repetition: int) -> bool:
         counts = (len(images.get((e, z, repetition), ())) for e in echoes for z in slices)
         return all(count >= usual - (factor > 1) for count in counts)
 
-    n_whole = next((i for i, r in enumerate(repetitions) if not is_whole(r)), len(repetitions))
-    if not n_whole:
-        raise InputError(
-            group.path, "its first repetition lacks lines or slices", "Convert it again"
-        )
-    if n_whole < len(repetitions):
+    whole = np.flatnonzero([is_whole(repetition) for repetition in repetitions])
+    kept = max(np.split(whole, np.flatnonzero(np.diff(whole) > 1) + 1), key=len)
+    if not kept.size:
+        raise InputError(group.path, "each repetition lacks lines or slices", "Convert it again")
+    if kept.size < len(repetitions):
         notes.append(
-            f"Repetition {n_whole + 1} of {len(repetitions)} lacks lines, so the first {n_whole} are used."
+            f"Some of the {len(repetitions)} repetitions lack lines, so {kept[0] + 1} to {kept[-1] + 1} are used."
         )
+    repetitions = [repetitions[i] for i in kept]
     places = slice_places(group.heads[[images[echoes[0], z, repetitions[0]][0] for z in slices]])
     ordered = [slices[i] for i in np.argsort(places, kind="stable")]
-    return [
-        [[images[e, z, r] for r in repetitions[:n_whole]] for z in ordered] for e in echoes
-    ], factor
+    return [[[images[e, z, r] for r in repetitions] for z in ordered] for e in echoes], factor
 
 
 def _noise(

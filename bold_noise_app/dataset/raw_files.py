@@ -61,7 +61,10 @@ class RawGroup:
 
     def readouts(self, numbers: Sequence[int] | Array) -> Array:
         """Shaped (line, channel, sample), without the samples that are marked to be discarded."""
-        return np.array([_samples(record) for record in self.records(numbers)])
+        samples = np.array([_samples(record) for record in self.records(numbers)])
+        if not np.isfinite(samples).all():
+            raise InputError(self.path, "some of its samples are not numbers", "Convert it again")
+        return samples
 
     def commonest(self, chosen: Array) -> Array:
         """The numbers of those readouts that have the commonest length, channels and dwell time."""

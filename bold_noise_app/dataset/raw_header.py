@@ -51,6 +51,12 @@ def _trapezoid(timing: dict[str, float], head: Any) -> Array | None:
     return area - (up / 2 + flat + down / 2) / 2
 
 
+def tells_its_ramps(group: RawGroup, number: int) -> bool:
+    head = group.heads[number]
+    timing = parameters(group.header.encoding[head["encoding_space_ref"]].trajectoryDescription)
+    return "rampuptime" in timing or bool(head["trajectory_dimensions"])
+
+
 def sample_positions(group: RawGroup, numbers: Array) -> tuple[Array, Array]:
     """k of the samples of a forward and of a reversed readout, in cycles across the image."""
     forward = next((n for n in numbers[:8] if not group.flagged(REVERSE)[n]), numbers[0])

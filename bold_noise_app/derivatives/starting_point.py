@@ -260,6 +260,7 @@ def read_pilot(
         + (_NO_TR,) * run.summary.tr_assumed,
         assumptions=tuple(filter(None, notes)),
         encoding=encoding,
+        short=run.short,
         smoothing=smoothing_curve(run, roi, model),
     )
     pilot = replace(pilot, measured_g=measured_g(pilot, participant, run, roi))

@@ -59,6 +59,8 @@ def _converted(files: list[DicomFile], folder: Path) -> tuple[list[Series], list
     first, (kept, stretch, begun) = files[0], whole_volumes(files)
     if first.frames == 1 and len(stretch) < LEAST_VOLUMES <= begun:
         raise CannotTell(f"only {len(stretch)} of its {begun} volumes in a row are whole")
+    if not all(file.whole for file in kept):
+        raise CannotTell("a file of it is truncated")
     own, found = _dcm2niix(kept, folder), []
     for image in sorted(own.glob("*.nii")):
         sidecar = (
@@ -116,7 +118,11 @@ def convert_dicom(files: Sequence[DicomFile], folder: Path, found: Found) -> Non
             repeated = (
                 len(own) >= LEAST_VOLUMES * len({(file.place, file.kind) for file in own}) - 1
             )
-            found.skipped.append(Skipped(label, str(reason), broken=repeated and first.frames > 0))
+            found.skipped.append(
+                Skipped(
+                    label, str(reason), broken=first.frames > 1 or (repeated and first.frames == 1)
+                )
+            )
             continue
         found.series += images
         if recordings:

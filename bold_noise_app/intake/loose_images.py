@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,11 +18,13 @@ from ..dataset.loose import source_of
 from ..dataset.text import read_json
 from ..derivatives.files import write_series
 from ..errors import InputError
-from .series import Found, Origin, Series, Skipped, longest_stretch
+from .series import UNKNOWN_STUDY, Found, Origin, Series, Skipped, longest_stretch
 
 ENDINGS = r"\.(nii|hdr)(\.gz)?$"
 LEAST_FILES = 4
 """Fewer 3D files of one pattern are no time series."""
+_SPM = r"(?P<kind>[a-z]*?[fs])(?P<id>.*)-(?P<series>\d{4})-\d{5}-\d{6}(?:-(?P<echo>\d\d))?"
+_WHO = r"(?:^|/)(?:sub-([a-z0-9]+)|(?:sub|subj|subject|participant|pp|vp)[_ -]?(\d+))"
 _ECHO, _PHASE = (
     r"[_.-](?:echo[_-]?|e)(\d{1,2})(?![\da-z])",
     r"[_.-](?:ph|phase|part-phase)(?![a-z])",
@@ -104,25 +106,54 @@ def _companions(series: Series, file: _File) -> None:
                 series.recordings.append(path)
 
 
-def _series(file: _File, image: Path, title: str) -> Series:
-    sidecar = {k: v for path in source_of(file.path).sidecars for k, v in read_json(path).items()}
-    echo, number = re.search(_ECHO, title, re.I), sidecar.get("SeriesNumber")
+def _origin(file: _File, sidecar: dict[str, Any]) -> Origin:
+    """From the sidecar; or else from SPM's name for the file, a label in its path, or its scanner."""
     keys = ("PatientName", "PatientID", "PatientBirthDate", "StudyInstanceUID")
     origin = Origin(*(str(sidecar.get(key) or "") for key in keys))
-    if not any(origin.person) and (
-        who := re.search(r"(?:^|/)sub-([a-zA-Z0-9]+)", "/".join(file.path.parts[-4:]))
+    if any(origin.person):
+        return origin
+    if spm := re.fullmatch(_SPM, file.stem):
+        return Origin(identifier=spm["id"])
+    if who := re.search(_WHO, "/".join(file.path.parts[-4:]), re.I):
+        return Origin(study=f"sub-{who[1] or who[2]}")
+    return Origin(study=f"{UNKNOWN_STUDY}{sidecar.get('DeviceSerialNumber') or ''}")
+
+
+def _is_phase(file: _File, title: str, sidecar: dict[str, Any]) -> bool:
+    """An experiment has phases too. That of an image is signed, or as bright in the air as elsewhere."""
+    if not re.search(_PHASE, title, re.I) or {"M", "MAGNITUDE"} & set(
+        sidecar.get("ImageType") or ()
     ):
-        origin = Origin(study=f"sub-{who[1]}")
-    elif not any(origin.person):  # Two scanners' runs are not of one visit.
-        origin = Origin(study=str(sidecar.get("DeviceSerialNumber") or ""))
+        return False
+    volume = np.nan_to_num(next(file.volumes()))
+    return bool(volume.min() < 0 or np.percentile(volume, 25) > 0.15 * np.percentile(volume, 99))
+
+
+def _series(file: _File, image: Path, title: str) -> Series:
+    sidecar = {k: v for path in source_of(file.path).sidecars for k, v in read_json(path).items()}
+    number, echo = (
+        value if isinstance(value := sidecar.get(key), int) else None
+        for key in ("SeriesNumber", "EchoNumber")
+    )
+    phase, in_name = _is_phase(file, title, sidecar), re.search(_ECHO, title, re.I)
+    for pattern, applies in (
+        (_ECHO, True),
+        (_PHASE, phase),
+        ("_part-mag", True),
+        (r"[_.-]?te\d+", echo),
+    ):
+        title = re.sub(pattern, "", title, flags=re.I) if applies else title
+    echo = int(in_name[1]) if in_name else echo
+    if spm := re.fullmatch(_SPM, file.stem):
+        title, number, echo = spm["kind"], int(spm["series"]), int(spm["echo"] or 1)
     series = Series(
         image,
         sidecar,
-        re.sub(f"{_ECHO}|{_PHASE}|_part-mag", "", title, flags=re.I),
-        origin,
-        number if isinstance(number, int) else None,
-        int(echo[1]) if echo else 1,
-        bool(re.search(_PHASE, title, re.I)),
+        title,
+        _origin(file, sidecar),
+        number,
+        echo or 1,
+        phase,
         header=_from_header(file),
     )
     if re.fullmatch(r"sub-[a-zA-Z0-9]+(_[a-z]+-[a-zA-Z0-9]+)+_(bold|noRF)", file.stem):
@@ -140,13 +171,21 @@ def _joined(files: Sequence[_File], folder: Path) -> Path:
 
 
 def _time_series(files: list[_File]) -> Iterator[dict[int, _File]]:
-    """Of files that differ only in their numbers. The number that varies most counts the volumes."""
+    """Of files that differ only in their numbers. The last that varies much counts the volumes."""
     numbers = np.array([[int(n[-18:]) for n in re.findall(r"\d+", file.stem)] for file in files])
     distinct = np.array([len(set(column)) for column in numbers.T])
-    time = len(distinct) - 1 - int(distinct[::-1].argmax())
+    time = int(
+        np.flatnonzero(distinct >= min(max(LEAST_FILES, distinct.max() / 4), distinct.max()))[-1]
+    )
+    free = np.array(
+        [
+            len(set(zip(numbers[:, time], column, strict=True))) > distinct[time]
+            for column in numbers.T
+        ]
+    )
     groups: dict[tuple, dict[int, _File]] = defaultdict(dict)
     for file, own in zip(files, numbers, strict=True):
-        groups[tuple(own[distinct < distinct[time] / 2])][int(own[time])] = file
+        groups[tuple(own[free | (distinct < distinct[time] / 2)])][int(own[time])] = file
     yield from groups.values()
 
 
@@ -167,14 +206,22 @@ def _from_volumes(by_number: dict[int, _File], folder: Path) -> Series:
 
 def read_images(paths: Sequence[Path], folder: Path, found: Found) -> None:
     single: dict[tuple, list[_File]] = defaultdict(list)
+    names = Counter(path.name for path in paths)
     for path in paths:
         try:
             file = _File.open(path)
+            namesakes = names[path.name] > 1
             if file.n_volumes == 1:
                 single[path.parent, re.sub(r"\d+", "#", file.stem), file.shape].append(file)
             else:
                 found.series.append(
-                    _series(file, _joined([file], folder) if file.is_pair else path, file.stem)
+                    _series(
+                        file,
+                        _joined([file], folder) if file.is_pair else path,
+                        f"{path.parent.name} "
+                        * (namesakes and not re.search(_WHO, path.parent.name, re.I))
+                        + file.stem,
+                    )
                 )
         except InputError as error:
             found.skipped.append(Skipped(Path(error.source).name, error.cause, broken=True))

@@ -1,8 +1,8 @@
 """Labels for participants, sessions and runs, and the table that lists them."""
 
 import hashlib
+import logging
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
@@ -11,7 +11,7 @@ from pathlib import Path
 from ..dataset.layout import list_participants
 from ..derivatives import files
 from ..derivatives.files import Row
-from .series import Origin, Series, Skipped
+from .series import Origin, Series, Skipped, ascii_only
 from .sorting import Scan
 
 COLUMNS = {
@@ -21,6 +21,7 @@ COLUMNS = {
     "visit": "A hash of the study's UID, by which a later call finds the participant again.",
 }
 LONGEST = 40
+log = logging.getLogger("bold_noise")
 
 
 def table_path(output_dir: Path) -> Path:
@@ -37,8 +38,7 @@ def _visit(origin: Origin) -> str:
 
 
 def _label(text: str) -> str:
-    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    first, *rest = re.findall(r"[A-Za-z0-9]+", plain) or [""]
+    first, *rest = re.findall(r"[A-Za-z0-9]+", ascii_only(text)) or [""]
     return "".join([first, *(word[0].upper() + word[1:] for word in rest)])[:LONGEST]
 
 
@@ -79,26 +79,45 @@ def _participants(
         )
         free = (f"{n:02d}" for n in count(1) if f"{n:02d}" not in taken)
         labels[person] = next(before, None) or next(free)
+        if known and labels[person] not in taken:
+            log.info(
+                "sub-%s is new to this output. For someone who is in it already, give --participant-label.",
+                labels[person],
+            )
         taken.add(labels[person])
     return labels
 
 
+def _folders(scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str]) -> dict[Origin, str]:
+    """Each visit's ``sub-`` and ``ses-``. One that an earlier call has named keeps its name."""
+    labels = _participants(scans, output_dir, wanted)
+    named = {row["visit"]: re.split("_(?!ses-)", row["run"])[0] for row in _earlier(output_dir)}
+    origins = sorted({scan.first.origin for scan in scans}, key=lambda own: (own.date, own.study))
+    folders: dict[Origin, str] = {}
+    for origin in origins:
+        subject = f"sub-{labels[origin.person]}"
+        used = {
+            name for name in (*named.values(), *folders.values()) if name.split("_")[0] == subject
+        }
+        before = named.get(_visit(origin))
+        shared = sum(other.study == origin.study for other in origins) > 1
+        if before and (before in used or not (wanted or shared)):
+            folders[origin] = before
+        elif used or sum(other.person == origin.person for other in origins) > 1:
+            folders[origin] = f"{subject}_ses-{len(used) + 1}"
+        else:
+            folders[origin] = subject
+    return folders
+
+
 def name_scans(scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str]) -> dict[str, Scan]:
     """By the runs' names. A participant's visits are sessions, numbered in order of date."""
-    labels, named = _participants(scans, output_dir, wanted), {}
+    folders, named = _folders(scans, output_dir, wanted), {}
     for scan in scans:
-        series, origin = scan.first, scan.first.origin
-        visits = sorted(
-            {
-                (o.date, o.study)
-                for o in (s.first.origin for s in scans)
-                if o.person == origin.person
-            }
-        )
-        session = f"_ses-{visits.index((origin.date, origin.study)) + 1}" * (len(visits) > 1)
-        stem = f"sub-{labels[origin.person]}{session}_{_entities(series)}"
-        if series.entities and origin.study.startswith("sub-"):
-            name = f"sub-{labels[origin.person]}_{series.entities.partition('_')[2]}"
+        series, folder = scan.first, folders[scan.first.origin]
+        stem = f"{folder}_{_entities(series)}"
+        if series.entities and series.origin.study.startswith("sub-"):
+            name = f"{folder.split('_')[0]}_{series.entities.partition('_')[2]}"
         else:
             name = stem + f"_run-{series.number}" * (
                 series.number is not None and series.number >= 0

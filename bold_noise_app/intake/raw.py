@@ -55,6 +55,7 @@ def _echoes(scan: RawScan, folder: Path) -> list[Series]:
         shape, tr = (*volumes.shape[1:], len(volumes)), sidecar.get("RepetitionTime", 0)
         image = write_series(own / f"echo{echo}.nii", volumes, shape, scan.affine, tr)
         series = Series(image, sidecar, scan.path.stem, _origin(scan.source), echo=echo + 1)
+        series.starts_late = scan.starts_late
         series.warnings = [f"{series.label}: {text}" for text in cautions(scan, noise)]
         if noise:
             series.sigma0 = write_image(
@@ -87,9 +88,8 @@ def reconstruct_raw(paths: Sequence[Path], noise: Path | None, folder: Path, fou
             own = noise or (None if has_noise else _noise_file(scan, noise_alone))
             found.series += _echoes(open_raw(scan.path, own, require_noise=False), folder)
         except InputError as error:
-            found.skipped.append(
-                Skipped(Path(error.source).name, f"{error.cause}. {error.cure}", broken=True)
-            )
+            name = _origin(scan).scrubbed(Path(error.source).name)
+            found.skipped.append(Skipped(name, f"{error.cause}. {error.cure}", broken=True))
     if noise_alone and not scans:
         found.skipped.append(
             Skipped(

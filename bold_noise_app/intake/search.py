@@ -6,16 +6,18 @@ import shutil
 import zipfile
 import zlib
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
 from .loose_images import ENDINGS, read_images
-from .series import Found, Skipped
+from .series import UNKNOWN_STUDY, Found, Skipped
 
 _COMPANIONS = r"\.(json|bval|bvec|img|mat)(\.gz)?$|_(events|physio)\.tsv(\.gz)?$"
 _HDF5 = b"\x89HDF"
 _ADVICE = {
     ".zip": "an archive within the input; give it by itself",
+    **dict.fromkeys((".tar", ".gz", ".tgz", ".rar"), "an archive that is no zip; unpack it first"),
     ".dat": "no image; convert Siemens' raw data with siemens_to_ismrmrd",
     ".par": "Philips' PAR/REC; convert it with dcm2niix",
 }
@@ -78,6 +80,7 @@ def _others(paths: list[Path]) -> list[Skipped]:
 
 def search(source: Path, folder: Path, noise: Path | None = None) -> Found:
     """Every series in ``source`` as NIfTI. What must be converted goes into ``folder``."""
+    home = source.parent if source.is_file() and source.suffix.lower() != ".zip" else source
     if source.is_file() and (source.suffix.lower() == ".zip" or _begins(source, b"PK\3\4")):
         source = _unzipped(source, folder)
     if source.suffix.lower() == ".img" and source.with_suffix(".hdr").exists():
@@ -108,4 +111,7 @@ def search(source: Path, folder: Path, noise: Path | None = None) -> Found:
         )
         convert_dicom(files, folder, found)
         found.skipped += _others(sorted(set(rest) - {file.path for file in files}))
+    for series in found.series:
+        if series.origin.study[:1] in ("", UNKNOWN_STUDY):
+            series.origin = replace(series.origin, study=f"{series.origin.study}{home}")
     return found

@@ -1,13 +1,24 @@
 """A series that was found, whatever form it came in."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-_NOBODY = r"anon\w*|unknown|none|null|n/?a|patient|subject|deidentified|removed|no\W?name|[x0\W_]*"
-LEAST_TELLING = 3
+_NOBODY = r"anon\w*|unknown|none|null|n/?a|patient|subject|pilot|test|phantom|deidentified|removed|no\W?name|[x0\W_]*"
+UNKNOWN_STUDY = "?"
+"""Begins the study of files that name none. The input's folder then stands for it."""
+LEAST_TELLING = 5
 """A shorter part of a name would be found in any word."""
+
+
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss", "ø": "oe", "å": "aa"})
+
+
+def ascii_only(text: str) -> str:
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
 @dataclass(frozen=True)
@@ -27,15 +38,30 @@ class Origin:
         known = any(not re.fullmatch(_NOBODY, re.sub(r"[\s^]+", "", text)) for text in own)
         return (*own, self.birth_date) if known else ("", "", self.study)
 
+    def _secrets(self) -> set[str]:
+        """With the usual other spellings of names, and orders of dates."""
+        names = {self.name, self.name.lower().translate(_UMLAUTS), ascii_only(self.name)}
+        secrets = {part for name in names for part in re.split(r"[\W_]+", name)}
+        secrets |= {self.identifier, re.sub(r"[\W_]+", "", self.identifier)}
+        if born := re.fullmatch(r"(\d{4})-?(\d\d)-?(\d\d)", self.birth_date):
+            long, month, day = born.groups()
+            for year, mark in product((long, long[2:]), ("", ".", "-", "/", "_")):
+                secrets |= {
+                    mark.join(own)
+                    for own in ((year, month, day), (day, month, year), (month, day, year))
+                }
+        return {
+            secret
+            for secret in secrets
+            if len(secret) > 1 and not re.fullmatch(_NOBODY, secret.lower())
+        }
+
     def scrubbed(self, text: str) -> str:
-        """Without any part of the name, the ID or the date of birth."""
-        born = self.birth_date.replace("-", "")
-        secrets = [self.identifier, born, f"{born[:4]}-{born[4:6]}-{born[6:]}" * bool(born)]
-        secrets += [re.sub(r"[\W_]+", "", self.identifier), *re.split(r"[\W_]+", self.name)]
-        for secret in sorted(
-            (s for s in secrets if len(s) >= LEAST_TELLING), key=len, reverse=True
-        ):
-            text = re.sub(re.escape(secret), "", text, flags=re.I)
+        """Without any part of the name, the ID or the date of birth. A short one must be a word."""
+        for secret in sorted(self._secrets(), key=lambda own: (-len(own), own)):
+            plain = f"(?i:{re.escape(secret)})"
+            as_a_word = rf"(?<![^\W\d_]){plain}(?![a-z])|{re.escape(secret.capitalize())}(?![a-z])"
+            text = re.sub(plain if len(secret) >= LEAST_TELLING else as_a_word, "", text)
         return text
 
 
@@ -69,7 +95,7 @@ class Series:
 
 def describe(origin: Origin, title: str, number: int | None) -> str:
     return f"series {number}, " * (number is not None) + (
-        " ".join(origin.scrubbed(title).split()) or "unnamed"
+        " ".join(origin.scrubbed(title).split()).strip("_- ") or "unnamed"
     )
 
 

@@ -19,7 +19,7 @@ _NOISE = r"no[_ -]?rf|(?<!de)noise|rf[_ -]?off"
 _OTHER_KINDS = {
     "diffusion": r"\b(diffusion|dwi|dti|adc|tracew)\b|ep b\d",
     "perfusion": r"\b(p?c?asl|perfusion|perf)\b",
-    "an anatomical scan": r"\b(anat|mp2?rage|t1w|t2w|flair|locali[sz]er|scout)\b",
+    "an anatomical scan": r"\b(anat|mp2?rage|t1w?|t2w|flair|locali[sz]er|scout)\b",
     "a derived image": r"\b(derived|secondary|real|imaginary)\b",
 }
 
@@ -115,7 +115,15 @@ def _without_realigned_copies(scans: list[Scan], found: Found) -> list[Scan]:
 def _add_echo(scans: list[Scan], series: Series) -> None:
     """A file that repeats an echo begins another run."""
     for scan in scans:
-        if series.echo not in {own.echo for own in scan.echoes} and _alike(series, scan.first):
+        gap = (series.number or 0) - (
+            scan.first.number or 0
+        )  # Some scanners store a series an echo.
+        near = gap in (0, series.echo - scan.first.echo)
+        if (
+            near
+            and series.echo not in {own.echo for own in scan.echoes}
+            and _alike(series, scan.first)
+        ):
             scan.echoes = sorted([*scan.echoes, series], key=lambda own: own.echo)
             return
     scans.append(Scan([series]))
@@ -135,7 +143,7 @@ def sort_series(found: Found) -> list[Scan]:
             elif series.phase:
                 phases.append(series)
             else:
-                _add_echo(by_title[series.origin, series.number, series.title], series)
+                _add_echo(by_title[series.origin, series.title], series)
         except InputError as error:
             found.skipped.append(Skipped(series.label, error.cause, broken=True))
     scans = _without_realigned_copies([scan for own in by_title.values() for scan in own], found)

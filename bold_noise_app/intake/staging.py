@@ -17,6 +17,7 @@ from .sorting import Scan
 
 USUAL_TR = 2.0
 _PERSONAL = r"patient(?!position)|physician|operator|accession|uid$|comments|procedurestep|studyid|studydescription"
+_FREE_TEXT = ("SeriesDescription", "ProtocolName", "TaskName")
 _NO_TR = (
     "tells no TR, so {tr:g} s is assumed. tSNR and thermal noise do not depend on that; frequencies and "
     "lengths of time do, and no plan is made. Give --tr-s."
@@ -83,7 +84,9 @@ class Staging:
 def _sidecar(series: Series, echo: int, given: Given, alone: bool) -> dict[str, Any]:
     """Flags fill what a sidecar lacks. For a run that is ``alone``, they also override it."""
     own = {
-        key: series.origin.scrubbed(value) if isinstance(value, str) else value
+        key: series.origin.scrubbed(value)
+        if key in _FREE_TEXT and isinstance(value, str)
+        else value
         for key, value in series.sidecar.items()
         if not re.search(_PERSONAL, key, re.I) and value is not None
     }

@@ -17,6 +17,8 @@ MULTIBAND_COST, WHOLE_BRAIN_MM, SLAB_GROWTH = 0.04, 130.0, 0.75
 al. 2012; Xu et al. 2013). The power by which a thinner slab raises it is set on a phantom."""
 
 MOST_G = 6.0
+LEAST_DUTY, USUAL_DUTY = 0.45, 0.85
+"""Of the time from line to line, that the receiver listens: 0.73 to 0.91 in real Siemens and Philips runs."""
 
 
 @dataclass(frozen=True)
@@ -80,13 +82,21 @@ class Encoding:
     def line_time(self) -> float | None:
         return self.echo_spacing or (self.bandwidth and 1 / self.bandwidth + RAMP)
 
+    @property
+    def line_sampling(self) -> float | None:
+        """For how long a line is listened to. With ramp sampling, GE states a far higher bandwidth."""
+        stated = self.bandwidth and 1 / self.bandwidth
+        if self.echo_spacing and (stated or 0) < LEAST_DUTY * self.echo_spacing:
+            return USUAL_DUTY * self.echo_spacing
+        return stated
+
     def sampling_over(self, other: "Encoding") -> float:
         """The time for which the receiver listens, over another scan's."""
-        slower = 1.0
-        if self.bandwidth and other.bandwidth:
-            slower = other.bandwidth / self.bandwidth
-        elif self.line_time and other.line_time:
-            slower = self.line_time / other.line_time
+        slower = (
+            self.line_sampling / other.line_sampling
+            if self.line_sampling and other.line_sampling
+            else 1
+        )
         return slower * self.lines * self.excitations / (other.lines * other.excitations)
 
     @property

@@ -73,6 +73,8 @@ class Pilot:
     doubts: tuple[tuple["Pilot", "Pilot"], ...] = ()
     """For each uncertain input, the pilot at the two ends of its 95% interval."""
     assumptions: tuple[str, ...] = ()
+    short: bool = False
+    """Whether slow noise had no time to show in it."""
     encoding: Encoding | None = None
     measured_g: tuple[tuple[Encoding, float], ...] = ()
     """The participant's other ways of accelerating, and the g-factor of each over the pilot's."""

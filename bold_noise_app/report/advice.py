@@ -30,7 +30,7 @@ def _shown(plan: Plan, name: str, unit: str = "", digits: int = 3) -> str:
 def _length(plan: Plan) -> str:
     volumes, tr = plan.values["volumes_needed"], plan.protocol.tr
     if tr and volumes * tr < 2 * plan.test.block:
-        return " (less than one block of each kind)"
+        return " (but scan at least one block of each kind)"
     return f" ({figure(volumes * tr / 60, 2)} minutes)" if tr else ""
 
 
@@ -154,6 +154,8 @@ def warnings(plan: Plan) -> list[str]:
         said.append(
             "Blocks under 10 s do not reach the full response, so they need more volumes than this."
         )
+    if plan.volumes and protocol.tr and plan.volumes * protocol.tr < 2 * plan.test.block:
+        said.append("This length does not hold one block of task and one of rest.")
     if not plan.timing.reaches(plan.te):
         said.append(
             f"This readout cannot reach a TE of {plan.te * 1000:g} ms: its shortest is {plan.timing.earliest * 1000:.1f} ms."

@@ -39,20 +39,28 @@ def worth_changing(plan: Plan) -> list[str]:
     """The one or two changes that gain most, or that there are none."""
     if math.isnan(plan.values["tsnr"]) or not (plan.protocol.tr and all(plan.reachable)):
         return []
+    analysis = (
+        f"an analysis with {plan.protocol.fwhm_mm:g} mm of smoothing"
+        if plan.protocol.fwhm_mm
+        else "an unsmoothed analysis"
+    )
     if (change := best_change(plan)) is None:
-        return [
-            "The protocol is good: no change of echo time, voxel size, flip angle or TR would gain as much as 10%."
-        ]
+        nothing = f"no change of echo time, voxel size, flip angle or TR would gain {analysis} as much as 10%"
+        if plan.pilot.short:
+            return [
+                f"The protocol is good, as far as so short a run tells: {nothing}. A five-minute pilot would make sure."
+            ]
+        return [f"The protocol is good: {nothing}."]
     settings = " and ".join(_setting(change, plan.protocol, name) for name in change.settings)
     low, high = (f"{gain - 1:.0%}" for gain in (change.low, change.high))
     doubt = f" (95%: {low} to {high})" * (low != high)
     if change.low < 1:
         return [
-            f"It may pay to try {settings}, which could make the scan {change.gain - 1:.0%} more sensitive{doubt}. A longer pilot would tell.",
+            f"It may pay to try {settings}, which could make {analysis} {change.gain - 1:.0%} more sensitive{doubt}. A longer pilot would tell.",
             *_prices(change, plan),
         ]
     return [
-        f"Try {settings}. In the same scan time, that would make the scan {change.gain - 1:.0%} more sensitive{doubt}.",
+        f"Try {settings}. In the same scan time, that would make {analysis} {change.gain - 1:.0%} more sensitive{doubt}.",
         *_prices(change, plan),
     ]
 

@@ -16,6 +16,7 @@ from .maps import map_at_a_glance
 from .page import Link, Part, Section, Table, Text, Widget, figure
 from .smoothing_section import on_denoising
 
+SAME_COVERAGE = 0.85
 MOST_TOLD = 3
 """Of the things wrong, and of the warnings. The rest stand with their runs."""
 
@@ -72,8 +73,12 @@ class ProtocolRuns:
             return []
         changes, more = (
             worth_changing(self.plan),
-            what_it_detects(self.plan) + on_denoising(self.typical),
+            on_denoising(self.typical),
         )
+        if (
+            not self.participant.ranking
+        ):  # A ranking has its own figure, of the tissue that all cover.
+            more = what_it_detects(self.plan) + more
         unknown = "These data cannot tell. The end of this page says what would."
         return [Text(" ".join(changes) or unknown), *[Text(" ".join(more), "note")] * bool(more)]
 
@@ -143,6 +148,21 @@ def _wrong(participant: Participant) -> list[Part]:
     return _first_few(said, "failures or faults stand") + _first_few(warnings, "warnings stand")
 
 
+def _on_coverage(protocols: list[ProtocolRuns]) -> list[str]:
+    def millilitres(run: RunRecord) -> float:
+        row = run.lead("brain")
+        return row["n_voxels"] * row["voxel_x"] * row["voxel_y"] * row["voxel_z"] / 1000
+
+    covered = {own.name: millilitres(own.typical) for own in protocols}
+    most = max(covered, key=covered.__getitem__)
+    return [
+        f"They are compared where all have slices: {name} covers only {share:.0%} of the brain that {most} covers."
+        for name, volume in covered.items()
+        if (share := volume / covered[most]) < SAME_COVERAGE
+        and not protocols[0].typical.summary.phantom
+    ][:MOST_TOLD]
+
+
 def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
     wrong = _wrong(participant)
     if not protocols:
@@ -158,6 +178,7 @@ def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Sec
                 )
             )
         ]
+        best += [Text(text, "note") for text in _on_coverage(protocols)]
     searched = all(own.summary.inspected for own in participant.finished)
     nothing = (
         "Nothing: no motion or scanner fault that matters."

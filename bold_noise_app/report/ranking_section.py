@@ -104,7 +104,7 @@ def _reasons(
     if None not in ratios:
         shares = [percent(1 - 1 / (1 + (ratio or 0) ** 2)) for ratio in ratios]
         sentences.append(
-            f"Physiology, which more signal cannot lessen, is {shares[0]} of its variance, against {shares[1]}."
+            f"Physiology, which more signal cannot lessen, is {shares[0]} of its {f'variance at {fwhm:g} mm' if fwhm else 'unsmoothed variance'}, against {shares[1]}."
         )
     return sentences
 

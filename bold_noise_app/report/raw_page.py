@@ -17,7 +17,8 @@ _TITLES = {
 }
 
 
-def raw_page(name: str, maps: dict[str, Array], noise: dict[str, Any]) -> str:
+def raw_page(name: str | None, maps: dict[str, Array], noise: dict[str, Any]) -> str:
+    """A file that names its participant has no ``name`` here, since it may be called after them."""
     bright = maps["snr0"] >= 0.1 * np.percentile(maps["snr0"], 99)
     level = {key: np.nanmedian(values[bright]) for key, values in maps.items()}
     parts: list[Part] = [
@@ -89,7 +90,7 @@ def raw_page(name: str, maps: dict[str, Array], noise: dict[str, Any]) -> str:
         f"bandwidth of {noise['noise_bandwidth']:.2f} and a ratio of dwell times of {noise['dwell_time_ratio']:.2f}."
     )
     return render(
-        f"SNR0 of {name}",
+        f"SNR0 of {name or 'raw data'}",
         [
             Section("In short", parts),
             Section("Channels", channels),

@@ -49,7 +49,9 @@ def at_own_smoothing(run: RunRecord) -> list[str]:
         )
     if turn := turning_fwhm(run):
         said.append(
-            f"Physiology takes over from {'at most' if run.short else 'about'} {turn:.1f} mm of smoothing."
+            f"With more than about {turn:.1f} mm of smoothing, physiology is the larger noise"
+            + "; in a longer run, with less" * run.short
+            + "."
         )
     elif max(rows) and rows[max(rows)]["limited_by"] == "thermal":
         said.append(f"Thermal noise is the larger even at {max(rows):g} mm.")
@@ -66,7 +68,7 @@ def on_denoising(run: RunRecord) -> list[str]:
                 f"{f'by at most {math.hypot(1, 1 / ratio) - 1:.0%}' if ratio > FAINT else 'severalfold'} {where}"
             )
     return (
-        [f"Thermal denoising (NORDIC, MP-PCA) could raise tSNR {', and '.join(gains)}."]
+        [f"Removing thermal noise (NORDIC, MP-PCA) could raise tSNR {', and '.join(gains)}."]
         if gains
         else []
     )

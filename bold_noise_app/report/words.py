@@ -60,7 +60,7 @@ def _of_a_short_run(run: RunRecord, opening: str) -> list[str]:
         "physiological": "Physiological noise (from the body and the brain itself) limits it already.",
     }
     return [
-        f"{opening}, and thermal noise alone would allow {row['snr0']:.0f} (SNR0).",
+        f"{opening}, and without physiological noise it would be {row['snr0']:.0f} (SNR0).",
         f"In {run.seconds:.0f} s slow noise has had no time to show, so a five-minute run could have as little as {least:.0f}.",
         limits.get(row["limited_by"], "The run is too short to say what limits it."),
     ]

@@ -61,4 +61,9 @@ def reconstruct_file(path: Path, output_dir: Path, noise_path: Path | None = Non
             )
     described = _described(scan, noise)
     files.write_json(output_dir / "noise.json", described)
-    return files.write_text(output_dir / "report.html", raw_page(path.name, echoes[0], described))
+    return files.write_text(
+        output_dir / "report.html",
+        raw_page(
+            None if scan.source.header.subjectInformation else path.name, echoes[0], described
+        ),
+    )

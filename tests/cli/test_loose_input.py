@@ -16,6 +16,7 @@ from bold_noise_app.cli import plan
 from bold_noise_app.cli.main import main
 from bold_noise_app.dataset.layout import find_runs
 from bold_noise_app.intake.arrange import arrange
+from bold_noise_app.intake.series import Origin
 from bold_noise_app.intake.staging import Given
 from bold_noise_app.simulate.bids import write_run
 from bold_noise_app.simulate.body import simulate_body
@@ -208,3 +209,48 @@ def test_echoes_phase_and_noise_find_their_run(simulated, tmp_path):
     assert first.norf
     assert json.loads(second.bold.sidecars[0].read_text())["EchoTime"] == 0.035
     assert [own.why for own in skipped] == ["it is diffusion"]
+
+
+def test_many_short_runs_and_spms_names(simulated, tmp_path):
+    image, folder = nib.load(simulated["bold.nii.gz"]), tmp_path / "in"
+    folder.mkdir()
+    for a, t in np.ndindex(3, 5):
+        for name in (f"run{a}_vol{t:03d}", f"fQX771-0013-{t + 1:05d}-{t + 1:06d}-{a + 1:02d}"):
+            nib.save(image.slicer[..., 5 * a + t], folder / f"{name}.nii")
+    runs, _ = arranged(folder, tmp_path, tr=2)
+    assert sorted(len(run.echoes) for run in runs.values()) == [1, 1, 1, 3]
+    assert "QX771" not in (tmp_path / "out/series.tsv").read_text()
+
+
+def test_loose_files_of_other_people_never_replace_each_other(simulated, tmp_path):
+    for name in ("a/learning_phase", "b/learning_phase", "c/subj07/rest", "c/subj08/rest"):
+        (path := tmp_path / f"{name}.nii.gz").parent.mkdir(parents=True)
+        shutil.copy(simulated["bold.nii.gz"], path)
+    names = [list(arranged(tmp_path / folder, tmp_path)[0]) for folder in "abac"]
+    assert names[:3] == [[f"sub-0{n}_task-learningPhase"] for n in (1, 2, 1)]
+    assert names[3] == ["sub-07_task-rest", "sub-08_task-rest"]
+    arrange(tmp_path / "b", tmp_path / "staged", tmp_path / "out", Given(), ["01"])
+    assert [run.session for run in find_runs(tmp_path / "staged", validate=False)] == ["2"]
+
+
+@pytest.mark.parametrize(
+    ("origin", "title", "left"),
+    [
+        (Origin("Müller^Li", "", "19840317"), "Mueller_Li_170384_17.03.1984_slices", "slices"),
+        (Origin("Pilot^Test", "res"), "rest_pilot_test", "rest_pilot_test"),
+        (Origin("Doe^Jane", "ZX-998"), "restJaneDoe_zx998", "rest"),
+    ],
+)
+def test_names_are_scrubbed_and_words_are_not(origin, title, left):
+    assert origin.scrubbed(title).strip("_") == left
+
+
+def test_ges_bandwidth_is_not_its_sampling_time(real_data, real_output, capsys):
+    flags = ["--from", str(real_output("two-protocols").root), "--run", "acq-coarse", "--json"]
+    capsys.readouterr()
+    assert plan.main([*flags, "--like", str(real_data / "dicom/ge")]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["readout_ratio"] == pytest.approx(
+        0.46 / 0.55, rel=0.05
+    )  # The times from line to line.
+    assert "another coil" in result["warnings"][0]

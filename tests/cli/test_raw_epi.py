@@ -105,7 +105,7 @@ def test_a_scan_that_was_stopped_is_used_as_far_as_it_is_whole(tmp_path, capsys)
             {"dataset": [*raw.noise_readouts(), *raw.readouts()][:-9]},
         )
     )
-    assert "the first 4 are used" in capsys.readouterr().err
+    assert "1 to 4 are used" in capsys.readouterr().err
 
 
 def ghost(image):

@@ -132,6 +132,7 @@ for (const form of document.querySelectorAll("form.planner")) {
         `This TE cannot be reached: the shortest is about ${(1000 * scan.shortestTe).toFixed(0)} ms.`,
       1.01 * scan.tr < shortestTr &&
         `This TR cannot be reached: ${scan.slices} slices need about ${shortestTr.toFixed(2)} s.`,
+      scan.tr && scan.volumes * scan.tr < 2 * p.block && "This length does not hold one block of task and one of rest.",
       far && "This is an extrapolation, far outside what was measured.",
     ].filter(Boolean).join(" ");
   }
