@@ -125,6 +125,8 @@ def _is_phase(file: _File, title: str, sidecar: dict[str, Any]) -> bool:
         sidecar.get("ImageType") or ()
     ):
         return False
+    if re.search(r"_ph$|_part-phase", title):  # As dcm2niix and BIDS name it.
+        return True
     volume = np.nan_to_num(next(file.volumes()))
     return bool(volume.min() < 0 or np.percentile(volume, 25) > 0.15 * np.percentile(volume, 99))
 
