@@ -10,8 +10,9 @@ from typing import Any
 PACKAGE = "bold_noise_app."
 MOVED = {
     "dataset.trajectory": ["dataset.readout_files"],
-    "derivatives.pilot": ["derivatives.starting_point"],
+    "derivatives.pilot": ["derivatives.starting_point", "models.power"],
     "interfaces.stages": ["interfaces"],
+    "measure.snr_units": ["_released.calls"],
     "report.body": ["report.body_section"],
     "report.echo": ["report.echo_sections"],
     "report.group": ["report.group_page"],

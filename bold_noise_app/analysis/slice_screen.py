@@ -143,9 +143,12 @@ def screen(
 
 def _steadied(screened: Screened, volume: Array, t: int) -> Array:
     for (axis, by), ghost in screened.ghosts.items():
-        usual = screened.survey.reference
-        copy = np.roll(usual, by, axis) - usual * screened.own_ghosts[axis, by].astype(np.float32)
-        volume = volume - copy * ghost.courses[:, t].astype(np.float32)
+        weights, own = (np.float32(w) for w in (ghost.courses[:, t], screened.own_ghosts[axis, by]))
+        # A ghost is a copy of this volume, wherever the head lies in it, not of the usual one.
+        steady = volume
+        for _ in range(3):
+            steady = volume - weights * (np.roll(steady, by, axis) - own * steady)
+        volume = steady
     return volume / np.float32(1 + screened.gain.courses[:, t]) if screened.gain else volume
 
 

@@ -3,14 +3,18 @@
 import argparse
 import gc
 import logging
+import multiprocessing
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..workflows.orphans import follow_parent
 from .console import log, prepare_environment, run_command
 from .loose_input import as_dataset
 from .parser import build_parser
@@ -101,11 +105,38 @@ def _print_verdicts(runs: Sequence["Run"], output_dir: Path, failed: set[str]) -
         print(f"{run.name}: failed." if lost else one_line(RunRecord.read(output_dir, run.name)))
 
 
+def _find_runs(args: argparse.Namespace, root: Path) -> list["Run"]:
+    from ..dataset.layout import Selection, find_runs
+
+    selection = Selection(
+        tuple(args.participant_label),
+        tuple(args.session_label),
+        tuple(args.task_id),
+        args.bids_filter_file,
+        tuple(args.ignore),
+    )
+    return find_runs(root, selection, args.bids_database_dir, not args.skip_bids_validation)
+
+
+def _start_finding(args: argparse.Namespace, root: Path) -> Callable[[], list["Run"]]:
+    """pybids and Nipype take a second each to start, so with a core to spare they do it side by side."""
+    if sys.platform != "linux" or (args.nprocs or available_cpus()) < 2 or "bids" in sys.modules:
+        return partial(_find_runs, args, root)
+    pool = ProcessPoolExecutor(
+        1, multiprocessing.get_context("fork"), follow_parent, (os.getpid(),)
+    )
+    future = pool.submit(_find_runs, args, root)
+
+    def result() -> list["Run"]:
+        with pool:
+            return future.result()
+
+    return result
+
+
 def _participant(args: argparse.Namespace, root: Path) -> int:
     with _without_collection():
-        import bids.layout  # noqa: F401
-
-        from ..dataset.layout import Selection, find_runs
+        found = _start_finding(args, root)
         from ..products.options import RegressionOptions
         from ..workflows.execute import analyse
         from ..workflows.settings import Settings
@@ -117,14 +148,7 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
         logging.getLogger(f"nipype.{part}").setLevel(level)
     _check_labels(args)
     plugin, plugin_args = _read_plugin(args.use_plugin)
-    selection = Selection(
-        tuple(args.participant_label),
-        tuple(args.session_label),
-        tuple(args.task_id),
-        args.bids_filter_file,
-        tuple(args.ignore),
-    )
-    runs = find_runs(root, selection, args.bids_database_dir, not args.skip_bids_validation)
+    runs = found()
     nprocs = args.nprocs or plugin_args.get("n_procs") or available_cpus()
     settings = Settings(
         root,

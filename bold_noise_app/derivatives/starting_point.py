@@ -16,7 +16,6 @@ from ..models.moments import Estimate
 from ..models.noise import NoiseModel, lam_between, tsnr
 from ..models.pilot import AVERAGING_DOUBT, T1_DOUBT, UNKNOWN, Pilot, Protocol
 from ..models.plan import Plan
-from ..models.power import MOST_MEMORY as MOST_MEMORY
 from ..models.power import persistence
 from ..models.saturation import saturation
 from ..models.short_runs import WHOLE_S, sigma0_doubt, tsnr_doubt

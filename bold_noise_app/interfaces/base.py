@@ -1,9 +1,7 @@
 """What all interfaces share: the product for the next stage, and what becomes of an error."""
 
-import ctypes
 import pickle
 import traceback
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from ..errors import explain
 from ..products.results import Failure, Published
+from .heap import give_back_memory
 
 FAILURE = "failure.pkl"
 PRODUCT = "product.pkl"
@@ -34,12 +33,6 @@ def load(path: Path | str) -> Any:
 def _save(path: Path, product: Any) -> None:
     with path.open("wb") as file:
         pickle.dump(product, file, protocol=5)
-
-
-def _give_back_memory() -> None:
-    """glibc keeps what was freed, so each idle worker would hold the peak of its last stage."""
-    with suppress(OSError, AttributeError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def stamps(paths: list[Path]) -> list[tuple[str, int, int]]:
@@ -145,5 +138,5 @@ class Stage(SimpleInterface):
             path = folder / FAILURE
             _save(path, Failure(subject, explain(error, subject), traceback.format_exc()))
         self._results["product"] = str(path)
-        _give_back_memory()
+        give_back_memory()
         return runtime

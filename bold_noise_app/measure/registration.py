@@ -80,7 +80,8 @@ def voxel_positions(mask: Array, affine: Array) -> Array:
 def flatten(image: Array, mask: Array, voxel_mm: Array, sigma_mm: float = 14.0) -> Array:
     """The image over its local mean in the brain."""
     for _ in range(2):  # One pass leaves part of a steep profile.
-        image = image / np.maximum(smooth_within(image, mask, sigma_mm / voxel_mm), 1e-30)
+        local = smooth_within(image, mask, sigma_mm / voxel_mm, fill=False)
+        image = image / np.where(local > 1e-3 * np.median(local[mask]), local, np.inf)
     return image
 
 
@@ -136,12 +137,13 @@ def register(image: Array, mask: Array, affine: Array, template: Template) -> Wa
     outline = template.blurred(brain, 5)[None]
     silhouette = seen(mask.astype(np.float32), 5)
     target = voxel_positions(brain > 0.5, template.affine).mean(axis=0)
-    trials = []
-    for pitch in (-20, 0, 20):
+
+    def trial(pitch: int) -> tuple[Warp, float]:
         turn = UNIT_MM * 1.06 * Rotation.from_euler("x", pitch, degrees=True).as_matrix()
         start = Warp(inside.mean(axis=0), np.vstack([target, turn]))
-        trials.append(_fit(start, template, outline, points[:3000], silhouette[:3000], 25))
-    warp = min(trials, key=lambda trial: trial[1])[0]
+        return _fit(start, template, outline, points[:3000], silhouette[:3000], 25)
+
+    warp = min(map(trial, (-20, 0, 20)), key=lambda fitted: fitted[1])[0]
 
     flat = flatten(image, mask, voxel_mm)
     values = seen(np.minimum(flat, 2) * ndimage.binary_dilation(mask), 1.5)

@@ -233,7 +233,7 @@ def regress(
         variance[..., z] = (_power(courses) / dof).reshape(-1, ny, nx).swapaxes(1, 2)
         coarse[..., z] = squares / (16 * dof)
         residual, weights = courses.take(chosen, axis=2), weights.take(chosen, axis=2)
-        del courses
+        del courses  # Of a long run, it is most of the memory.
         result = _describe(residual, weights, basis, causes, plain * kept[:, None], kept)
         if n >= 2 * BLOCKS:
             counted = slice(None) if kept.all() else kept

@@ -107,8 +107,10 @@ class _Surveyor:
         patterns = np.array([image[..., z].T.ravel()[chosen] for image in images]) * scale
         inverse = np.linalg.pinv(patterns.astype(float), 1e-4)
         solver = (inverse * scale[:, None]).astype(np.float32)
-        scaled, weights, ghosts = rest * scale, rest @ solver, slice(1, 1 + len(self.ghosts))
-        left = scaled - weights @ patterns
+        weights, ghosts = rest @ solver, slice(1, 1 + len(self.ghosts))
+        scaled = np.multiply(rest, scale, out=rest)
+        left = weights @ -patterns
+        left += scaled
         columns = np.column_stack([np.ones(len(kept)), nuisance])
         leverage = np.einsum(
             "tk,kt->t", columns, np.linalg.pinv(columns.T * kept @ columns, 1e-10) @ columns.T
@@ -125,10 +127,15 @@ class _Surveyor:
             "power": power / max(np.percentile(power[kept], 30), 1e-30),
         }
 
-    def _stripes(self, plane: Array, z: int, power: Array, kept: Array) -> Array:
-        shares, inside = np.zeros(len(plane)), self.brain[..., z].T
+    def _plane(self, z: int) -> Array:
+        """Shaped (volume, voxel)."""
+        return np.asarray(self.series[:, :, z, :], np.float32).T.reshape(self.series.shape[3], -1)
+
+    def _stripes(self, z: int, power: Array, kept: Array) -> Array:
+        shares, inside = np.zeros(len(power)), self.brain[..., z].T
         suspects = np.flatnonzero(power > max(SUSPECT, 1 + 4 * robust_sd(power[kept])))
         if suspects.size:
+            plane = self._plane(z)
             columns = np.column_stack([np.ones(len(plane)), self.design.columns(z)])
             weights = np.linalg.pinv(columns * kept[:, None], 1e-8).astype(np.float32) @ plane
 
@@ -152,7 +159,7 @@ class _Surveyor:
 
     def __call__(self, z: int) -> dict[str, Array]:
         n = self.series.shape[3]
-        plane = np.asarray(self.series[:, :, z, :], np.float32).T.reshape(n, -1)
+        plane = self._plane(z)
         usual = self.reference[..., z].T.ravel()
         level = plane @ usual
         brightness = level / np.median(level) if np.median(level) > 0 else np.ones(n)
@@ -176,13 +183,14 @@ class _Surveyor:
             return found
         chosen = inside[:: 1 + inside.size // MOST_VOXELS]
         courses = plane.take(chosen, axis=1)
+        del plane  # Of a long run, it is most of the memory.
         courses -= courses[kept].mean(axis=0)
         fit = self._fit(courses, z, chosen, kept)
         sound = kept & (fit["power"] < SPOILS_FIT)
         if least <= sound.sum() < kept.sum():
             fit, kept = self._fit(courses, z, chosen, sound), sound
         found["variance"][chosen] = fit.pop("variance")
-        return found | fit | {"stripes": self._stripes(plane, z, fit["power"], kept)}
+        return found | fit | {"stripes": self._stripes(z, fit["power"], kept)}
 
 
 def survey_slices(

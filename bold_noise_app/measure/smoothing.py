@@ -31,14 +31,17 @@ def nearest_index(known: Array) -> tuple[Array, ...]:
     )
 
 
-def smooth_within(values: Array, weights: Array, sigma: ArrayLike) -> Array:
-    """A weighted Gaussian mean, ``sigma`` voxels wide, that fills the whole grid."""
+def smooth_within(values: Array, weights: Array, sigma: ArrayLike, fill: bool = True) -> Array:
+    """A weighted Gaussian mean, ``sigma`` voxels wide, that fills the whole grid.
+
+    Without ``fill`` it is quicker, and holds only near the weights.
+    """
     weights = np.asarray(weights, np.float32)
     weighted = np.where(weights > 0, values, 0).astype(np.float32) * weights
     total = blur(weights, sigma, "constant")
     reached = total > 1e-4 * total.max()
     mean = blur(np.nan_to_num(weighted), sigma, "constant") / np.where(reached, total, 1)
-    return mean if reached.all() else mean[nearest_index(reached)]
+    return mean if reached.all() or not fill else mean[nearest_index(reached)]
 
 
 def unmask(values: Array, mask: Array, fill: float = np.nan) -> Array:

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from .._released import moved_from
 from ..arrays import Array
 from ..errors import CannotTell
+
+__getattr__ = moved_from(__name__)
 
 
 def noise_bandwidth(noise: Array) -> float:
@@ -34,13 +37,6 @@ def channel_covariance(noise: Array, dwell_ratio: float = 1.0, bandwidth: float 
     if not (power > 0).all() or np.linalg.cond(covariance / np.sqrt(np.outer(power, power))) > 1e9:
         raise CannotTell("a channel of the noise scan is empty, or copies another")
     return covariance
-
-
-def coil_images(kspace: Array, shape: tuple[int, int]) -> Array:
-    """A transform of unit noise gain, with the oversampling cut away: (channel, x, y)."""
-    images = fft.fftshift(fft.ifft2(fft.ifftshift(kspace, (1, 2)), norm="ortho"), (1, 2))
-    x, y = ((n - wanted) // 2 for n, wanted in zip(images.shape[1:], shape, strict=True))
-    return images[:, x : x + shape[0], y : y + shape[1]]
 
 
 @dataclass(frozen=True)

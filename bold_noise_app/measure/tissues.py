@@ -52,7 +52,7 @@ def label_tissues(image: Array, mask: Array, priors: Array, voxel_mm: Array) -> 
         posterior /= posterior.sum(axis=0)
         misfit = unmask(log - (posterior * level).sum(axis=0), mask)
         trust = unmask(sound * (1 - posterior[2]) + 1e-3, mask, 0)
-        profile = smooth_within(misfit, trust, 10 / voxel_mm)[mask]
+        profile = smooth_within(misfit, trust, 10 / voxel_mm, fill=False)[mask]
     labels = np.zeros(mask.shape, np.uint8)
     labels[mask] = (posterior.argmax(axis=0) + 1) * (sound & (posterior.max(axis=0) > CERTAINTY))
     return labels

@@ -75,9 +75,10 @@ class ProtocolRuns:
             worth_changing(self.plan),
             on_denoising(self.typical),
         )
-        if (
-            not self.participant.ranking
-        ):  # A ranking has its own figure, of the tissue that all cover.
+        if changes and trouble.serious(self.typical):
+            changes = ["Mend what is wrong first.", *changes]
+        # A ranking has its own figure, of the tissue that all protocols cover.
+        if not self.participant.ranking:
             more = what_it_detects(self.plan) + more
         unknown = "These data cannot tell. The end of this page says what would."
         return [Text(" ".join(changes) or unknown), *[Text(" ".join(more), "note")] * bool(more)]
@@ -208,7 +209,7 @@ def runs_table(participant: Participant, protocols: list[ProtocolRuns]) -> Secti
     def cells(run: RunRecord) -> list:
         link = Link(run_title(run), f"#{quote(run.name)}")
         if run.failure:
-            return [link, *"–" * 5, "failed"]
+            return [link, *"–" * 6, "failed"]
         row = run.lead()
         found = (
             "; ".join(map(trouble.priced, trouble.serious(run))) or "none" * run.summary.inspected
@@ -217,13 +218,14 @@ def runs_table(participant: Participant, protocols: list[ProtocolRuns]) -> Secti
             link,
             names.get(run.name, "–"),
             figure(row["tsnr"]),
+            figure(None if row["tsnr"] else row["snr0"]),
             words.limit(row),
             bar(row, small=True) or "–",
             figure(run.summary.mean_displacement_mm, 2),
             found or "–",
         ]
 
-    header = ["Run", "Protocol", "tSNR", "Limited by", "Budget", "Motion, mm", "Findings"]
+    header = ["Run", "Protocol", "tSNR", "SNR0", "Limited by", "Budget", "Motion, mm", "Findings"]
     caption = "Unsmoothed, in grey matter where that was found. A run's name opens its evidence."
     parts: list[Part] = [
         Table(header, [cells(run) for run in participant.runs], caption),

@@ -62,11 +62,10 @@ def _table(rows: Sequence[Row], names: dict[str, str], roi: str) -> Table:
         )
         mark = ", best" * (row["standing"] == "best")
         cells.setdefault(row["protocol"], {})[row["fwhm_mm"]] = f"{value}% [{low}, {high}]{mark}"
-    notes = dict.fromkeys(
-        f"{names.get(r['protocol'], r['protocol'])}: {r['note']}."
-        for r in _at(rows, widths[0], roi)
-        if r["note"]
-    )
+    noted: dict[str, list[str]] = {}
+    for row in (row for row in _at(rows, widths[0], roi) if row["note"]):
+        noted.setdefault(row["note"], []).append(names.get(row["protocol"]) or row["protocol"])
+    notes = [f"For {', '.join(own)}: {note}." for note, own in noted.items()]
     return Table(
         ["Protocol", *(f"{w:g} mm" if w else "Unsmoothed" for w in widths)],
         [

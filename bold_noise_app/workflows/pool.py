@@ -2,28 +2,21 @@
 
 import multiprocessing
 import os
-import signal
 import sys
 import threading
-import time
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from typing import Any
 
 from nipype.pipeline.plugins.multiproc import MultiProcPlugin
 
 from ..errors import InputError
+from ..interfaces.heap import reuse_memory
+from .orphans import follow_parent
 
 
-def _follow(parent: int) -> None:
-    """End with the parent, or a restarted job would meet this worker in its work directory."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.05)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    threading.Thread(target=watch, daemon=True).start()
+def _start_worker(parent: int) -> None:
+    follow_parent(parent)
+    reuse_memory()
 
 
 class LocalPool(MultiProcPlugin):
@@ -35,7 +28,7 @@ class LocalPool(MultiProcPlugin):
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         self.pool.shutdown()
         self.pool: ProcessPoolExecutor = ProcessPoolExecutor(
-            self.processors, context, _follow, (os.getpid(),)
+            self.processors, context, _start_worker, (os.getpid(),)
         )
 
     def _async_callback(self, args: Future) -> None:

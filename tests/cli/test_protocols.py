@@ -177,3 +177,27 @@ def test_the_ratio_of_effects_is_a_glms(tmp_path, change, within):
         a, b = table[table.fwhm_mm == fwhm].smallest_effect_percent
         known = [brute_force(scans[name], truths[name].labels == 1, fwhm) for name in "ab"]
         within(f"ratio at {fwhm} mm", b / a, known[1] / known[0], rel=0.05)
+
+
+@pytest.mark.accuracy
+def test_the_typical_voxel_of_a_real_run_detects_the_planned_effect(
+    real_data, tmp_path, plan, within
+):
+    out = analyse(real_data / "siemens-plain", tmp_path, "--save-cleaned")
+    series, row, grey = out.image("desc-cleaned_bold"), out.row("GM"), out.image("rois_dseg") == 1
+    n, voxel = series.shape[3], np.array([row.voxel_x, row.voxel_y, row.voxel_z])
+    moves = read_tsv(out.one("*confounds_timeseries.tsv")).filter(regex="^(trans|rot)_")
+    nuisance, times = (
+        np.c_[np.vander(np.linspace(-1, 1, n), 3), moves],
+        np.arange(n) * row.repetition_time,
+    )
+    # Blocks near 20 s, at two phases. What a GLM finds of each in the noise is its error.
+    blocks = [
+        (times / period + phase) % 1 < 0.5 for period in range(34, 47, 2) for phase in (0, 0.25)
+    ]
+    estimators = np.array([np.linalg.pinv(np.c_[block, nuisance])[0] for block in blocks])
+    for fwhm in (0, 6):
+        courses = ndimage.gaussian_filter(series, [*(fwhm / 2.355 / voxel), 0])[grey]
+        errors = np.sqrt(np.mean((courses @ estimators.T) ** 2, axis=1)) / courses.mean(axis=1)
+        planned = plan(out, "--smoothing-mm", fwhm, "--volumes", n)["smallest_effect_percent"]
+        within(f"at {fwhm} mm", planned, 100 * (3.29 + 0.84) * np.median(errors), rel=0.1)

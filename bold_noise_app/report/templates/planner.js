@@ -167,7 +167,7 @@ for (const form of document.querySelectorAll("form.planner")) {
     for (const [name, low, high] of intervals(scan, values)) {
       const output = form.elements[name], ends = [shown(name, low), shown(name, high)];
       output.value = shown(name, values[name]);
-      output.closest("tr").lastElementChild.textContent = ends[0] === ends[1] ? "" : ends.join(" to ");
+      output.closest("tr").lastElementChild.textContent = ends[0] === ends[1] ? "" : ends.join(" to ").replace("to –", "or more");
     }
     const warning = form.querySelector(".warning");
     warning.textContent = problems(scan, far);
