@@ -11,7 +11,7 @@ from bold_noise_app.models.power import FIVE_MINUTES
 from ..dataset.layout import list_participants
 from ..errors import InputError
 from ..models import published
-from ..models.encoding import Console
+from ..models.encoding import Console, Encoding
 from ..models.moments import Estimate
 from ..models.noise import NoiseModel, lam_between, tsnr
 from ..models.pilot import AVERAGING_DOUBT, T1_DOUBT, UNKNOWN, Pilot, Protocol
@@ -217,6 +217,12 @@ def _effect(participant: Participant, run: RunRecord) -> Estimate:
     )
 
 
+def _unaccelerated(run: RunRecord) -> Encoding:
+    """Format 1 kept no encoding, so what the plan accelerates counts from none."""
+    _, lines, slices = run.summary.shape
+    return Encoding(acquired_protocol(run).voxel_mm or (), lines, slices, timed=False)
+
+
 def read_pilot(
     participant: Participant, run: RunRecord, roi: str | None = None, t2star: float | None = None
 ) -> Pilot:
@@ -258,7 +264,7 @@ def read_pilot(
         + (_EXTRA_NOISE,) * bool(extra)
         + (_NO_TR,) * run.summary.tr_assumed,
         assumptions=tuple(filter(None, notes)),
-        encoding=encoding,
+        encoding=encoding or _unaccelerated(run),
         short=run.short,
         smoothing=smoothing_curve(run, roi, model),
     )
