@@ -144,10 +144,12 @@ def screen(
 def _steadied(screened: Screened, volume: Array, t: int) -> Array:
     for (axis, by), ghost in screened.ghosts.items():
         weights, own = (np.float32(w) for w in (ghost.courses[:, t], screened.own_ghosts[axis, by]))
-        # A ghost is a copy of this volume, wherever the head lies in it, not of the usual one.
-        steady = volume
-        for _ in range(3):
-            steady = volume - weights * (np.roll(steady, by, axis) - own * steady)
+        # A ghost copies the head where it lies in this volume. In the air, a magnitude is not linear.
+        usual, steady = screened.survey.reference, volume
+        source = usual
+        for _ in range(2):
+            steady = volume - weights * (np.roll(source, by, axis) - own * source)
+            source = np.where(usual > usual.mean(), steady, usual)
         volume = steady
     return volume / np.float32(1 + screened.gain.courses[:, t]) if screened.gain else volume
 
