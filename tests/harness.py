@@ -12,12 +12,12 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from bold_noise_app.analysis.noise_table import noise_rows
 from bold_noise_app.cli.main import main
 from bold_noise_app.dataset.layout import find_runs
 from bold_noise_app.products.options import RegionOptions, RegressionOptions
 from bold_noise_app.simulate.bids import write_labels, write_run
 from bold_noise_app.simulate.scan import Scan
+from bold_noise_app.stages.decompose.noise_table import noise_rows
 from bold_noise_app.stages.design import build_regressors
 from bold_noise_app.stages.head import find_head
 from bold_noise_app.stages.inspect import inspect_run

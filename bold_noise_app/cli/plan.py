@@ -9,12 +9,12 @@ from typing import Any
 
 from ..derivatives.files import plain, write_text
 from ..errors import InputError
-from ..models.pilot import PRESETS, T1_DOUBT, Pilot, Protocol
-from ..models.plan import Plan
-from ..models.power import Test
 from ..models.readout import Readout
 from ..models.trajectory import Pattern
-from ..report import advice
+from ..planning import advice
+from ..planning.pilot import PRESETS, T1_DOUBT, Pilot, Protocol
+from ..planning.plan import Plan
+from ..planning.power import Test
 from .console import log, run_command
 from .plan_parser import build_parser, check_together
 from .plan_protocol import Like, read_wanted
@@ -32,7 +32,7 @@ def _start(
     if not args.pilot:
         note = "The given parameters describe the protocol in question; a kind of physiological noise that is not given is zero."
         return Pilot(protocol=replace(wanted, fwhm_mm=0), assumptions=(note,)), None
-    from ..derivatives.starting_point import choose_run, read_pilot
+    from ..planning.starting_point import choose_run, read_pilot
 
     label = args.participant_label and args.participant_label.removeprefix("sub-")
     participant, run = choose_run(args.pilot, label, args.run)

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from ..errors import InputError
-from ..models.pilot import PRESETS
-from ..models.power import Test
+from ..planning.pilot import PRESETS
+from ..planning.power import Test
 from .console import flag_group, new_parser, number
 from .readout import add_readout_flags
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..models.encoding import Console, Encoding
-from ..models.pilot import Protocol
 from ..models.published import USUAL_TE
+from ..planning.encoding import Console, Encoding
+from ..planning.pilot import Protocol
 
 if TYPE_CHECKING:
     from ..derivatives.run import RunRecord
@@ -39,7 +39,7 @@ class Like:
 
 def read_like(path: Path) -> Like:
     """A scan's settings and kind of echo, from its header and sidecar. No voxel is read."""
-    from ..analysis.console_settings import read_encoding
+    from ..dataset.encoding import read_encoding
     from ..dataset.images import open_image
     from ..dataset.loose import run_of
     from ..dataset.protocol import read_grid, read_protocol

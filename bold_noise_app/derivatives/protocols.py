@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from ..models.encoding import Encoding
 from ..models.published import krueger_row
 from ..models.saturation import saturation_groups
-from ..models.spread import Spread
+from ..planning.encoding import Encoding
+from ..uncertainty.spread import Spread
 from .files import Row
 from .participant import Participant
 from .run import RunRecord

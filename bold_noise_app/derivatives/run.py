@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..dataset.sidecars import parse_name
 from ..errors import InputError
-from ..models.short_runs import is_short
+from ..uncertainty.short_runs import is_short
 from . import columns, files
 from .files import Row
 from .findings import Finding, TimeViews

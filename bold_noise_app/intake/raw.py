@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..analysis.raw_images import ChannelNoise, cautions, reconstruct_scan, stacked
-from ..dataset.raw import RawScan, open_raw
-from ..dataset.raw_files import NOISE, RawGroup, read_groups, scan_of
-from ..dataset.raw_header import sidecar_of
+from ..dataset.raw_data.files import NOISE, RawGroup, read_groups, scan_of
+from ..dataset.raw_data.header import sidecar_of
+from ..dataset.raw_data.scan import RawScan, open_raw
 from ..derivatives.files import write_image, write_series
 from ..errors import InputError
+from ..stages.kellman.raw_images import ChannelNoise, cautions, reconstruct_scan, stacked
 from .series import Found, Origin, Series, Skipped
 
 _NO_NOISE = "has no noise measurement, so thermal noise is estimated from its images. Give the file that has it to --noise."

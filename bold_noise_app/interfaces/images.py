@@ -12,12 +12,8 @@ from ..products.series import StoredSeries
 from ..stages.realign import realign
 from .base import Stage, StageOutputSpec, product_of
 from .exports import Exports
-from .given import Given
-from .specs import (
-    FileInputs,
-    RunInputs,
-    save_series,
-)
+from .inputs import Given
+from .specs import FileInputs, RunInputs, save_series
 
 
 class _SplitInputs(FileInputs):

@@ -9,7 +9,7 @@ from ..derivatives import columns, files
 from ..products.inspected import Inspection
 from .base import Stage, StageOutputSpec, product_of
 from .exports import Exports
-from .given import Given
+from .inputs import Given
 from .specs import DesignInputs
 
 

@@ -7,24 +7,18 @@ from typing import Any
 import numpy as np
 from nipype.interfaces.base import File, OutputMultiObject
 
-from ..analysis.smoothing_table import with_smoothing
 from ..arrays import Array
 from ..errors import InputError
-from ..measure.regression import MIN_DOF, Design
+from ..glm.regression import MIN_DOF, Design
 from ..products.measured import Body, Measured, Regions, Regressors, Thermal
+from ..stages.decompose.smoothing_table import with_smoothing
 from ..stages.design import build_regressors
 from ..stages.detrend import drift_terms
 from ..stages.regress import clean
 from .base import Stage, StageOutputSpec, product_of
 from .exports import Exports
-from .given import Given
-from .specs import (
-    BodyInputs,
-    DesignInputs,
-    DriftInputs,
-    MeasureInputs,
-    save_series,
-)
+from .inputs import Given
+from .specs import BodyInputs, DesignInputs, DriftInputs, MeasureInputs, save_series
 
 
 class _DetrendInputs(DriftInputs):

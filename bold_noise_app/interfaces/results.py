@@ -5,11 +5,11 @@ from typing import Any
 
 from nipype.interfaces.base import Directory, File, OutputMultiObject, traits
 
-from ..analysis.decomposed import Decomposed
-from ..analysis.saturation_fit import saturation_rows
+from ..comparison.saturation_fit import saturation_rows
 from ..derivatives import columns, files
 from ..derivatives.run import RunPaths, RunRecord
 from ..models.readout import Readout
+from ..products.decomposed import Decomposed
 from ..products.options import RegressionOptions
 from ..products.results import Failure, Fitted, Published
 from ..stages.fit import fit_models
@@ -17,10 +17,8 @@ from ..stages.publish import publish
 from ..stages.report import close_participant
 from .base import Stage, StageInputSpec, StageOutputSpec, load, product_of
 from .exports import Exports
-from .given import Given
-from .specs import (
-    BudgetInputs,
-)
+from .inputs import Given
+from .specs import BudgetInputs
 
 
 class _DecomposeOutputs(StageOutputSpec):

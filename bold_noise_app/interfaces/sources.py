@@ -12,17 +12,15 @@ from ..dataset.labels import Labels
 from ..derivatives import files
 from ..derivatives.run import beside
 from ..errors import InputError
-from ..measure.magnitude import true_signal
 from ..models.moments import DIRECT_SOURCES
 from ..products.measured import Regions, Thermal
 from ..products.options import RegionOptions
 from ..stages.regions import find_regions
+from ..thermal.magnitude import true_signal
 from .base import Stage, StageInputSpec, StageOutputSpec, product_of, user_file
 from .exports import Exports
-from .given import Given
-from .specs import (
-    HeadInputs,
-)
+from .inputs import Given
+from .specs import HeadInputs
 
 
 class _ThermalInputs(HeadInputs):

@@ -2,7 +2,7 @@
 
 from nipype.interfaces.base import InputMultiObject, traits
 
-from ..measure.regression import MAX_DRIFT_ORDER
+from ..glm.regression import MAX_DRIFT_ORDER
 from ..products.measured import SOURCES
 from ..products.options import RegressionOptions
 from .base import StageInputSpec, product_of, user_file

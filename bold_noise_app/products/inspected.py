@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..derivatives.findings import Finding, TimeViews
-from ..measure.regression import Design
+from ..glm.regression import Design
 from .series import StoredSeries
 
 ENOUGH_BEFORE_STEP = 30

@@ -10,11 +10,11 @@ from ..dataset.events import Events
 from ..dataset.grid import Grid
 from ..dataset.labels import Labels
 from ..derivatives.summary import TraceSummary
-from ..measure.activation import TaskProbes
-from ..measure.motion import framewise_displacement, scanner_parameters
-from ..measure.phantom import Stability
-from ..measure.regression import Design, Regression
-from ..measure.smoothed import Smoothed
+from ..faults.phantom import Stability
+from ..glm.activation import TaskProbes
+from ..glm.regression import Design, Regression
+from ..glm.smoothed_noise import Smoothed
+from ..motion.estimation import framewise_displacement, scanner_parameters
 from .acquired import Acquired
 from .inspected import Inspection
 from .series import StoredSeries

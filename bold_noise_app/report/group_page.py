@@ -6,18 +6,26 @@ from collections.abc import Sequence
 from ..derivatives.files import Row
 from ..derivatives.protocols import Summary, hardware
 from ..derivatives.run import RunRecord
-from ..derivatives.starting_point import own_plan
 from ..derivatives.study import Study
 from ..models.published import KRUEGER_TABLE, TRIANTAFYLLOU_K
-from ..models.spread import Spread
-from . import advice, trouble, words
-from .distributions import Peers, distributions, find_outliers, outliers, peers, report_link
-from .echo_sections import KRUEGER_HEADER
-from .group_findings import findings
+from ..planning import advice
+from ..planning.starting_point import own_plan
+from ..uncertainty.spread import Spread
+from . import trouble, words
 from .page import Part, Section, Table, Text, figure, render, with_interval
-from .phantom_sections import over_sessions
-from .ranking_section import study_ranking
-from .saturation_section import NAMES, fitted_groups, saturation_section
+from .sections.distributions import (
+    Peers,
+    distributions,
+    find_outliers,
+    outliers,
+    peers,
+    report_link,
+)
+from .sections.echo import KRUEGER_HEADER
+from .sections.group_findings import findings
+from .sections.phantom import over_sessions
+from .sections.ranking import study_ranking
+from .sections.saturation import NAMES, fitted_groups, saturation_section
 
 MAX_ROWS, MAX_TYPICAL, MAX_UNFOLDED = 600, 6, 16
 _COLUMNS = {

@@ -2,18 +2,29 @@
 
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
-from . import echo_sections, noise_sections, thermal_sections, time_sections, words
-from .body_section import heart_and_breath
-from .first_screen import ProtocolRuns, featured, first_screen, protocols_of, run_title, runs_table
-from .maps import Slices
-from .methods import methods
+from . import words
+from .drawing.maps import Slices
 from .page import Part, Section, Text, render
-from .phantom_sections import stability
 from .planner import planner
-from .ranking_section import ranking_section
-from .readout_section import contrast_curve
-from .saturation_section import saturation_section
-from .smoothing_section import smoothing
+from .sections.echo import echo_times, task
+from .sections.first_screen import (
+    ProtocolRuns,
+    featured,
+    first_screen,
+    protocols_of,
+    run_title,
+    runs_table,
+)
+from .sections.methods import methods
+from .sections.noise import acquisition, budget, curve, maps, regions_table
+from .sections.phantom import stability
+from .sections.physio import heart_and_breath
+from .sections.ranking import ranking_section
+from .sections.readout import contrast_curve
+from .sections.saturation import saturation_section
+from .sections.smoothing import smoothing
+from .sections.thermal import disagreement, estimates, flips
+from .sections.time_series import findings, over_time
 
 
 def _plans(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
@@ -40,30 +51,28 @@ def _evidence(run: RunRecord, participant: Participant, told: list[RunRecord]) -
             run_title(run), [Text(run.failure, "failure")] * several, anchor=run.name, folded=True
         )
     slices = Slices(run)
-    parts: list[Part] = [noise_sections.acquisition(run)]
+    parts: list[Part] = [acquisition(run)]
     if several and all(run is not other for other in told):
         parts.append(Text(words.one_line(run).partition(": ")[2]))
     parts += [Text(text) for text in words.on_white_matter(run) if run.lead("brain")["limited_by"]]
     parts += [Text(warning, "warning") for warning in run.summary.warnings]
     sections = [
-        time_sections.findings(run),
-        noise_sections.maps(run, slices),
-        noise_sections.regions_table(run),
-        noise_sections.budget(run),
+        findings(run),
+        maps(run, slices),
+        regions_table(run),
+        budget(run),
         smoothing(run),
-        time_sections.over_time(run),
-        noise_sections.curve(run),
-        thermal_sections.estimates(run),
-        thermal_sections.flips(run, participant),
+        over_time(run),
+        curve(run),
+        estimates(run),
+        flips(run, participant),
         heart_and_breath(run, slices),
-        echo_sections.echo_times(run, participant, slices),
-        echo_sections.task(run, participant, slices),
+        echo_times(run, participant, slices),
+        task(run, participant, slices),
         contrast_curve(run, participant),
         stability(run, participant),
     ]
-    return Section(
-        run_title(run), parts + thermal_sections.disagreement(run), sections, run.name, several
-    )
+    return Section(run_title(run), parts + disagreement(run), sections, run.name, several)
 
 
 def _further(participant: Participant) -> Section:

@@ -5,12 +5,12 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ..derivatives.files import plain
-from ..models.encoding import Console
-from ..models.pilot import Pilot
-from ..models.plan import USUAL_DELTA_R2STAR, Plan
-from ..models.planned import plan_scan
-from ..models.power import LAGS
-from . import advice
+from ..planning import advice
+from ..planning.encoding import Console
+from ..planning.pilot import Pilot
+from ..planning.plan import USUAL_DELTA_R2STAR, Plan
+from ..planning.planned import plan_scan
+from ..planning.power import LAGS
 from .page import Part, Section, Text, Widget, render
 
 MOST_MULTIBAND = 8

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .charts import Tile, tiles
+from .drawing.charts import Tile, tiles
+from .drawing.plots import panels
+from .drawing.rasters import VIRIDIS, raster
 from .page import Part, Section, Text, figure, render
-from .plots import panels
-from .rasters import VIRIDIS, raster
 
 _TITLES = {
     "snr0": "SNR0, root sum of squares",

@@ -7,7 +7,7 @@ from ..derivatives.run import RunRecord
 from ..models.noise import tsnr
 from . import trouble
 from .page import figure, percent
-from .smoothing_section import BALANCED, FAINT, at_own_smoothing, smoothed_limit
+from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, smoothed_limit
 
 _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
 

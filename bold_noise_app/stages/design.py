@@ -8,10 +8,10 @@ import numpy as np
 from ..arrays import Array
 from ..dataset.events import Events, read_events
 from ..errors import InputError
-from ..measure.activation import TaskProbes, task_probes
-from ..measure.motion import motion_regressors
-from ..measure.regression import MIN_DOF, Design
-from ..measure.task import task_regressors
+from ..glm.activation import TaskProbes, task_probes
+from ..glm.regression import MIN_DOF, Design
+from ..glm.task import task_regressors
+from ..motion.estimation import motion_regressors
 from ..products.acquired import Acquired
 from ..products.measured import Body, Head, Regressors
 from ..products.options import RegressionOptions

@@ -1,7 +1,7 @@
 """The regressors of slow drift."""
 
 from ..arrays import Array
-from ..measure.regression import drift_regressors
+from ..glm.regression import drift_regressors
 from ..products.acquired import Acquired
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..anatomy.mask import brain_mask, frozen_core
 from ..arrays import Array
 from ..errors import InputError
-from ..measure import motion, resample
-from ..measure.mask import brain_mask, frozen_core
+from ..motion import resample
+from ..motion.estimation import MAX_SLAB_SLICES, estimate_motion
 from ..products.acquired import Acquired
 from ..products.measured import Head
 
@@ -32,12 +33,10 @@ def find_head(acquired: Acquired, realigning: bool, threads: int = 1) -> Head:
 
     (image, brain), usable, notes = view(lead.echo), acquired.finite, []
     if realigning and brain.any():
-        poses = motion.estimate_motion(
-            acquired.echoes[0], voxel_mm, brain, acquired.groups, threads
-        )
+        poses = estimate_motion(acquired.echoes[0], voxel_mm, brain, acquired.groups, threads)
         image, brain = view(lead.echo)
         usable = usable & resample.stays_in_view(brain.shape, poses, voxel_mm)
-        if brain.shape[2] <= motion.MAX_SLAB_SLICES:
+        if brain.shape[2] <= MAX_SLAB_SLICES:
             notes.append("With so few slices, only motion within the plane was corrected.")
     if not (brain & usable).any():
         cure = "Check that it is a magnitude image of a head or a phantom"

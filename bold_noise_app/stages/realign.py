@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..measure import resample
+from ..motion import resample
 from ..products.acquired import Acquired
 from ..products.measured import Head
 from ..products.series import StoredSeries

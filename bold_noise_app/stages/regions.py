@@ -8,14 +8,14 @@ import nibabel as nib
 import numpy as np
 from scipy import ndimage
 
+from ..anatomy.registration import Template, Warp, register, voxel_positions
+from ..anatomy.tissues import TISSUES, halve, label_tissues, template_of
 from ..arrays import Array
 from ..dataset.grid import Grid
 from ..dataset.labels import Labels, read_labels, read_mni_maps, read_tissue_maps
 from ..dataset.sidecars import parse_name
 from ..dataset.transforms import read_coregistration
 from ..errors import CannotTell
-from ..measure.registration import Template, Warp, register, voxel_positions
-from ..measure.tissues import TISSUES, halve, label_tissues, template_of
 from ..products.acquired import Acquired
 from ..products.measured import Head, Regions
 from ..products.options import RegionOptions

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..analysis.protocol_ranking import rank_protocols
-from ..analysis.saturation_fit import saturation_rows
+from ..comparison.protocol_ranking import rank_protocols
+from ..comparison.saturation_fit import saturation_rows
 from ..derivatives.files import write_text
 from ..derivatives.participant import (
     Participant,

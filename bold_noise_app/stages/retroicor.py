@@ -6,8 +6,8 @@ from ..arrays import Array
 from ..dataset.recordings import Trace, read_recording
 from ..derivatives.summary import TraceSummary
 from ..errors import CannotTell, InputError
-from ..measure.beats import find_beats, marks
-from ..measure.retroicor import (
+from ..physio.beats import find_beats, marks
+from ..physio.retroicor import (
     cardiac_phase,
     clean_belt,
     fourier_terms,

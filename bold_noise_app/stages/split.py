@@ -14,12 +14,12 @@ from ..dataset.images import Image, open_image
 from ..dataset.protocol import read_grid, read_protocol, slice_times, volume_times
 from ..dataset.runs import Run
 from ..errors import InputError
-from ..measure.processed import lost_its_mean
-from ..measure.threads import in_threads
-from ..measure.volumes import clipped_share, count_dummies, count_norf
-from ..measure.wrapping import find_wrap
+from ..faults.dummy_volumes import clipped_share, count_dummies, count_norf
+from ..faults.wrapping import find_wrap
 from ..products.acquired import Acquired, Condition
 from ..products.series import StoredSeries
+from ..thermal.processed import lost_its_mean
+from ..threads import in_threads
 
 MIN_VOLUMES = 3
 MAX_CONDITIONS = 60

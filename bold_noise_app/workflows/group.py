@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from ..analysis.model_rows import model_rows
-from ..analysis.saturation_fit import saturation_rows
-from ..analysis.study_ranking import rank_across
+from ..comparison.saturation_fit import saturation_rows
+from ..comparison.study_ranking import rank_across
 from ..derivatives.files import Row, write_text
+from ..derivatives.model_rows import model_rows
 from ..derivatives.protocols import Summary, summarise
 from ..derivatives.study import Study, write_study_ranking, write_tables
 from ..report.group_page import group_page

@@ -9,8 +9,8 @@ from nipype.interfaces.utility import Merge
 from nipype.pipeline import engine as pe
 
 from .. import interfaces
-from ..analysis.run_pool import companies
 from ..dataset.runs import Run
+from ..products.pool import companies
 from .run import init_run_wf, node_name, stage_node, volume_gb
 from .settings import Settings
 

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from bold_noise_app.analysis.voxel_moments import VoxelMoments, region_moments
-from bold_noise_app.measure.budget import temporal_noise, without_floor
-from bold_noise_app.measure.regression import Design, drift_regressors, regress
+from bold_noise_app.glm.budget import temporal_noise, without_floor
+from bold_noise_app.glm.regression import Design, drift_regressors, regress
 from bold_noise_app.models.echo import fit_echo
 from bold_noise_app.models.flip import fit_flip
 from bold_noise_app.models.noise import NoiseModel
 from bold_noise_app.models.saturation import fit_saturation
+from bold_noise_app.products.voxel_moments import VoxelMoments, region_moments
 
 SHAPE, SIGMA0, A, R, T2STAR = (20, 20, 2), 3.0, 0.004, 0.338, 0.0463
 ROI = np.ones(SHAPE, bool)

@@ -1,0 +1,83 @@
+"""Where the brain is, and where the air is, in a mean EPI image."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Array
+from ..smoothing import smooth_within
+
+PROFILE_MM = 15
+"""The coil's profile is the object's brightness, smoothed this widely."""
+BRIDGE_MM = 6.5
+"""Scalp and eyes hang on the brain by bridges that a ball of this radius cannot pass."""
+ROUGH, BRAIN, HOLE = 0.35, 0.5, 0.15
+"""Brightness above the air, over the object's: for a first outline, for brain, and for a void."""
+
+
+def _threshold(values: Array) -> float:
+    """Half-way between the dark and the bright class (Ridler & Calvard 1978), by medians."""
+    level, ordered = float(values.mean()), np.sort(values, axis=None)
+    for _ in range(10):
+        dark = int(np.searchsorted(ordered, level, side="right"))
+        if dark in (0, ordered.size):
+            break
+        level = float(ordered[dark // 2] + ordered[(dark + ordered.size) // 2]) / 2
+    return level
+
+
+def _ball(radius_mm: float, voxel_mm: Array, shape: tuple[int, ...]) -> Array:
+    """A structuring element, flat along the axes that are too short for it."""
+    reach = [
+        min(max(1, int(radius_mm / v)), (n - 1) // 6) for v, n in zip(voxel_mm, shape, strict=True)
+    ]
+    axes = np.meshgrid(*[np.arange(-r, r + 1) / max(r, 1) for r in reach], indexing="ij")
+    return np.linalg.norm(axes, axis=0) <= 1
+
+
+def _large_parts(mask: Array) -> Array:
+    labels, n = ndimage.label(mask)
+    sizes = np.bincount(labels.ravel(), minlength=n + 1)
+    sizes[0] = 0
+    return (sizes >= max(1, 0.2 * sizes.max()))[labels]
+
+
+def brain_mask(mean: Array, voxel_mm: Array) -> Array:
+    """The bright connected object, whatever the coil's profile, without scalp and eyes."""
+    bright = mean > _threshold(mean)
+    if not bright.any() or np.percentile(mean, 1) > 0.6 * np.median(mean[bright]):
+        return mean > 0  # The object fills the image.
+    floor = np.percentile(mean, 5)
+    rough = mean > floor + ROUGH * (np.median(mean[bright]) - floor)
+    profile = smooth_within(mean, rough, PROFILE_MM / voxel_mm)
+    mask = mean - floor > BRAIN * (np.maximum(profile, _threshold(mean)) - floor)
+    ball = _ball(BRIDGE_MM, voxel_mm, mean.shape)
+    core = _large_parts(ndimage.binary_erosion(mask, ball, border_value=1))
+    if core.any():
+        mask &= ndimage.binary_dilation(ndimage.binary_dilation(core, ball))
+    mask = _large_parts(mask)
+    for z in range(mask.shape[2]):
+        mask[..., z] = ndimage.binary_fill_holes(mask[..., z])
+    return mask & (mean > floor + HOLE * (profile - floor))
+
+
+def air_mask(mean: Array, brain: Array, voxel_mm: Array) -> Array:
+    """Voxels more than 15 mm, or four voxels, from the brain that are no brighter than most such voxels."""
+    far = ndimage.distance_transform_edt(~brain, voxel_mm) > min(15, 4 * voxel_mm.min())
+    if not far.any():
+        return far
+    local = ndimage.uniform_filter(mean, 3)
+    return far & (local <= 1.5 * np.median(local[far]) + 1e-6 * mean.max())
+
+
+def frozen_core(volumes: Array) -> Array | None:
+    """The middle of an object that is the same in all ``volumes`` (last axis), though its rim is not."""
+    changing = np.ptp(volumes, axis=3) > 0
+    if changing.all() or changing.sum() < 100:
+        return None
+    where = np.argwhere(changing)
+    middle, reach = where.mean(axis=0), 0.6 * where.std(axis=0)
+    core = tuple(slice(int(m - r), int(m + r) + 1) for m, r in zip(middle, reach, strict=True))
+    if changing[core].mean() > 0.4:
+        return None
+    parts, _ = ndimage.label(~changing)
+    return parts == np.bincount(parts[core][~changing[core]]).argmax()

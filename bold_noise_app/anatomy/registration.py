@@ -1,0 +1,205 @@
+"""Registration of tissue maps to an EPI image, and whether to trust it.
+
+The outline of the brain gives the start. Then the image, freed of the coil's profile, is fitted
+as a sum of the tissue maps with free intensities, so that no contrast is assumed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from ..arrays import Array
+from ..errors import CannotTell
+from ..smoothing import blur, smooth_within
+
+MIN_COVERAGE = 0.6
+"""Of the registered brain, within the slices."""
+MIN_OVERLAP = 0.85
+"""Dice's coefficient of the two outlines."""
+MIN_VOLUME_RATIO, MAX_VOLUME_RATIO = 0.52, 1.25
+"""Of an adult's brain, over the template's, which is large."""
+MIN_LIKENESS = 0.12
+"""The partial correlation of the image with the tissue maps. A phantom has none."""
+FAINT_LIKENESS, SHAPE_MARGIN = 0.04, 0.01
+"""At a short TR tissues look alike. So little will do, if the outline is a brain's by this margin."""
+POINTS = 12000
+MIN_SPAN_MM = 60
+UNIT_MM = 70
+"""About a brain's radius. A warp's terms are in these units, so that all are near one."""
+
+
+@dataclass(frozen=True)
+class Template:
+    """Probabilities of GM, WM and CSF, shaped (3, x, y, z), which sum to one in the brain."""
+
+    tissues: Array
+    affine: Array
+
+    def sample(self, volume: Array, points: Array) -> Array:
+        """A volume on the template's grid, at (n, 3) points in millimetres."""
+        inverse = np.linalg.inv(self.affine)
+        return ndimage.map_coordinates(
+            volume, inverse[:3, :3] @ points.T + inverse[:3, 3:], order=1
+        )
+
+    def probabilities(self, points: Array) -> Array:
+        """The three tissues at (n, 3) points, shaped (3, n)."""
+        return np.array([self.sample(tissue, points) for tissue in self.tissues])
+
+    def blurred(self, volume: Array, sigma_mm: float) -> Array:
+        return blur(volume, sigma_mm / np.linalg.norm(self.affine[:3, :3], axis=0))
+
+
+@dataclass(frozen=True)
+class Warp:
+    """A polynomial of degree one or two from the scanner's millimetres to the template's."""
+
+    centre: Array
+    coefficients: Array
+
+    def basis(self, points: Array) -> Array:
+        x, y, z = ((points - self.centre) / UNIT_MM).T
+        terms = [np.ones_like(x), x, y, z, x * x, y * y, z * z, x * y, x * z, y * z]
+        return np.transpose(terms[: len(self.coefficients)])
+
+    def __call__(self, points: Array) -> Array:
+        return self.basis(points) @ self.coefficients
+
+    @property
+    def linear(self) -> Array:
+        return self.coefficients[1:4] / UNIT_MM
+
+
+def voxel_positions(mask: Array, affine: Array) -> Array:
+    """The millimetres of the voxels of a mask, shaped (n, 3)."""
+    return np.argwhere(mask) @ affine[:3, :3].T + affine[:3, 3]
+
+
+def flatten(image: Array, mask: Array, voxel_mm: Array, sigma_mm: float = 14.0) -> Array:
+    """The image over its local mean in the brain."""
+    for _ in range(2):  # One pass leaves part of a steep profile.
+        local = smooth_within(image, mask, sigma_mm / voxel_mm, fill=False)
+        image = image / np.where(local > 1e-3 * np.median(local[mask]), local, np.inf)
+    return image
+
+
+def _fit(
+    warp: Warp, template: Template, maps: Array, points: Array, values: Array, rounds: int
+) -> tuple[Warp, float]:
+    """Robust Gauss-Newton on ``values ≈ c0 + Σ c · maps(warp(points))``; also gives the cost."""
+    basis = warp.basis(points)
+    weights = np.ones(len(points))
+    for _ in range(rounds):
+        moved = basis @ warp.coefficients
+        sampled = np.column_stack([*(template.sample(m, moved) for m in maps), np.ones(len(moved))])
+        levels = np.linalg.lstsq(sampled * weights[:, None], values * weights)[0]
+        residual = values - sampled @ levels
+        weights = 1 / np.hypot(1, residual / (3 * np.abs(residual).mean() + 1e-9))
+        model = np.tensordot(levels[:-1].astype(np.float32), maps, 1)
+        slope = [
+            template.sample(model, moved + d) - template.sample(model, moved - d) for d in np.eye(3)
+        ]
+        jacobian = (basis[:, :, None] * np.transpose(slope)[:, None] / 2).reshape(len(moved), -1)
+        jacobian *= weights[:, None]
+        normal = jacobian.T @ jacobian
+        # Pull towards a turned and evenly scaled head, weakly, for what the image leaves open.
+        left, scales, right = np.linalg.svd(warp.coefficients[1:4])
+        excess = warp.coefficients.copy()
+        excess[0] = 0
+        excess[1:4] -= scales.mean() * left @ right
+        stiffness = 0.02 * np.trace(normal[:3, :3]) / 3 + 1e-12
+        step = np.linalg.solve(
+            normal + stiffness * np.eye(len(normal)),
+            jacobian.T @ (residual * weights) - stiffness * excess.ravel(),
+        )
+        warp = Warp(warp.centre, warp.coefficients + step.reshape(-1, 3))
+        if np.abs(step).max() < 0.1:
+            break
+    return warp, float(np.abs(residual).mean())
+
+
+def register(image: Array, mask: Array, affine: Array, template: Template) -> Warp:
+    """The warp from the run to the template. Raises :class:`CannotTell` if it is doubtful."""
+    voxel_mm = np.linalg.norm(affine[:3, :3], axis=0)
+    brain = template.tissues.sum(axis=0)
+    inside = voxel_positions(mask, affine)
+    if (np.ptp(np.argwhere(mask), axis=0) * voxel_mm).min() < MIN_SPAN_MM:
+        raise CannotTell(f"the object spans less than {MIN_SPAN_MM} mm: a slab, or a small brain")
+    near = ndimage.distance_transform_edt(~mask, voxel_mm) < 12
+    chosen = np.random.default_rng(0).permutation(near.sum())[:POINTS]
+    points = voxel_positions(near, affine)[chosen]
+
+    def seen(volume: Array, sigma_mm: float) -> Array:
+        return blur(volume, sigma_mm / voxel_mm)[near][chosen]
+
+    outline = template.blurred(brain, 5)[None]
+    silhouette = seen(mask.astype(np.float32), 5)
+    target = voxel_positions(brain > 0.5, template.affine).mean(axis=0)
+
+    def trial(pitch: int) -> tuple[Warp, float]:
+        turn = UNIT_MM * 1.06 * Rotation.from_euler("x", pitch, degrees=True).as_matrix()
+        start = Warp(inside.mean(axis=0), np.vstack([target, turn]))
+        return _fit(start, template, outline, points[:3000], silhouette[:3000], 25)
+
+    warp = min(map(trial, (-20, 0, 20)), key=lambda fitted: fitted[1])[0]
+
+    flat = flatten(image, mask, voxel_mm)
+    values = seen(np.minimum(flat, 2) * ndimage.binary_dilation(mask), 1.5)
+    maps = np.array([template.blurred(tissue, 1.8) for tissue in template.tissues])
+    warp, _ = _fit(warp, template, maps, points, values, 20)
+    bent = Warp(warp.centre, np.vstack([warp.coefficients, np.zeros((6, 3))]))
+    warp, _ = _fit(bent, template, maps, points, values, 10)
+    _check(warp, template, flat, mask, affine)
+    return warp
+
+
+def _regular_overlap(mask: Array, affine: Array, warp: Warp) -> float:
+    """Dice's coefficient with the ellipsoid or cylinder that fits best, as a phantom's shape does."""
+    inner = mask & ~ndimage.binary_erosion(mask, border_value=1)
+    outer = ndimage.binary_dilation(mask) & ~mask
+    terms = warp.basis(voxel_positions(inner | outer, affine))[:, 1:]
+    surface = np.linalg.lstsq(terms, np.ones(len(terms)))[0]
+    inside = warp.basis(voxel_positions(np.ones_like(mask), affine))[:, 1:] @ surface < 1
+    return float(2 * (inside & mask.ravel()).sum() / (inside.sum() + mask.sum()))
+
+
+def _check(warp: Warp, template: Template, flat: Array, mask: Array, affine: Array) -> None:
+    brain = template.tissues.sum(axis=0)
+    size = 1 / max(np.linalg.det(warp.linear), 1e-9)
+    if not MIN_VOLUME_RATIO < size < MAX_VOLUME_RATIO:
+        raise CannotTell(
+            f"the object has {size:.0%} of the template's volume: an infant, an animal, "
+            "a slab, or a phantom"
+        )
+    moved = warp(voxel_positions(np.ones_like(mask), affine))
+    expected = (template.sample(brain, moved) > 0.5).reshape(mask.shape)
+    voxel_mm = np.linalg.norm(affine[:3, :3], axis=0)
+    whole = size * (brain > 0.5).sum() * abs(np.linalg.det(template.affine))
+    coverage = expected.sum() * voxel_mm.prod() / whole
+    overlap = 2 * (expected & mask).sum() / (expected.sum() + mask.sum())
+    depth = ndimage.distance_transform_edt(mask & expected, voxel_mm)
+    deep = depth > 9
+    likeness = 0.0
+    if deep.sum() > 100:
+        # The partial correlation with the tissues, given what a coil's profile can explain.
+        maps = template.probabilities(moved[deep.ravel()])[:2]
+        smooth = np.column_stack(
+            [warp.basis(voxel_positions(deep, affine)), 9 / depth[deep], depth[deep] / 50]
+        )
+        left = [
+            np.var(flat[deep] - d @ np.linalg.lstsq(d, flat[deep])[0])
+            for d in (smooth, np.column_stack([smooth, *maps]))
+        ]
+        likeness = np.sqrt(max(0, left[0] - left[1]) / (left[0] + 1e-4))
+    if coverage < MIN_COVERAGE:
+        raise CannotTell(f"the slices cover only {coverage:.0%} of a brain")
+    shaped_like_a_brain = overlap > _regular_overlap(mask, affine, warp) + SHAPE_MARGIN
+    if overlap < MIN_OVERLAP or likeness < (
+        FAINT_LIKENESS if shaped_like_a_brain else MIN_LIKENESS
+    ):
+        raise CannotTell(
+            f"the object is unlike an adult brain (overlap {overlap:.2f}, correlation with the "
+            f"tissue maps {likeness:.2f})"
+        )

@@ -1,0 +1,1 @@
+"""Finished runs and participants compared: saturation, and the ranking of protocols."""

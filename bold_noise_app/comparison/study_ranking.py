@@ -1,0 +1,80 @@
+"""Protocols ranked across participants, whether each tried all of them or one."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..derivatives.files import Row
+from ..derivatives.participant import Participant
+from ..derivatives.protocols import by_protocol
+from ..derivatives.study import Study
+from ..models.moments import student
+from ..planning.ranking import Effect
+from .protocol_ranking import can_be_ranked, own_effect, ranked_rows
+
+ROIS = ("brain", "GM", "WM")
+BETWEEN_PEOPLE = 0.3
+"""In the logarithm of the effect, at 95%: the doubt of a protocol that one participant stands for."""
+Effects = dict[str, dict[str, Effect]]
+"""By protocol, then by participant."""
+
+
+def _effects(participant: Participant) -> Iterator[tuple[str, float, str, Effect]]:
+    """The region, the FWHM, the protocol and its effect."""
+    for row in participant.ranking:
+        value = row["smallest_effect_percent"]
+        effect = Effect(value, math.log(value / row["ci_low"]), math.log(row["ci_high"] / value))
+        yield row["roi"], row["fwhm_mm"], row["protocol"], effect
+    heads = [run for run in participant.finished if can_be_ranked(run) and not run.summary.phantom]
+    for protocol, runs in ({} if participant.ranking else by_protocol(heads)).items():
+        for roi, fwhm in ((roi, fwhm) for roi in ROIS for fwhm in runs[0].by_fwhm("brain")):
+            if found := [own for run in runs if (own := own_effect(run, roi, fwhm))]:
+                yield roi, fwhm, protocol, Effect.pooled(found)
+
+
+def _across(effects: Effects) -> tuple[dict[str, Effect], bool]:
+    """Each protocol's effect, and whether participants were their own controls.
+
+    If so, what each participant adds to all protocols alike is taken out of the intervals.
+    """
+    tried_all = set.intersection(*(set(own) for own in effects.values()))
+    level = {p: np.mean([math.log(own[p].value) for own in effects.values()]) for p in tried_all}
+    result = {}
+    for protocol, own in effects.items():
+        people = sorted(tried_all or own)
+        pooled = Effect.pooled([own[p] for p in people])
+        logs = np.array([math.log(own[p].value) - level.get(p, 0) for p in people])
+        half = 0.0 if tried_all else BETWEEN_PEOPLE
+        if len(people) > 1:
+            restored = len(effects) / (len(effects) - 1) if tried_all else 1  # Morey (2008).
+            half = student(len(people) - 1) * logs.std(ddof=1) * math.sqrt(restored / len(people))
+        result[protocol] = replace(pooled, down=max(pooled.down, half), up=max(pooled.up, half))
+    return result, bool(tried_all)
+
+
+def rank_across(study: Study) -> list[Row]:
+    """Nothing, unless the study has several protocols."""
+    if len({name for p in study.participants for name in by_protocol(p.finished)}) < 2:
+        return []
+    found: dict[tuple[str, float], Effects] = defaultdict(lambda: defaultdict(dict))
+    for participant in study.participants:
+        for roi, fwhm, protocol, effect in _effects(participant):
+            found[roi, fwhm][protocol][participant.label] = effect
+    rows: list[Row] = []
+    for (roi, fwhm), effects in found.items():
+        if len(effects) > 1:
+            pooled, paired = _across(effects)
+            n_all = len(set.intersection(*(set(own) for own in effects.values())))
+            notes: dict[str, Row] = {
+                name: {
+                    "note": f"n = {n_all}, who each tried all"
+                    if paired
+                    else f"n = {len(own)}; other people had the others"
+                }
+                for name, own in effects.items()
+            }
+            rows += ranked_rows(pooled, {"roi": roi, "fwhm_mm": fwhm, "runs": None}, notes)
+    return rows

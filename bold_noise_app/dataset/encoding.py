@@ -1,0 +1,83 @@
+"""A run's encoding, from its sidecar and its grid."""
+
+import math
+
+from ..planning.encoding import Encoding
+from .grid import Grid
+from .protocol import phase_axis
+from .readout_files import epi_duration
+from .reconstruction import zero_filling
+from .sidecars import Metadata
+
+MOST_SHOTS = 8
+"""Of a 2D image. A shorter ``RepetitionTimeExcitation`` there is the time from slice to slice."""
+
+
+def _thickness(metadata: Metadata, spacing: float) -> float:
+    """That of a 3D scan may be the whole slab's."""
+    stated = metadata.hint("SliceThickness") or spacing
+    return stated if 0.1 * spacing < stated < 0.995 * spacing else spacing
+
+
+def _across_slices(metadata: Metadata) -> float:
+    """The acceleration, under its name in BIDS or in older releases of dcm2niix."""
+    keys = ("ParallelReductionFactorOutOfPlane", "ParallelReductionOutOfPlane")
+    return next(filter(None, map(metadata.hint, keys)), 1.0)
+
+
+def _excitations(metadata: Metadata, n_slices: int, tr: float) -> float:
+    kind, interval = (
+        metadata.text("MRAcquisitionType").upper(),
+        metadata.hint("RepetitionTimeExcitation"),
+    )
+    if interval:
+        count = tr / (interval / 1000 if interval > 1.01 * tr else interval)
+        return count if count > 1.5 and (kind != "2D" or count <= MOST_SHOTS) else 1.0
+    return max(1.0, n_slices / _across_slices(metadata)) if kind == "3D" else 1.0
+
+
+def _multiband(metadata: Metadata, n_slices: int) -> int:
+    """If it is not stated, the slices that share a time tell it."""
+    if stated := metadata.hint("MultibandAccelerationFactor"):
+        return max(1, round(stated))
+    times = metadata.get("SliceTiming")
+    moments = len(set(map(str, times))) if isinstance(times, list) and len(times) == n_slices else 0
+    if moments > 1:
+        return max(1, round(n_slices / moments))
+    flat = metadata.text("MRAcquisitionType").upper() != "3D"
+    return max(1, round(_across_slices(metadata))) if flat else 1
+
+
+def _acceleration(metadata: Metadata, whole_time: float | None, matrix: float) -> float:
+    """If it is not stated: the least factor at which the lines fit into the readout's time."""
+    if stated := metadata.hint("ParallelReductionFactorInPlane"):
+        return max(1.0, stated)
+    bandwidth = metadata.hint("PixelBandwidth")
+    if not (bandwidth and whole_time):
+        return 1.0
+    return float(min(8, max(1, math.ceil(0.9 * matrix / bandwidth / whole_time))))
+
+
+def read_encoding(metadata: Metadata, grid: Grid, tr: float) -> Encoding:
+    axis = 0 if phase_axis(metadata, grid) == 0 else 1
+    filling, (x, y, spacing) = zero_filling(metadata, grid), grid.voxel_mm.tolist()
+    thickness = _thickness(metadata, spacing)
+    matrix = (metadata.hint("ReconMatrixPE") or grid.shape[axis]) / filling[axis]
+    whole_time = epi_duration(metadata, grid.shape[axis])
+    acceleration, part = (
+        _acceleration(metadata, whole_time, matrix),
+        metadata.hint("PartialFourier") or 1,
+    )
+    return Encoding(
+        voxel_mm=tuple(round(side, 4) for side in (x * filling[0], y * filling[1], thickness)),
+        matrix=matrix,
+        n_slices=grid.shape[2],
+        gap=round(spacing / thickness - 1, 4),
+        phase_axis=axis,
+        bandwidth=metadata.hint("PixelBandwidth"),
+        echo_spacing=whole_time and whole_time * acceleration / matrix,
+        acceleration=acceleration,
+        partial_fourier=part if 0.5 < part < 1 else 1.0,
+        multiband=_multiband(metadata, grid.shape[2]),
+        excitations=_excitations(metadata, grid.shape[2], tr),
+    )

@@ -1,0 +1,1 @@
+"""Raw k-space in ISMRMRD files."""

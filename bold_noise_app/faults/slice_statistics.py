@@ -1,0 +1,212 @@
+"""How each slice of each volume differs from its usual self, before any realignment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..arrays import Array, Series
+from ..glm.regression import Design
+from ..glm.robust import residual, robust_sd
+from ..threads import in_threads
+
+LOST = 0.45
+"""A slice with less than this of its usual brightness shows no object."""
+MIN_VOXELS = 60
+"""Of the object in a slice; with fewer, only its air is looked at."""
+MOST_VOXELS = 1500
+"""Of a slice's object, about so many are fitted."""
+SUSPECT, SPOILS_FIT = 1.3, 3.0
+"""Times the usual power: a slice that is searched for stripes, and one that is kept out of the fit."""
+REFERENCE_VOLUMES = 7
+
+Shift = tuple[int, int]
+"""Where a ghost lies: an axis in plane, and voxels along it."""
+
+
+@dataclass(frozen=True, eq=False)
+class SliceSurvey:
+    """Arrays are (slice, volume) unless they say otherwise."""
+
+    reference: Array
+    """(x, y, slice): the usual image."""
+    variance: Array
+    """(x, y, slice): of the residuals in the sound volumes; NaN where it was not measured."""
+    area: Array
+    """(slice): the object's voxels, or 0 where they are too few to fit."""
+    brightness: Array
+    """Over the usual."""
+    gain: Array
+    """The weight of the usual image in what differs from it."""
+    ghosts: Array
+    """(shift, slice, volume): the weights of its shifted copies."""
+    errors: Array
+    """(pattern, slice): the SD that noise alone gives the gain, and then each ghost."""
+    likeness: Array
+    """(slice, shift): how much of what goes with a copy's weight looks like that copy."""
+    power: Array
+    """Of the rest, over that of the slice's quiet volumes."""
+    stripes: Array
+    """The share of the rest that is one plane wave, where the power is suspect."""
+    air: Array
+    """How much brighter than usual the darkest voxels are."""
+    repeated: Array
+    """Whether the slice is a copy of the volume before."""
+
+
+def _reference(series: Series) -> Array:
+    chosen = np.unique(np.linspace(0, series.shape[3] - 1, REFERENCE_VOLUMES).astype(int))
+    return np.sort([series[..., t] for t in chosen], axis=0)[chosen.size // 2]
+
+
+def _stripe_shares(suspects: Array, quiet: Array, inside: Array) -> Array:
+    """A spike is one sample of k-space. Slices are (image, y, x), and zero outside the object."""
+
+    def spectrum(images: Array) -> Array:
+        return np.abs(fft.rfft2(images)) ** 2
+
+    usual = ndimage.uniform_filter(spectrum(quiet).mean(axis=0), 3, mode=("wrap", "nearest"))
+    whitened = spectrum(suspects) / (usual + 1e-6 * usual.mean() + 1e-30)
+    peak, total = whitened.max(axis=(1, 2)), whitened.sum(axis=(1, 2)) + 1e-30
+    # The object's outline spreads a wave over the spectrum, and chance alone makes a peak too.
+    by_chance = 3 * np.log(usual.size) / usual.size
+    return (peak / total - by_chance).clip(0) / inside.mean()
+
+
+def _likeness(scaled: Array, weights: Array, image: Array, ghosts: Array) -> Array:
+    """Any large change pulls the weights along, but only a ghost has the ghost's shape.
+
+    ``scaled`` is (volume, voxel), ``weights`` (volume, ghost), and ``ghosts`` (ghost, voxel).
+    """
+    unit = image / (np.linalg.norm(image) + 1e-30)
+    seen, expected = (rows - np.outer(rows @ unit, unit) for rows in (weights.T @ scaled, ghosts))
+    lengths = np.linalg.norm(seen, axis=1) * np.linalg.norm(expected, axis=1)
+    return ((seen * expected).sum(axis=1) / (lengths + 1e-30)) ** 2
+
+
+class _Surveyor:
+    def __init__(
+        self, series: Series, brain: Array, design: Design, shifts: Sequence[Shift]
+    ) -> None:
+        self.series, self.brain, self.design = series, brain, design
+        self.reference = _reference(series)
+        self.ghosts = [np.roll(self.reference, by, axis) for axis, by in shifts]
+        # With the slopes in the fit, a move does not read as a change of gain.
+        smooth = ndimage.uniform_filter(self.reference, (2, 2, 1))
+        self.slopes = [np.gradient(smooth, axis=a) for a in range(3) if smooth.shape[a] > 2]
+
+    def _fit(self, courses: Array, z: int, chosen: Array, kept: Array) -> dict[str, Array]:
+        """``courses`` is (volume, voxel), without the mean."""
+        nuisance = self.design.columns(z)
+        rest = residual(courses, nuisance, kept)
+        dof = max(kept.sum() - nuisance.shape[1] - 1, 1)
+        variance = kept.astype(np.float32) @ rest**2 / dof
+        scale = np.where(variance > 0, variance, np.inf) ** -0.5
+        images = (self.reference, *self.ghosts, *self.slopes)
+        patterns = np.array([image[..., z].T.ravel()[chosen] for image in images]) * scale
+        inverse = np.linalg.pinv(patterns.astype(float), 1e-4)
+        solver = (inverse * scale[:, None]).astype(np.float32)
+        weights, ghosts = rest @ solver, slice(1, 1 + len(self.ghosts))
+        scaled = np.multiply(rest, scale, out=rest)
+        left = weights @ -patterns
+        left += scaled
+        columns = np.column_stack([np.ones(len(kept)), nuisance])
+        leverage = np.einsum(
+            "tk,kt->t", columns, np.linalg.pinv(columns.T * kept @ columns, 1e-10) @ columns.T
+        )
+        expected = np.where(kept, 1 - leverage, 1 + leverage).clip(0.05)
+        power = np.einsum("tv,tv->t", left, left) / expected
+        return {
+            "variance": variance,
+            "weights": courses @ solver,
+            "errors": np.linalg.norm(inverse[:, : ghosts.stop], axis=0),
+            "likeness": _likeness(
+                scaled, weights[:, ghosts] * kept[:, None], patterns[0], patterns[ghosts]
+            ),
+            "power": power / max(np.percentile(power[kept], 30), 1e-30),
+        }
+
+    def _plane(self, z: int) -> Array:
+        """Shaped (volume, voxel)."""
+        return np.asarray(self.series[:, :, z, :], np.float32).T.reshape(self.series.shape[3], -1)
+
+    def _stripes(self, z: int, power: Array, kept: Array) -> Array:
+        shares, inside = np.zeros(len(power)), self.brain[..., z].T
+        suspects = np.flatnonzero(power > max(SUSPECT, 1 + 4 * robust_sd(power[kept])))
+        if suspects.size:
+            plane = self._plane(z)
+            columns = np.column_stack([np.ones(len(plane)), self.design.columns(z)])
+            weights = np.linalg.pinv(columns * kept[:, None], 1e-8).astype(np.float32) @ plane
+
+            def images(volumes: Array) -> Array:
+                rest = plane[volumes] - columns[volumes].astype(np.float32) @ weights
+                return rest.reshape(-1, *inside.shape) * inside
+
+            quiet = np.flatnonzero(kept & (power <= np.median(power[kept])))
+            quiet = quiet[:: max(1, quiet.size // 6)]
+            shares[suspects] = _stripe_shares(images(suspects), images(quiet), inside)
+        return shares
+
+    def _air(self, plane: Array, z: int) -> Array:
+        lit = np.sum([image[..., z].T.ravel() for image in (self.reference, *self.ghosts)], axis=0)
+        outside = np.flatnonzero(~self.brain[..., z].T.ravel())
+        if outside.size < MIN_VOXELS:
+            return np.zeros(len(plane))
+        darkest = outside[np.argsort(lit[outside])[: max(MIN_VOXELS, outside.size // 12)]]
+        level = plane.take(darkest, axis=1).mean(axis=1)
+        return level - np.median(level)
+
+    def __call__(self, z: int) -> dict[str, Array]:
+        n = self.series.shape[3]
+        plane = self._plane(z)
+        usual = self.reference[..., z].T.ravel()
+        level = plane @ usual
+        brightness = level / np.median(level) if np.median(level) > 0 else np.ones(n)
+        found = {
+            "brightness": brightness,
+            "repeated": np.append(False, np.diff(level) == 0) & (level > 0),
+            "air": self._air(plane, z),
+            "variance": np.full(usual.size, np.nan, np.float32),
+            "weights": np.zeros((n, 1 + len(self.ghosts) + len(self.slopes))),
+            "errors": np.zeros(1 + len(self.ghosts)),
+            "likeness": np.zeros(len(self.ghosts)),
+            "power": np.ones(n),
+            "stripes": np.zeros(n),
+        }
+        for t in np.flatnonzero(found["repeated"]):
+            found["repeated"][t] = np.array_equal(plane[t], plane[t - 1])
+        inside = np.flatnonzero(self.brain[..., z].T)
+        kept = self.design.kept(z) & (brightness >= LOST)
+        least = self.design.columns(z).shape[1] + 4
+        if inside.size < MIN_VOXELS or kept.sum() < least:
+            return found
+        chosen = inside[:: 1 + inside.size // MOST_VOXELS]
+        courses = plane.take(chosen, axis=1)
+        del plane  # Of a long run, it is most of the memory.
+        courses -= courses[kept].mean(axis=0)
+        fit = self._fit(courses, z, chosen, kept)
+        sound = kept & (fit["power"] < SPOILS_FIT)
+        if least <= sound.sum() < kept.sum():
+            fit, kept = self._fit(courses, z, chosen, sound), sound
+        found["variance"][chosen] = fit.pop("variance")
+        return found | fit | {"stripes": self._stripes(z, fit["power"], kept)}
+
+
+def survey_slices(
+    series: Series, brain: Array, design: Design, shifts: Sequence[Shift], threads: int = 1
+) -> SliceSurvey:
+    """One pass over a series of one contrast. What ``design`` explains is no surprise."""
+    surveyor = _Surveyor(series, brain, design, shifts)
+    slices = list(in_threads(surveyor, range(series.shape[2]), threads))
+    found = {name: np.array([one[name] for one in slices]) for name in slices[0]}
+    weights, area = found.pop("weights").transpose(2, 0, 1), brain.sum(axis=(0, 1))
+    return SliceSurvey(
+        reference=surveyor.reference,
+        variance=found.pop("variance").reshape(brain.shape[::-1]).T,
+        area=np.where(area >= MIN_VOXELS, area, 0),
+        errors=found.pop("errors").T,
+        gain=weights[0],
+        ghosts=weights[1 : 1 + len(shifts)],
+        **found,
+    )

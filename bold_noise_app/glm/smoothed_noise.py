@@ -1,0 +1,187 @@
+"""The noise that a run would have if each whole image had been smoothed, and that of regions' means.
+
+Smoothing and regression are both linear, so the residuals are smoothed, a few volumes at a time.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Series
+from ..smoothing import kernel
+from ..threads import in_threads
+from .regression import Design
+
+FWHM_OVER_SD = 2.3548200450309493
+CHUNK_VOXELS = 2**20
+"""So many values are smoothed at once."""
+
+
+class Smoother:
+    """A Gaussian as nilearn and SPM apply it, evaluated only in the box around ``support``."""
+
+    def __init__(self, support: Array, voxel_mm: Array, fwhm_mm: float) -> None:
+        self.support = support
+        reached = [np.flatnonzero(support.any(axis=axes)) for axes in ((1, 2), (0, 2), (0, 1))]
+        self.box = tuple(slice(own[0], own[-1] + 1) for own in reached)
+        self.kernels = [
+            kernel(n, float(fwhm_mm / FWHM_OVER_SD / side), "reflect")[rows]
+            for n, side, rows in zip(support.shape, voxel_mm, self.box, strict=True)
+        ]
+
+    def __call__(self, volumes: Array, kernels: Sequence[Array] | None = None) -> Array:
+        """From (volume, z, y, x) on the whole grid to the same within the box."""
+        x, y, z = kernels or self.kernels
+        n, nz, ny, nx = volumes.shape
+        rows = (volumes.reshape(-1, nx) @ x.T).reshape(n, nz, ny, -1)
+        planes = (y @ rows).reshape(n, nz, -1)
+        return (z @ planes).reshape(n, len(z), len(y), len(x))
+
+    def of_support(self, boxed: Array) -> Array:
+        return boxed.T[self.support[self.box]]
+
+    def image(self, volume: Array, kernels: Sequence[Array] | None = None) -> Array:
+        """One (x, y, z) image, smoothed, in the voxels of ``support``."""
+        known = np.nan_to_num(volume.T[None].astype(np.float32), posinf=0, neginf=0)
+        return self.of_support(self(np.ascontiguousarray(known), kernels)[0])
+
+    def thermal(self, sigma0: Array, lags: Array | None) -> Array:
+        """σ0 after smoothing. Noise that neighbours share, by ``lags``, averages away less."""
+        weights = []
+        for axis, own in enumerate(self.kernels):
+            shared = own @ correlation_matrix(lags, axis, own.shape[1])
+            weights.append((own * shared).astype(np.float32))
+        return np.sqrt(self.image(sigma0**2, weights).clip(0))
+
+
+def correlation_matrix(lags: Array | None, axis: int, n: int) -> Array:
+    """Of ``n`` voxels in a row, from the correlation by (axis, lag); ``None`` is white noise."""
+    by_distance = np.zeros(n, np.float32)
+    known = [1.0] if lags is None else lags[axis][:n]
+    by_distance[: len(known)] = known
+    return by_distance[np.abs(np.subtract.outer(np.arange(n), np.arange(n)))]
+
+
+def thermal_of_mean(sigma0: Array, region: Array, lags: Array | None) -> float:
+    """The thermal noise of a region's mean."""
+    box = tuple(slice(own.min(), own.max() + 1) for own in np.nonzero(region))
+    shared = weights = np.nan_to_num(sigma0[box] * region[box])
+    for axis, n in enumerate(weights.shape):
+        shared = np.moveaxis(
+            np.tensordot(correlation_matrix(lags, axis, n), shared, (1, axis)), 0, axis
+        )
+    return math.sqrt(max(float((weights * shared).sum()), 0)) / int(region.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothedNoise:
+    """At one FWHM, in each voxel of the support."""
+
+    tsnr: Array
+    autocorrelation: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    by_fwhm: dict[float, SmoothedNoise]
+    region_tsnr: dict[str, float]
+    """Of each region's mean, unsmoothed."""
+
+
+class _Residuals:
+    """Each slice's regression, from which the residuals of any few volumes follow."""
+
+    def __init__(self, series: Series, design: Design, threads: int) -> None:
+        self.series, (_, _, nz, n) = series, series.shape
+        self.kept = np.array([design.kept(z) for z in range(nz)])
+        alike = design.left_out is None and all(b.ndim == 2 for b in design.regressors.values())
+        bases = [design.basis(0)[0]] * nz if alike else [design.basis(z)[0] for z in range(nz)]
+        self.basis = np.zeros((nz, n, max(b.shape[1] for b in bases)), np.float32)
+        for z, own in enumerate(bases):
+            self.basis[z, :, : own.shape[1]] = own * self.kept[z, :, None]
+        self.dof = (self.kept.sum(axis=1) - [b.shape[1] for b in bases]).clip(1)
+        self.weights = np.array(list(in_threads(self._weights, range(nz), threads)))
+
+    def _weights(self, z: int) -> Array:
+        courses = np.asarray(self.series[:, :, z, :], np.float32).T.reshape(len(self.basis[z]), -1)
+        level = courses[self.kept[z].argmax()].copy()  # Taken out first, for float32's sake.
+        weights = self.basis[z].T @ (courses - level)
+        weights[0] += level * self.basis[z, :, 0].sum()
+        return weights
+
+    @property
+    def mean(self) -> Array:
+        levels = self.weights[:, 0] * self.basis[:, :, 0].max(axis=1)[:, None]
+        return levels.reshape(self.series.shape[2::-1]).T
+
+    @property
+    def taken_correlation(self) -> float:
+        """What slow regressors take from the correlation of one volume with the next."""
+        return float(np.mean((self.basis[:, 1:] * self.basis[:, :-1]).sum(axis=(1, 2)) / self.dof))
+
+    def of(self, volumes: slice) -> Array:
+        """Shaped (volume, z, y, x), and zero where an image is left out."""
+        images = np.array(self.series[..., volumes].T, np.float32, order="C")
+        images -= (self.basis[:, volumes] @ self.weights).swapaxes(0, 1).reshape(images.shape)
+        images[~self.kept[:, volumes].T] = 0
+        return images
+
+
+def smoothed_noise(
+    series: Series,
+    design: Design,
+    smoothers: Mapping[float, Smoother],
+    regions: Mapping[str, Array],
+    threads: int = 1,
+) -> Smoothed:
+    """tSNR at each FWHM, and of each region's mean, after the regression of ``design``."""
+    residuals, n = _Residuals(series, design, threads), series.shape[3]
+    members = {name: np.flatnonzero(mask.T) for name, mask in regions.items() if mask.any()}
+    step = max(2, CHUNK_VOXELS // math.prod(series.shape[:3]))
+
+    def sums(volumes: Array) -> tuple[Array, Array]:
+        """Of a stretch of time: the squares and the lagged products, and the regions' squares."""
+        moments: list[Array] = [np.zeros(())] * len(smoothers)
+        last: list[Array | None] = [None] * len(smoothers)
+        of_regions = np.zeros(len(members))
+        for start in volumes[::step]:
+            images = residuals.of(slice(start, min(start + step, volumes[-1] + 1)))
+            flat = images.reshape(len(images), -1)
+            of_regions += [(flat.take(own, 1).mean(axis=1) ** 2).sum() for own in members.values()]
+            for i, smoother in enumerate(smoothers.values()):
+                smooth = smoother(images)
+                if (before := last[i]) is None:
+                    moments[i] = np.zeros((2, *smooth.shape[1:]), np.float32)
+                else:
+                    moments[i][1] += before * smooth[0]
+                moments[i][0] += np.einsum("tzyx,tzyx->zyx", smooth, smooth)
+                moments[i][1] += np.einsum("tzyx,tzyx->zyx", smooth[1:], smooth[:-1])
+                last[i] = smooth[-1]
+        return np.array(moments), of_regions
+
+    # The stretches do not follow the threads, so that their number changes no result.
+    stretches = np.array_split(np.arange(n), 1 if n < 40 else 2 if n < 400 else 8)
+    parts = list(in_threads(sums, stretches, threads))
+    moments, of_regions = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+    pairs = (residuals.kept[:, 1:] & residuals.kept[:, :-1]).sum(axis=1).mean() - len(stretches) + 1
+    mean, by_fwhm = residuals.mean, {}
+    for (fwhm, smoother), (squares, lagged) in zip(smoothers.items(), moments, strict=True):
+        by_slice = smoother.kernels[2] ** 2
+        dof = by_slice @ residuals.dof / by_slice.sum(axis=1)
+        sd = smoother.of_support(np.sqrt(squares / dof[:, None, None]))
+        correlation = smoother.of_support(lagged / np.maximum(squares, 1e-30))
+        by_fwhm[fwhm] = SmoothedNoise(
+            (smoother.image(mean) / np.where(sd > 0, sd, np.nan)).astype(np.float32),
+            (correlation + residuals.taken_correlation) * np.float32((n - 1) / max(pairs, 1)),
+        )
+    region_sd = np.sqrt(of_regions / np.median(residuals.dof))
+    return Smoothed(
+        by_fwhm,
+        {
+            name: float(mean[regions[name]].mean() / sd)
+            for name, sd in zip(members, region_sd, strict=True)
+            if sd > 0
+        },
+    )

@@ -1,0 +1,1 @@
+"""Reconstruction of raw data in SNR units."""

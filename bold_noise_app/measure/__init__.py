@@ -1,1 +1,0 @@
-"""Arrays to arrays. A series has the shape (x, y, slice, volume); lengths are millimetres."""

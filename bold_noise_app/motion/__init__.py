@@ -1,0 +1,1 @@
+"""Head motion: its estimate, and realignment that keeps the noise."""

@@ -1,0 +1,1 @@
+"""Heart and breath: their beats and phases, and the regressors of RETROICOR."""

@@ -1,0 +1,119 @@
+"""How a pilot's noise scales, as its own smoothing and the participant's other runs show it."""
+
+import math
+from dataclasses import replace
+
+from ..derivatives.files import Row
+from ..derivatives.participant import Participant
+from ..derivatives.run import RunRecord
+from ..models.noise import NoiseModel
+from ..models.published import USUAL_TE, krueger_model
+from ..uncertainty.short_runs import SLOW_S, expected_lam, unseen_noise
+from .encoding import Encoding
+from .pilot import Pilot, Protocol
+from .planned import accelerated_alike
+from .power import persistence
+from .smoothing import SmoothingCurve, white_gain
+
+MOST_RISE = 1.2
+"""Smoothing may bring a region's λ up by this factor, from noisier neighbours."""
+LEAST_STEP = 0.02
+"""In white gain. A smoothing that does less than this beyond the last one tells nothing new."""
+
+
+def acquired_protocol(run: RunRecord) -> Protocol:
+    """With the voxel as it was acquired, not as it was stored."""
+    row, encoding = run.lead(), run.summary.encoding
+    return Protocol(
+        row["echo_time"] or USUAL_TE,
+        encoding.voxel_mm if encoding else tuple(row[f"voxel_{axis}"] for axis in "xyz"),
+        row["flip_angle"],
+        row["repetition_time"],
+        excitations=encoding.excitations if encoding else None,
+    )
+
+
+def with_least_lam(run: RunRecord, row: Row) -> Row:
+    """Where λ hides beside thermal noise, smoothing shows how large it is at least."""
+    if not (row["tsnr_clean"] and row["snr0"]):
+        return row
+    seen = max(own["lambda"] or 0 for own in run.by_fwhm(row["roi"]).values())
+    least = min(seen / MOST_RISE, 0.5 / row["tsnr_clean"])
+    return row | {"snr0": max(row["snr0"], (row["tsnr_clean"] ** -2 - least**2) ** -0.5)}
+
+
+def with_unseen(pilot: Pilot, run: RunRecord, roi: str) -> Pilot:
+    """The pilot with the slow noise that it was too short to show."""
+    model, te = pilot.model, pilot.protocol.te or USUAL_TE
+    lam = float(model.lam(te))
+    unseen = unseen_noise(lam, expected_lam(roi, run.summary.phantom), run.seconds)
+    usual = replace(krueger_model("GM"), t2star=model.t2star, sigma0_over_s0=model.sigma0_over_s0)
+    shape, share = model if lam else usual, unseen**2 / (lam**2 + unseen**2)
+
+    def slower(memory: float) -> float:
+        return memory + share * max(math.exp(-(pilot.interval or 2) / SLOW_S) - memory, 0)
+
+    return replace(
+        pilot,
+        model=shape.scaled(math.hypot(lam, unseen) / float(shape.lam(te)), 1),
+        memory=slower(pilot.memory),
+        smoothing=replace(pilot.smoothing, memory=tuple(map(slower, pilot.smoothing.memory))),
+    )
+
+
+def smoothing_curve(run: RunRecord, roi: str, model: NoiseModel) -> SmoothingCurve:
+    """The curve along which ``model`` gives back the run's own smoothed tSNR."""
+    own, rows = acquired_protocol(run), run.by_fwhm(roi)
+    te, first = own.te or USUAL_TE, rows[0]
+    if not (first["tsnr_clean"] and first["tsnr_median"] and model.sigma0_over_s0 > 0):
+        return SmoothingCurve()
+    lam, snr0 = float(model.lam(te)), float(model.snr0(te))
+    points: list[tuple[float, ...]] = []
+    for fwhm, row in rows.items():
+        white = white_gain(own.voxel_mm or (), fwhm)
+        if fwhm and (row["lambda"] is None or white < points[-1][0] + LEAST_STEP):
+            continue
+        left = thermal = 1.0
+        if fwhm:
+            usual = math.exp(-white / 2)
+            left = min(max(row["lambda"] / lam, usual / 10), MOST_RISE) if lam else usual
+            rest = max(row["tsnr_clean"] ** -2 - (left * lam) ** 2, 0.25 * row["snr0"] ** -2)
+            thermal = math.sqrt(rest) * snr0
+        memory = persistence(row["autocorrelation"] or 0, left * lam * snr0 / thermal)
+        typical = row["tsnr_median"] / row["tsnr_clean"]
+        points.append((white, -math.log(thermal), -math.log(left), *memory, typical))
+    if len(points) < 2:
+        return SmoothingCurve(typical=(points[0][-1],) * 2)
+    return SmoothingCurve(*zip(*points, strict=True))
+
+
+def unexplained_noise(pilot: Pilot, run: RunRecord, other: RunRecord, roi: str) -> float | None:
+    """The other run's thermal noise, over what its voxel, TE, flip, TR and readout lead to expect."""
+    own, new = run.summary.encoding, other.summary.encoding
+    if not (own and new and roi in other.rois and math.isfinite(pilot.model.t2star)):
+        return None
+    here, there = run.lead(roi), other.lead(roi)
+    alike = all(here[key] == there[key] for key in ("field_strength", "coil", "sequence"))
+    if not (alike and here["snr0"] and there["snr0"]):
+        return None
+    protocol = acquired_protocol(other)
+    sampling = (
+        new.sampling_over(own)
+        if own.is_told
+        else (new.partial_fourier / new.acceleration) / (own.partial_fourier / own.acceleration)
+    )
+    decay = float(pilot.model.decay((protocol.te or 0) - (pilot.protocol.te or 0)))
+    return here["snr0"] * pilot.signal(protocol) * math.sqrt(sampling) * decay / there["snr0"]
+
+
+def measured_g(
+    pilot: Pilot, participant: Participant, run: RunRecord, roi: str
+) -> tuple[tuple[Encoding, float], ...]:
+    """For each other run that is accelerated in another way: its g-factor over the pilot's."""
+    own = run.summary.encoding
+    return tuple(
+        (encoding, factor)
+        for other in participant.finished
+        if own and (encoding := other.summary.encoding) and not accelerated_alike(own, encoding)
+        if (factor := unexplained_noise(pilot, run, other, roi))
+    )

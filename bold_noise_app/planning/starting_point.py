@@ -1,0 +1,285 @@
+"""A measured run, as the planner's starting point."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..dataset.layout import list_participants
+from ..derivatives.files import Row
+from ..derivatives.participant import Participant
+from ..derivatives.run import RunRecord
+from ..errors import InputError
+from ..models import published
+from ..models.moments import Estimate
+from ..models.noise import NoiseModel, lam_between, tsnr
+from ..models.saturation import saturation
+from ..uncertainty.short_runs import WHOLE_S, sigma0_doubt, tsnr_doubt
+from .encoding import Console, Encoding
+from .pilot import AVERAGING_DOUBT, T1_DOUBT, UNKNOWN, Pilot, Protocol
+from .plan import Plan
+from .power import FIVE_MINUTES, persistence
+from .scaling import acquired_protocol, measured_g, smoothing_curve, with_least_lam, with_unseen
+
+Models = tuple[NoiseModel, list[list[NoiseModel]], list[str]]
+"""A model, the pairs that bound it, and what it assumes."""
+T2STAR_DOUBT = 1.3
+_EXTRA_NOISE = "Part of this pilot's noise does not grow with the signal (k of Triantafyllou et al.). The planner allows for that only roughly, and only across voxel sizes; start from the run that is nearest to your plan."
+
+
+_NO_TR = "The pilot's TR was assumed, so all that concerns time or flip angle is a guess. Analyse it again with --tr-s."
+_SPOILT = "Motion or an artefact is this pilot's largest noise. Mend that first: the plan is of a scan without it."
+
+
+def choose_run(
+    output_dir: Path, label: str | None, name: str | None
+) -> tuple[Participant, RunRecord]:
+    """The run whose name has the entities of ``name``. Of several, the one that tells most."""
+    labels = list_participants(output_dir)
+    if not labels or not any(output_dir.glob("sub-*/*_models.tsv")):
+        raise InputError(
+            output_dir,
+            "it holds no results of bold-noise",
+            "Give --from the OUTPUT_DIR of a participant-level run",
+        )
+    parts = (name or "").split(".")[0].removesuffix("_bold").split("_")
+    entities = {
+        f"run-{p}" if p.isdecimal() else p
+        for p in parts
+        if p and not p.startswith(("echo-", "part-"))
+    }
+    label = label or next((e[4:] for e in entities if e.startswith("sub-")), None)
+    label = label or (labels[0] if len(labels) == 1 else None)
+    if label not in labels:
+        cause = f"it has no sub-{label}" if label else "it holds several participants"
+        raise InputError(
+            output_dir, cause, f"Give --participant-label one of {', '.join(labels[:20])}"
+        )
+    participant = Participant.read(output_dir, label)
+    runs = [r for r in participant.finished if _plain(entities) <= _plain(set(r.name.split("_")))]
+    if not runs:
+        names = ", ".join(run.name for run in participant.finished)
+        cure = f"Give --run one of {names}" if names else "Run the participant level again"
+        raise InputError(output_dir, f"sub-{label} has no finished run {name or ''}".strip(), cure)
+    return participant, max(
+        runs,
+        key=lambda r: (
+            not r.spoilt,
+            bool(participant.noise_model(r.main_roi, r.name)),
+            r.lead()["snr0"] is not None,
+            r.lead()["n_volumes"],
+            r.lead()["physio_ratio"] or 0,
+        ),
+    )
+
+
+def _plain(entities: set[str]) -> set[str]:
+    """``run-01`` is ``run-1``."""
+    return {
+        f"run-{int(e[4:])}" if e.startswith("run-") and e[4:].isdecimal() else e for e in entities
+    }
+
+
+def _fitted(row: Row, fit: dict[str, Row], model: NoiseModel) -> Models:
+    """The fit across echo times, scaled as a whole to the measured tSNR."""
+
+    def anchored(variant: NoiseModel, tsnr: float = row["tsnr_clean"]) -> NoiseModel:
+        factor = float(variant.tsnr(row["echo_time"])) / tsnr
+        return variant.scaled(factor, factor)
+
+    pairs = [[anchored(model, row["tsnr_clean"] * f) for f in _tsnr_ends(row)]]
+    for name in ("t2star", "sd_s0", "sd_r2star", "rho", "sigma0"):
+        if None not in (ends := (fit[name]["ci_low"], fit[name]["ci_high"])):
+            field, unit = ("sigma0_over_s0", fit["s0"]["value"]) if name == "sigma0" else (name, 1)
+            floor = -1 if name == "rho" else 0.05 * getattr(model, field)
+            pairs.append(
+                [anchored(replace(model, **{field: max(end / unit, floor)})) for end in ends]
+            )
+    notes = [
+        f"T2* ({model.t2star * 1000:.1f} ms) and the split of the noise were fitted across the pilot's echo times."
+    ]
+    notes += [
+        f"{name} in the pilot: {fit[name]['note']}."
+        for name in ("rho", "misfit")
+        if fit[name]["note"]
+    ]
+    return anchored(model), pairs, notes
+
+
+def _tsnr_ends(row: Row) -> tuple[float, float]:
+    factor = tsnr_doubt(row["tsnr_clean"], row["tsnr_se"])
+    return 1 / factor, factor
+
+
+def _with_usual_lam(run: RunRecord, row: Row) -> Row:
+    """The row of a pilot that has SNR0 and no tSNR, with the tSNR that the literature's λ gives."""
+    usual = published.usual_lam(row["roi"], run.summary.phantom)
+    guess, least = (float(tsnr(row["snr0"], lam)) for lam in (usual, 1.5 * usual))
+    reach = max(row["snr0"] / guess, guess / least)
+    return row | {"tsnr_clean": guess, "tsnr_se": guess * math.log(reach) / 2.26}
+
+
+def _borrowed(row: Row, tissue: str, t2star: float, spread: float) -> Models:
+    """The measured SNR0 and λ at one TE, split as in Krüger & Glover."""
+    te, usual = row["echo_time"] or published.USUAL_TE, published.krueger_model(tissue)
+    kappa = usual.sd_r2star / usual.sd_s0
+
+    def model(
+        t2star: float = t2star, kappa: float = kappa, gain: float = 1, quiet: float = 1
+    ) -> NoiseModel:
+        snr0 = max(row["snr0"] * gain, row["tsnr_clean"] * quiet)
+        a = float(lam_between(row["tsnr_clean"] * quiet, snr0)) / math.hypot(1, kappa * te)
+        return NoiseModel(t2star, a, kappa * a, math.exp(-te / t2star) / snr0)
+
+    stated = (row["sigma0_se"] or 0) / row["sigma0"]
+    doubt = 1 + 1.96 * max(sigma0_doubt(row["sigma0_source"], row["n_volumes"]), stated)
+    pairs = [
+        [model(t2star=t2star * f) for f in (1 / spread, spread)],
+        [model(kappa=kappa * f) for f in (1 / 3, 3)],
+        [model(gain=f) for f in (1 / doubt, doubt)],
+        [model(quiet=f) for f in _tsnr_ends(row)],
+    ]
+    note = f"The pilot cannot split λ into BOLD-like and non-BOLD parts; the split is taken from the literature ({tissue} in Krüger & Glover 2001)."
+    unknown = [] if row["echo_time"] else ["The pilot has no EchoTime; 30 ms is assumed."]
+    return model(), pairs, [note, *unknown]
+
+
+def _noise(
+    participant: Participant, run: RunRecord, row: Row, tissue: str, given: float | None
+) -> Models:
+    fit, model = (
+        participant.fit("echo", row["roi"], run.name),
+        participant.noise_model(row["roi"], run.name),
+    )
+    if model and row["tsnr_clean"]:
+        return _fitted(row, fit, model)
+    t2star, notes, spread = given or fit.get("t2star", {}).get("value"), [], 1.0
+    if not t2star:
+        spin = row["sequence"] == "spin echo"
+        t2star, spread = published.usual_decay(tissue, row["field_strength"], spin), T2STAR_DOUBT
+        source = "Wansapura et al. 1999" if spin else "Krüger & Glover 2001"
+        scaled = "" if row["field_strength"] in (None, 3) else ", scaled roughly to this field"
+        notes = [
+            f"{'T2' if spin else 'T2*'} is {t2star * 1000:.1f} ms, from the literature ({tissue} at 3 T in {source}{scaled}). Three echoes would measure it."
+        ]
+    if row["snr0"] and not row["tsnr_clean"]:
+        row = _with_usual_lam(run, row)
+        notes.append(
+            "The pilot is too short to measure tSNR. Its SNR0 is used, with a λ from the literature (Krüger & Glover 2001)."
+        )
+    if not (row["tsnr_clean"] and row["snr0"]):
+        why = "gives no thermal noise" if row["tsnr_clean"] else "is too short to measure noise"
+        return (
+            replace(UNKNOWN, t2star=t2star),
+            [],
+            [*notes, f"The pilot {why}, so it gives only T2* ({t2star * 1000:.1f} ms)."],
+        )
+    model, pairs, more = _borrowed(row, tissue, t2star, spread)
+    return model, pairs, notes + more
+
+
+def _averaging(row: Row, extra: tuple[str, float, float] | None) -> tuple[float, str]:
+    """The power of the volume with which λ falls: by the runs' saturation, or averaged 2 × 2."""
+    if extra and row["snr0"]:
+        snr0 = row["snr0"] * np.array([1, 2.5])
+        own, larger = lam_between(saturation(extra[0], snr0, *extra[1:]), snr0)
+        power = min(math.log(own / larger, 2.5), 0.9)
+        return (
+            power,
+            f"λ goes with the voxel's volume to the power of {-power:+.2f}, as the participant's runs level off.",
+        )
+    if not row["tsnr_gain_2x2"] or (row["physio_ratio"] or 0) < 0.3:
+        return (
+            0.0,
+            "λ is held fixed across voxel sizes, since the pilot shows too little of it to measure more.",
+        )
+    coarse = float(lam_between(row["tsnr_gain_2x2"] * row["tsnr_clean"], 2 * row["snr0"]))
+    power = min(max(math.log(row["lambda"] / max(coarse, 1e-9), 4), -0.25), 0.5)
+    return (
+        power,
+        f"λ goes with the voxel's volume to the power of {-power:+.2f}, as measured by averaging the pilot 2 × 2 in plane.",
+    )
+
+
+def _effect(participant: Participant, run: RunRecord) -> Estimate:
+    """The ΔR2* that gives the measured CNR. The strongest responses lie in the noisiest voxels."""
+    fitted = participant.fit("task", "active", run.name).get("delta_r2star")
+    row = run.lead("active") if "active" in run.rois else None
+    if not (fitted and row and row["cnr"] and row["contrast"] and row["tsnr_clean"]):
+        return Estimate(None)
+    factor = abs(row["cnr"] / (row["contrast"] * row["tsnr_clean"]))
+    note = f"ΔR2* is that of the pilot's active voxels, times {factor:.2f} to match their measured CNR. Weaker effects need more."
+    return Estimate(fitted["value"], fitted["ci_low"], fitted["ci_high"], note).map(
+        lambda v: v * factor
+    )
+
+
+def _unaccelerated(run: RunRecord) -> Encoding:
+    """Format 1 kept no encoding, so what the plan accelerates counts from none."""
+    _, lines, slices = run.summary.shape
+    return Encoding(acquired_protocol(run).voxel_mm or (), lines, slices, timed=False)
+
+
+def read_pilot(
+    participant: Participant, run: RunRecord, roi: str | None = None, t2star: float | None = None
+) -> Pilot:
+    """``t2star`` takes the place of the literature's value."""
+    roi = roi or run.main_roi
+    if roi not in run.rois:
+        raise InputError(
+            run.paths.noise,
+            f"it has no region {roi}",
+            f"Give --roi one of {', '.join(run.rois[:30])}",
+        )
+    row, tissue, encoding = run.lead(roi), "WM" if roi == "WM" else "GM", run.summary.encoding
+    if row["sigma0_source"] == "background" and not encoding:
+        row = row | {"snr0": None}  # Format 1 took the air's noise whatever the coil.
+    model, pairs, notes = _noise(participant, run, with_least_lam(run, row), tissue, t2star)
+    if too_short := bool(pairs and row["tsnr_clean"] and run.seconds < WHOLE_S):
+        notes.append(
+            f"The pilot lasts {run.seconds:.0f} s, too short to show all slow noise. The intervals allow for what five minutes would add."
+        )
+    extra = participant.extra_noise(row, run.name)
+    averaging, note = _averaging(row, extra)
+    memory, least_share = persistence(row["autocorrelation"] or 0, row["physio_ratio"] or 0)
+    fit, delta = participant.fit("echo", roi, run.name), _effect(participant, run)
+    measured = participant.rows_of(fit["s0"]) if fit else [row]
+    notes = [f"The pilot is {run.name}, in the region {roi}.", *notes, note, delta.note]
+    pilot = Pilot(
+        model,
+        acquired_protocol(run),
+        t1=published.usual_t1(roi if roi in published.T1 else "GM", row["field_strength"]),
+        spin_echo=row["sequence"] == "spin echo",
+        averaging=averaging,
+        memory=memory,
+        interval=row["repetition_time"] * run.summary.n_volumes / row["n_volumes"],
+        least_share=least_share,
+        delta_r2star=delta.value,
+        echo_times=tuple(r["echo_time"] for r in measured if r["echo_time"]),
+        readout_time=run.summary.readout.duration,
+        warnings=(_SPOILT,) * run.spoilt
+        + (_EXTRA_NOISE,) * bool(extra)
+        + (_NO_TR,) * run.summary.tr_assumed,
+        assumptions=tuple(filter(None, notes)),
+        encoding=encoding or _unaccelerated(run),
+        short=run.short,
+        smoothing=smoothing_curve(run, roi, model),
+    )
+    pilot = replace(pilot, measured_g=measured_g(pilot, participant, run, roi))
+    if too_short:
+        pilot = replace(pilot, doubts=((pilot, with_unseen(pilot, run, roi)),))
+    for low, high in pairs:
+        pilot = pilot.doubting(model=(low, high))
+    if delta.low is not None:
+        pilot = pilot.doubting(delta_r2star=(delta.low, delta.high))
+    return pilot.doubting(averaging=(averaging - AVERAGING_DOUBT, averaging + AVERAGING_DOUBT))
+
+
+def own_plan(participant: Participant, run: RunRecord) -> Plan:
+    """Five minutes of a run as it was acquired, and as the user smooths it."""
+    wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
+    volumes = round(FIVE_MINUTES / run.lead()["repetition_time"])
+    pilot = read_pilot(participant, run)
+    pilot = pilot.doubting(t1=(pilot.t1 / T1_DOUBT, pilot.t1 * T1_DOUBT))
+    return Plan(pilot, wanted, volumes=volumes, console=Console())

@@ -1,0 +1,1 @@
+"""Charts, maps and colours, from which the sections are made."""

@@ -1,0 +1,188 @@
+"""Slices of a run's maps, and of its regions over the image."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+
+from ...arrays import Array
+from ...dataset.images import read_volume
+from ...derivatives import files
+from ...derivatives.run import RunRecord, beside
+from ..page import Part, Widget, figure
+from .colours import YELLOW, region_colours
+from .rasters import VIRIDIS, outlined, raster
+
+MOST_NAMED = 12
+MOST_OUTLINED = 30
+"""Of more regions than this, those of one colour are drawn together."""
+
+
+class Slices:
+    """Cuts every image of a run alike: upright, cropped to the brain, at a few slices through it."""
+
+    def __init__(self, run: RunRecord, count: int = 6) -> None:
+        self.run, self.count = run, count
+        mask, affine = read_volume(run.paths.mask("brain"))
+        self._turn = nib.io_orientation(affine)
+        self._axis = int(self._turn[run.summary.slice_axis, 0])
+        brain = nib.apply_orientation(mask, self._turn) > 0
+        self._box = tuple(slice(max(0, own.min() - 2), own.max() + 3) for own in np.nonzero(brain))
+        self.inside = brain[self._box]
+        corner = nib.affines.from_matvec(np.eye(3), [own.start for own in self._box])
+        self.affine = affine @ nib.orientations.inv_ornt_aff(self._turn, mask.shape) @ corner
+        self.voxel_mm = np.linalg.norm(self.affine[:3, :3], axis=0)
+        self.middle = np.median(np.argwhere(self.inside), axis=0).astype(int)
+
+    def volume(self, path: Path) -> Array:
+        """With its axes towards the right, the front and the top."""
+        return nib.apply_orientation(read_volume(path)[0], self._turn)[self._box]
+
+    @cached_property
+    def _chosen(self) -> Array:
+        places = np.nonzero(self.inside)[self._axis]
+        spread = np.quantile(places, np.linspace(0.08, 0.94, self.count), method="nearest")
+        return np.unique(places) if np.ptp(places) < self.count else spread
+
+    def cut(self, volume: Array) -> Array:
+        """The slices side by side."""
+        return np.hstack([volume.take(z, self._axis).T for z in self._chosen])
+
+    def strip(self, path: Path) -> Array:
+        return self.cut(self.volume(path))
+
+    def aspect(self, strip: Array) -> float:
+        across, up = np.delete(self.voxel_mm, self._axis)
+        return float(strip.shape[1] * across / (strip.shape[0] * up))
+
+    def three_planes(self, volume: Array) -> Array:
+        """Through the middle, in square pixels, side by side. A thin slab shows its own plane alone."""
+        axes = [self._axis] if self.inside.shape[self._axis] < 8 else [0, 1, 2]
+        planes, pixel = [], self.voxel_mm.min() / 2
+        for axis in axes:
+            off_the_midline = 2 * (axis == 0 and len(axes) > 1)
+            plane = volume.take(self.middle[axis] + off_the_midline, axis, mode="clip")
+            for along, side in enumerate(np.delete(self.voxel_mm, axis)):
+                index = np.arange(pixel / 2, plane.shape[along] * side, pixel) // side
+                plane = plane.take(index.astype(int), along, mode="clip")
+            planes.append(plane.T)
+        height = max(len(plane) for plane in planes)
+        rims = [((height - len(p)) // 2, (height - len(p) + 1) // 2) for p in planes]
+        return np.hstack(
+            [
+                np.pad(p, (rim, (0, 0)), constant_values=np.nan)
+                for p, rim in zip(planes, rims, strict=True)
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Strip:
+    """A picture whose colours run from zero to ``top``, or are named by ``colours``."""
+
+    title: str
+    source: str
+    aspect: float
+    top: str = ""
+    colours: dict[str, str] = field(default_factory=dict)
+
+
+def _figure(strips: list[Strip], caption: str) -> Widget:
+    return Widget("strips_of_slices", {"strips": strips, "caption": caption, "ramp": VIRIDIS})
+
+
+def top_of(values: Array) -> float:
+    """The end of a colour scale that vessels and rims do not stretch."""
+    middle, top = np.percentile(values, [50, 98])
+    return float(max(top, 1.3 * middle)) or 1.0
+
+
+def draw_maps(
+    parts: list[Part], slices: Slices, maps: list[tuple[Path, str, float]], caption: str
+) -> None:
+    """A strip for each (file, title, scale) that exists."""
+    strips = []
+    for path, title, scale in (entry for entry in maps if entry[0].exists()):
+        values = slices.volume(path) * scale
+        top, strip = (
+            top_of(values[slices.inside]),
+            slices.cut(np.where(slices.inside, values, np.nan)),
+        )
+        strips.append(
+            Strip(title, raster(strip, 0, top, VIRIDIS), slices.aspect(strip), figure(top))
+        )
+    if strips:
+        parts.append(_figure(strips, caption))
+
+
+def map_at_a_glance(run: RunRecord) -> list[Part]:
+    """tSNR in three planes; for a run too short to have one, SNR0 or the image."""
+    slices, lead = Slices(run), run.summary.lead_condition
+    captions = {
+        "tsnr": ("tSNR", "tSNR is the signal over its noise in time; brighter is better."),
+        "snr0": ("SNR0", "The signal over thermal noise; brighter is better."),
+        "mean": ("Signal", "The mean image."),
+    }
+    name = next(name for name in captions if run.paths.map(lead, name).exists())
+    values = slices.volume(run.paths.map(lead, name))
+    top, planes = (
+        top_of(values[slices.inside]),
+        slices.three_planes(np.where(slices.inside, values, np.nan)),
+    )
+    strip = Strip(
+        captions[name][0],
+        raster(planes, 0, top, VIRIDIS),
+        planes.shape[1] / len(planes),
+        figure(top),
+    )
+    return [_figure([strip], captions[name][1])]
+
+
+def brightest_image(run: RunRecord) -> Path:
+    row = max((row for row in run.rows if row["roi"] == "brain"), key=lambda row: row["signal"])
+    return run.paths.map(row["condition"], "mean")
+
+
+def draw_outlines(
+    parts: list[Part],
+    slices: Slices,
+    regions: dict[str, Array],
+    caption: str,
+    colours: dict[str, str] | None = None,
+) -> None:
+    """Regions over the mean image of the brightest condition."""
+    image, brain = slices.strip(brightest_image(slices.run)), slices.cut(slices.inside)
+    colours = colours or region_colours(slices.run.rois)
+    named = {name: colours.get(name, YELLOW) for name in regions}
+    drawn = [(regions[name], colour) for name, colour in named.items()]
+    if len(drawn) > MOST_OUTLINED:
+        drawn = [
+            (np.any([m for m, c in drawn if c == own], axis=0), own)
+            for own in sorted(set(named.values()))
+        ]
+    layers = [(brain, YELLOW, 0.0), *((mask, colour, 0.35) for mask, colour in drawn)]
+    legend = {"outline": YELLOW} | (named if len(named) <= MOST_NAMED else {})
+    picture = outlined(image / top_of(image[brain]), layers)
+    parts.append(_figure([Strip("", picture, slices.aspect(image), colours=legend)], caption))
+
+
+def label_names(path: Path) -> dict[int, str]:
+    return {
+        int(row["index"]): row["name"] for row in files.read_table(beside(path, ".tsv"), ["name"])
+    }
+
+
+def draw_regions(parts: list[Part], run: RunRecord) -> None:
+    """The brain, with each label image in a picture of its own."""
+    slices = Slices(run, 4)
+    paths = [path for path in map(run.paths.labels, ("rois", "atlas")) if path.exists()]
+    for path in paths:
+        labels = slices.strip(path)
+        regions = {name: labels == index for index, name in label_names(path).items()}
+        draw_outlines(
+            parts, slices, regions, "The regions, over the mean image. Every number rests on them."
+        )
+    if not paths:
+        draw_outlines(parts, slices, {}, "The region brain, over the mean image.")

@@ -1,0 +1,84 @@
+"""The sections that every run has: regions, budget, the tSNR curve, maps and motion."""
+
+import numpy as np
+
+from ...derivatives.run import RunRecord
+from ...models.noise import tsnr
+from .. import words
+from ..drawing.budget import budget_figure
+from ..drawing.charts import Axis, Chart, Curve, charts
+from ..drawing.colours import GREY, region_colours
+from ..drawing.maps import Slices, draw_regions
+from ..drawing.viewer import viewer
+from ..page import Part, Section, Table, Text, figure
+
+MOST_DRAWN = 6
+
+
+def acquisition(run: RunRecord) -> Text:
+    summary, row = run.summary, run.lead()
+    voxel = " × ".join(f"{row[f'voxel_{axis}']:.3g}" for axis in "xyz")
+    facts = [
+        summary.scanner,
+        row["field_strength"] and f"{row['field_strength']:g} T",
+        row["sequence"],
+        f"{' × '.join(map(str, summary.shape))} voxels of {voxel} mm",
+        f"TR {row['repetition_time']:g} s",
+        f"{summary.n_volumes} volumes, after leaving out {summary.n_dummy_volumes} dummy "
+        f"and {summary.n_norf_volumes} no-RF volumes",
+    ]
+    return Text("; ".join(filter(None, facts)) + ".", "note")
+
+
+def regions_table(run: RunRecord) -> Section:
+    rows = [
+        [
+            row["roi"], words.condition_label(row), f"{row['n_voxels']:.0f}", figure(row["signal"]),
+            figure(row["tsnr"]), figure(row["snr0"]), figure(row["lambda"], 2),
+            figure(row["physio_ratio"], 2), words.limit(row),
+        ]
+        for row in run.rows
+    ]  # fmt: skip
+    header = ["Region", "Condition", "Voxels", "Signal", "tSNR", "SNR0", "λ", "σP/σ0", "Limited by"]
+    caption = (
+        "tSNR is the signal over all its noise in time; SNR0 is the signal over thermal noise (σ0) "
+        "alone. λ is physiological noise (σP) as a fraction of the signal, and tSNR cannot pass 1/λ."
+    )
+    return Section("Region by region", [Table(header, rows, caption)])
+
+
+def budget(run: RunRecord) -> Section:
+    caption = (
+        f"Shares of the variance before the regression, at {words.condition_label(run.lead())}. "
+        "Only thermal and physiological noise remain after it, and count against tSNR."
+    )
+    rows = {row["roi"]: row for row in run.lead_rows[:MOST_DRAWN]}
+    return Section("Noise budget", budget_figure(rows, caption))
+
+
+def curve(run: RunRecord) -> Section:
+    rows = [row for row in run.lead_rows if row["lambda"] is not None][:MOST_DRAWN]
+    if not rows:
+        return Section("Place on the tSNR–SNR0 curve")
+    colours, top = region_colours(run.rois), 1.9 * max(row["tsnr_clean"] for row in rows)
+    snr0 = np.linspace(0, 2.5 * max(row["snr0"] for row in rows), 60)
+    end = min(top, snr0[-1])
+    curves = [Curve([0, end], [0, end], GREY, "thermal noise alone", "dotted")]
+    for row in rows:
+        predicted, colour = tsnr(snr0, row["lambda"]), colours[row["roi"]]
+        curves.append(
+            Curve(snr0, np.where(predicted <= top, predicted, np.nan), colour, row["roi"])
+        )
+        curves.append(Curve(row["snr0"], row["tsnr_clean"], colour, style="points"))
+    caption = (
+        "Each point is a region of this run, on the curve that its λ implies (Krüger & Glover "
+        "2001). Where the curve is steep, more signal raises tSNR; where it is flat, it does not."
+    )
+    chart = Chart("tSNR", Axis(0, snr0[-1], "SNR0"), Axis(0, top), curves, 12)
+    return Section("Place on the tSNR–SNR0 curve", [charts([chart], caption)])
+
+
+def maps(run: RunRecord, slices: Slices) -> Section:
+    parts: list[Part] = [viewer(run, slices)]
+    draw_regions(parts, run)
+    return Section("Maps and regions", parts)

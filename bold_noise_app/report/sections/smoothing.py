@@ -1,0 +1,121 @@
+"""What smoothing does to a run's noise, in sentences and in figures."""
+
+import math
+
+import numpy as np
+
+from ...derivatives.run import RunRecord
+from ..drawing.charts import Axis, Chart, Curve, charts
+from ..drawing.colours import GREY, region_colours
+from ..page import Part, Section, Table, Text, figure
+
+BALANCED = 1.2
+"""Within this factor of each other, the two kinds of noise are called about equal."""
+FAINT = 0.3
+"""Below this ratio, physiological noise is within the error of thermal noise."""
+MOST_DRAWN = 6
+
+
+def turning_fwhm(run: RunRecord) -> float | None:
+    """Where physiological noise overtakes thermal, if that lies among the measured widths."""
+    points = [(fwhm, row["physio_ratio"] or 0) for fwhm, row in run.by_fwhm().items()]
+    for (narrow, below), (wide, above) in zip(points, points[1:], strict=False):
+        if below < 1 <= above:
+            return math.sqrt(np.interp(1, [below, above], [narrow**2, wide**2]))
+    return None
+
+
+def smoothed_limit(run: RunRecord) -> str | None:
+    """``thermal``, ``physiological`` or ``both``, at the user's smoothing."""
+    row = run.by_fwhm()[run.fwhm_mm]
+    if row["limited_by"] not in ("thermal", "physiological"):
+        return None
+    return "both" if 1 / BALANCED < (row["physio_ratio"] or 0) < BALANCED else row["limited_by"]
+
+
+def at_own_smoothing(run: RunRecord) -> list[str]:
+    """What holds after the user's smoothing, and where the verdict turns."""
+    rows = run.by_fwhm()
+    row, said = rows[run.fwhm_mm], []
+    if run.fwhm_mm:
+        limits = {
+            "thermal": ", and thermal noise limits it, so more signal would help",
+            "physiological": ", and physiological noise limits it, so a better coil would help little",
+            "both": ", and both kinds of noise limit it about equally",
+            None: "",
+        }
+        said.append(
+            f"After {run.fwhm_mm:g} mm of smoothing, tSNR is {row['tsnr_clean']:.0f}{limits[smoothed_limit(run)]}."
+        )
+    if turn := turning_fwhm(run):
+        said.append(
+            f"With more than about {turn:.1f} mm of smoothing, physiology is the larger noise"
+            + "; in a longer run, with less" * run.short
+            + "."
+        )
+    elif max(rows) and rows[max(rows)]["limited_by"] == "thermal":
+        said.append(f"Thermal noise is the larger even at {max(rows):g} mm.")
+    return said
+
+
+def on_denoising(run: RunRecord) -> list[str]:
+    """No method can remove more than all thermal noise."""
+    gains = []
+    for fwhm in dict.fromkeys((0.0, run.fwhm_mm)):
+        if (row := run.by_fwhm()[fwhm])["snr0"] and row["tsnr_clean"]:
+            ratio, where = row["physio_ratio"] or 0, f"at {fwhm:g} mm" if fwhm else "unsmoothed"
+            gains.append(
+                f"{f'by at most {math.hypot(1, 1 / ratio) - 1:.0%}' if ratio > FAINT else 'severalfold'} {where}"
+            )
+    return (
+        [f"Removing thermal noise (NORDIC, MP-PCA) could raise tSNR {', and '.join(gains)}."]
+        if gains
+        else []
+    )
+
+
+def _charts(run: RunRecord) -> Part:
+    colours, widths, drawn = region_colours(run.rois), list(run.by_fwhm()), []
+    across = Axis(0, max(widths), "FWHM, mm")
+    for name, title, least in (
+        ("tsnr_clean", "tSNR", 1),
+        ("physio_ratio", "Physiological over thermal noise", 1.2),
+    ):
+        curves = [
+            Curve(
+                list(rows), np.array([row[name] for row in rows.values()], float), colours[roi], roi
+            )
+            for roi in run.rois[:MOST_DRAWN]
+            if (rows := run.by_fwhm(roi))
+        ]
+        values = np.concatenate([np.asarray(curve.y) for curve in curves])
+        if np.isfinite(values).any():
+            equal = [Curve([0, across.high], [1, 1], GREY, style="dotted")] * (
+                name == "physio_ratio"
+            )
+            drawn.append(Chart(title, across, Axis.around(values, least), curves + equal))
+    return charts(
+        drawn,
+        "As if each whole image had been smoothed. Thermal noise averages away; physiology hardly does.",
+    )
+
+
+def smoothing(run: RunRecord) -> Section:
+    if len(widths := list(run.by_fwhm())) < 2:
+        return Section("Smoothing")
+
+    def cell(tsnr: float | None, limit: str | None) -> str:
+        return figure(tsnr) + f" ({limit})" * bool(limit)
+
+    rows = [
+        [
+            roi,
+            *(cell(own[w]["tsnr"], own[w]["limited_by"]) if w in own else "–" for w in widths),
+            cell(own[0]["region_tsnr"], own[0]["region_limited_by"]),
+        ]
+        for roi in run.rois
+        if (own := run.by_fwhm(roi))
+    ]
+    header = ["Region", *(f"{w:g} mm" if w else "Unsmoothed" for w in widths), "The region's mean"]
+    parts: list[Part] = [_charts(run), Table(header, rows, "tSNR, and the noise that limits it.")]
+    return Section("Smoothing", parts + [Text(text) for text in on_denoising(run)])

@@ -1,0 +1,155 @@
+"""A run over time: what was found, motion, the carpet, the slices and the spectrum."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...derivatives import files
+from ...derivatives.findings import BREATH_HZ, HEART_HZ, TimeViews
+from ...derivatives.run import RunRecord
+from .. import trouble
+from ..drawing.charts import Axis, Band, Chart, Curve, Tile, charts, tiles
+from ..drawing.colours import GREY, INK, NOISE, OTHERS, REGIONS
+from ..drawing.rasters import HEAT, raster
+from ..page import Part, Section, Table, Text, percent
+
+PEAK = 1.5
+"""Times the power of the rest of its band, for breath or heartbeat to be seen in the spectrum."""
+
+
+def findings(run: RunRecord) -> Section:
+    rows = [
+        [trouble.name(finding), percent(finding.tsnr_loss), finding.description, finding.cure]
+        for finding in run.summary.findings
+    ]
+    caption = (
+        "Volumes and slices count from 0, as in the file. The cost is that to the brain's tSNR."
+    )
+    table = Table(["Finding", "Cost", "When and where", "What to do"], rows, caption)
+    return Section("What is wrong", [table] if rows else [])
+
+
+def _courses(run: RunRecord) -> dict[str, Array]:
+    table = files.read_table(run.paths.timeseries("confounds"))
+    return {name: np.array([row[name] for row in table], float) for name in table[0]}
+
+
+def _motion_charts(run: RunRecord, courses: dict[str, Array], time: Axis) -> list[Chart]:
+    volumes, drawn = np.arange(courses["analysed"].size), []
+    for prefix, title, scale in (
+        ("trans", "Translation, mm", 1),
+        ("rot", "Rotation, degrees", 180 / np.pi),
+    ):
+        if f"{prefix}_x" in courses:
+            moves = [scale * courses[f"{prefix}_{axis}"] for axis in "xyz"]
+            curves = [Curve(volumes, *own) for own in zip(moves, OTHERS, "xyz", strict=False)]
+            drawn.append(Chart(title, time, Axis.around(moves, 0.2), curves, 3))
+    marked = np.array(
+        [v for f in run.summary.findings if f.kind == "motion" for v in f.volumes], int
+    )
+    for name, title, least, colour in (
+        ("framewise_displacement", "Framewise displacement, mm", 0.5, NOISE["motion"]),
+        ("std_dvars", "Change from the volume before (DVARS; 1 is usual)", 1.5, GREY),
+    ):
+        if name in courses:
+            curves = [Curve(volumes, courses[name], colour)]
+            if marked.size:
+                curves.append(Curve(marked, courses[name][marked], INK, "head moved", "marks"))
+            drawn.append(Chart(title, time, Axis.around(courses[name], least), curves, 3))
+    return drawn
+
+
+def _carpet(views: TimeViews, time: Axis) -> Chart:
+    ends = len(views.carpet) - np.cumsum([0, *views.carpet_rows])
+    rows = [
+        Band(low, high, REGIONS[name], name)
+        for name, high, low in zip(views.carpet_names, ends, ends[1:], strict=False)
+    ]
+    voxels = Axis(0, len(views.carpet), n_ticks=0)
+    return Chart("Voxels", time, voxels, picture=raster(views.carpet[::-1], -3, 3), rows=rows)
+
+
+def _slices(run: RunRecord, views: TimeViews, time: Axis) -> Chart:
+    spoilt = np.array([pair for f in run.summary.findings for pair in f.slices])
+    marks = (
+        [Curve(spoilt[:, 0], spoilt[:, 1], NOISE["artefact"], "spoilt", "marks")]
+        if spoilt.size
+        else []
+    )
+    usual = float(np.median(views.slices))
+    picture = raster(views.slices, usual, 3 * usual, HEAT)
+    slices = Axis(-0.5, len(views.slices) - 0.5, n_ticks=min(4, len(views.slices)))
+    return Chart("Slices, darker where they differ from usual", time, slices, marks, 8, picture)
+
+
+def _body_bands(run: RunRecord, views: TimeViews) -> list[Band]:
+    """Where a recording puts breath and heartbeat, or else where the sampled spectrum shows them."""
+    bands, top = [], float(views.hertz[-1])
+    for kind, name, (low, high) in (
+        ("respiratory", "breathing", BREATH_HZ),
+        ("cardiac", "heartbeat", HEART_HZ),
+    ):
+        if trace := run.summary.recordings.get(kind):
+            rate = trace.per_minute / 60
+            seen = abs(rate - 2 * top * round(rate / (2 * top)))
+            label = f"{name}, as recorded" + " and aliased" * (rate > top)
+            bands += [Band(seen - 0.04 * rate, seen + 0.04 * rate, NOISE[kind], label)] * (
+                rate < 3 * top
+            )
+        elif top > 1.3 * low + 0.1 and not run.summary.phantom:
+            within = (views.hertz > low) & (views.hertz < high)
+            width = max(1, int(within.sum()) // 12)
+            power = np.convolve(views.spectrum, np.ones(width) / width, "same")[within]
+            rate = float(views.hertz[within][power.argmax()])
+            if power.max() > PEAK * np.median(power) and 0 < power.argmax() < power.size - 1:
+                label = f"{name}, probably: {60 * rate:.0f} a minute"
+                bands.append(Band(0.92 * rate, 1.08 * rate, NOISE[kind], label))
+            else:
+                bands.append(Band(low, high, NOISE[kind], f"where {name} would lie"))
+    return bands
+
+
+def _spectrum(run: RunRecord, views: TimeViews) -> Part:
+    curves = [Curve(views.hertz, views.spectrum, GREY)]
+    if lines := [f.frequency for f in run.summary.findings if f.frequency]:
+        heights = np.interp(lines, views.hertz, views.spectrum)
+        curves.append(Curve(lines, heights, NOISE["artefact"], "periodic", "points"))
+    hertz, power = Axis(0, views.hertz[-1], "frequency, Hz"), Axis.around(views.spectrum, 2)
+    chart = Chart("Spectrum", hertz, power, curves, 8, bands=_body_bands(run, views))
+    return charts([chart], "The voxels' mean spectrum, without drift. White noise would lie at 1.")
+
+
+def _worst_slice(run: RunRecord, views: TimeViews) -> Part:
+    (image, difference), (volume, z), row = views.worst, views.worst_at, run.lead()
+    aspect = image.shape[1] * row["voxel_x"] / (image.shape[0] * row["voxel_y"])
+    top, reach = (
+        np.percentile(np.maximum(image, image - difference), 99.5),
+        np.percentile(np.abs(difference), 99.5),
+    )
+    drawn = [
+        Tile(raster(image, 0, top), f"Slice {z} of volume {volume}", aspect),
+        Tile(raster(difference, -reach, reach), "Less its usual self", aspect),
+    ]
+    return tiles(
+        drawn,
+        "The slice that differs most from usual. In a sound run, the difference is noise and faint edges.",
+    )
+
+
+def over_time(run: RunRecord) -> Section:
+    first, views = run.summary.n_dummy_volumes, TimeViews.read(run.paths.views)
+    time = Axis(first - 0.5, first + run.summary.n_volumes - 0.5, "volume", 8)
+    drawn = _motion_charts(run, _courses(run), time)
+    caption = "A move that cannot be told from its own error is drawn as zero. " * (
+        run.summary.motion != "none"
+    )
+    if views:
+        drawn += [_carpet(views, time), _slices(run, views, time)]
+        caption += (
+            "Among the voxels, an upright stripe is a moment at which the whole head changed."
+        )
+    parts: list[Part] = [charts(drawn, caption, stacked=True)] if drawn else []
+    if (moved := run.summary.mean_displacement_mm) is not None:
+        parts.insert(0, Text(f"The head moved {moved:.2f} mm a volume, on average."))
+    if views:
+        parts += [_spectrum(run, views), _worst_slice(run, views)]
+    return Section("Over time", parts)

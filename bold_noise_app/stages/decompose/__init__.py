@@ -1,0 +1,95 @@
+"""Split the noise of runs into its parts: the budget, and BOLD-like and non-BOLD noise."""
+
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...products.decomposed import Decomposed, SplitPool
+from ...products.measured import Measured
+from ...products.options import RegressionOptions
+from ...products.pool import Pool, pools
+from ...products.results import Failure, RunResults
+from .echo_fit import EchoFit, fit_echoes
+from .flip_fit import fit_flips
+from .noise_table import noise_maps, noise_rows
+from .run_summary import summarise_run
+from .smoothing_table import smoothed_maps, smoothing_rows
+from .task_response import Task, cnr_maps, find_tasks
+
+
+def _rows(run: Measured, masks: dict[str, Array], tasks: list[Task]) -> list[dict[str, Any]]:
+    rows = noise_rows(run, masks)
+    responses = {
+        r.condition.entities or None: r for task in tasks for r in task.responses if r.run is run
+    }
+    for row in rows:
+        if row["roi"] == "active" and (response := responses.get(row["condition"])):
+            row |= {
+                "contrast": response.contrast,
+                "cnr": response.cnr,
+                "amplitude": response.amplitude,
+            }
+    return rows
+
+
+def _timeseries(run: Measured) -> dict[str, dict[str, Array]]:
+    """A row for every volume of the file, as fMRIPrep has it."""
+    acquired = run.acquired
+    confounds = acquired.for_every_volume(run.regressors.confounds)
+    for name in (name for name in confounds if name.startswith("motion_outlier")):
+        confounds[name] = np.nan_to_num(confounds[name])
+    analysed = np.pad(np.ones(acquired.times.size, int), (acquired.n_dummies, acquired.n_norf))
+    for t in range(acquired.n_dummies):
+        confounds[f"non_steady_state_outlier{t:02d}"] = (np.arange(analysed.size) == t).astype(int)
+    tables = {"confounds": confounds | {"analysed": analysed}}
+    if run.regressors.by_slice:
+        tables["retroicor"] = acquired.for_every_volume(run.regressors.by_slice)
+    return tables
+
+
+def _results(
+    run: Measured,
+    masks: dict[str, Array],
+    echo: EchoFit,
+    tasks: list[Task],
+    options: RegressionOptions,
+    pooled: list[Measured],
+) -> RunResults:
+    maps = chain(noise_maps(run), echo.maps_of(run), cnr_maps(run), smoothed_maps(run))
+    images = [own.bold.path for own in run.acquired.run.echoes]
+    others = [path for other in (run, *pooled) for path in other.acquired.run.files]
+    sources = list(dict.fromkeys([*images, *others, *run.regions.files]))
+    rows = _rows(run, masks, tasks)
+    return RunResults(
+        acquired=run.acquired,
+        rows=rows,
+        smoothing=smoothing_rows(run, masks, rows),
+        maps={(entities, name): values for entities, name, values in maps},
+        masks={desc: masks[desc] for desc in ("brain", "active") if desc in masks},
+        labels=run.regions.labels,
+        timeseries=_timeseries(run),
+        summary=summarise_run(run, options),
+        cleaned=run.cleaned,
+        sources=sources,
+        views=run.inspection.views if run.inspection else None,
+    )
+
+
+def _split(pool: Pool, options: RegressionOptions) -> SplitPool:
+    """Flips and echoes come before the tables, since they may give the runs a better σ0."""
+    tasks = find_tasks(pool)
+    flip_rows, echo = fit_flips(pool), fit_echoes(pool)
+    results = [
+        _results(run, masks, echo, tasks, options, pool.runs)
+        for run, masks in zip(pool.runs, pool.masks, strict=True)
+    ]
+    return SplitPool(pool, tasks, flip_rows, echo.rows, results)
+
+
+def decompose(runs: list[Measured | Failure], options: RegressionOptions) -> Decomposed:
+    """Runs that differ in echo time or flip angle alone are split together."""
+    measured = [run for run in runs if isinstance(run, Measured)]
+    failures = [run for run in runs if isinstance(run, Failure)]
+    return Decomposed([_split(pool, options) for pool in pools(measured)], failures)

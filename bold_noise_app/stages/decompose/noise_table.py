@@ -1,0 +1,147 @@
+"""The rows of a run's noise table, and its maps."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...glm.budget import temporal_noise, without_floor
+from ...models.moments import DIRECT_SOURCES
+from ...models.noise import lam_between
+from ...products.acquired import Acquired, Condition
+from ...products.measured import Measured
+from ...smoothing import unmask
+from ...thermal.magnitude import true_signal
+from ...uncertainty.short_runs import expected_lam, is_short, lam_interval, sigma0_doubt, tsnr_doubt
+from .fault_costs import sound_voxels, with_faults
+
+
+def protocol_columns(acquired: Acquired) -> dict[str, Any]:
+    """What the group level and the planner need to know of the acquisition."""
+    protocol = acquired.protocol
+    return {
+        "repetition_time": acquired.tr,
+        **{
+            f"voxel_{axis}": round(float(v), 4)
+            for axis, v in zip("xyz", acquired.grid.voxel_mm, strict=True)
+        },
+        "field_strength": protocol.field_strength,
+        "coil": protocol.coil,
+        "sequence": protocol.sequence,
+    }
+
+
+def snr0_map(run: Measured, condition: Condition) -> Array | None:
+    """A noise scan tells the channel count, so with one the magnitude's bias is removed."""
+    fit, sigma0 = run.regressions[condition.group], run.thermal.sigma0(condition.echo)
+    if sigma0 is None:
+        return None
+    signal = fit.mean[condition.echo]
+    if run.thermal.source(condition.echo) in DIRECT_SOURCES:
+        signal = true_signal(
+            signal, fit.variance[condition.echo], sigma0, run.thermal.channels or 1
+        )
+    return signal / sigma0
+
+
+def noise_rows(run: Measured, masks: dict[str, Array]) -> list[dict[str, Any]]:
+    """A row for each region and condition."""
+    snr0_maps = [snr0_map(run, condition) for condition in run.acquired.conditions]
+    return [
+        {"roi": name} | _bounded(run, name, _whole_row(run, condition, mask, snr0))
+        for name, mask in masks.items()
+        for condition, snr0 in zip(run.acquired.conditions, snr0_maps, strict=True)
+        if mask.any()
+    ]
+
+
+def _bounded(run: Measured, roi: str, row: dict[str, Any]) -> dict[str, Any]:
+    """With λ's interval. A short run keeps its verdict only if all of that interval agrees."""
+    if "lambda" not in row:
+        return row
+    tsnr, snr0, seconds = row["tsnr_clean"], row["snr0"], run.acquired.times.size * run.acquired.tr
+    doubts = tsnr_doubt(tsnr, row.get("tsnr_se")), 1 + 1.96 * row["sigma0_se"] / row["sigma0"]
+    low, high = lam_interval(tsnr, snr0, doubts, expected_lam(roi, run.phantom), seconds)
+    row |= {"lambda_low": min(low, row["lambda"]), "lambda_high": max(high, row["lambda"])}
+    if is_short(run.acquired.times.size, seconds):
+        if low * snr0 < 1 < high * snr0 and row["limited_by"] in ("thermal", "physiological"):
+            row["limited_by"] = None
+        if low == 0:
+            row |= {"lambda": None, "physio_ratio": None}
+    return row
+
+
+def _whole_row(
+    run: Measured, condition: Condition, roi: Array, snr0: Array | None
+) -> dict[str, Any]:
+    row = _row(run, condition, sound_voxels(run, roi), snr0)
+    return with_faults(run, condition, roi, row) if "tsnr" in row else row
+
+
+def _row(run: Measured, condition: Condition, roi: Array, snr0: Array | None) -> dict[str, Any]:
+    """Measured around the findings."""
+    fit, echo, thermal = run.regressions[condition.group], condition.echo, run.thermal
+    if (live := roi & np.isfinite(fit.tsnr[echo])).any():
+        roi = live
+    row: dict[str, Any] = {
+        "n_voxels": int(roi.sum()),
+        "echo_time": condition.echo_time,
+        "flip_angle": condition.flip_angle,
+        "n_volumes": int((run.acquired.groups == condition.group).sum()),
+        "condition": condition.entities or None,
+        **protocol_columns(run.acquired),
+        **temporal_noise(fit, echo, roi),
+        **{
+            f"sigma0_{source}": float(values[roi].mean())
+            for source, values in thermal.maps[echo].items()
+        },
+    }
+    if "tsnr" in row:  # Only a recording can tell that heart and breath have no share.
+        row = dict.fromkeys(("share_drift", "share_motion", "share_task"), 0.0) | row
+    if snr0 is None or (sigma0 := thermal.sigma0(echo)) is None:
+        return row
+    row |= {
+        "sigma0": float(sigma0[roi].mean()),
+        "sigma0_se": float(sigma0[roi].mean())
+        * max(sigma0_doubt(thermal.source(echo) or "", run.acquired.times.size), thermal.error),
+        "sigma0_source": thermal.source(echo),
+        "snr0": float(snr0[roi].mean()),
+        **without_floor(fit, echo, roi, sigma0, thermal.channels or 1),
+    }
+    if "tsnr" in row and row["snr0"] > 0:
+        # There the magnitude's bias is gone from SNR0, but lifts tSNR by over 2%.
+        lifted = (
+            row["sigma0_source"] in DIRECT_SOURCES
+            and (thermal.channels or 1) > 0.02 * row["snr0"] ** 2
+        )
+        row["lambda"] = float(lam_between(row["tsnr_unbiased" if lifted else "tsnr"], row["snr0"]))
+        row["physio_ratio"] = ratio = row["lambda"] * row["snr0"]
+        row["limited_by"] = "physiological" if ratio > 1 else "thermal"
+        row["share_thermal"] = row["share_residual"] / (1 + ratio**2)
+        row["share_physiological"] = row["share_residual"] - row["share_thermal"]
+    return row
+
+
+def noise_maps(run: Measured) -> Iterator[tuple[str, str, Array]]:
+    """The entities, the name and the values of each map."""
+    support = run.regions.support
+    for condition in run.acquired.conditions:
+        fit, echo = run.regressions[condition.group], condition.echo
+        maps = {"mean": fit.mean[echo]}
+        if fit.voxelwise:
+            as_it_is = run.as_acquired[condition.group]
+            maps |= {"sd": np.sqrt(as_it_is.variance[echo]), "tsnr": as_it_is.tsnr[echo]}
+            maps |= {"cleantsnr": fit.tsnr[echo]} if run.with_faults else {}
+        for cause in ("cardiac", "respiratory"):
+            if (share := fit.voxelwise.get(f"share_{cause}")) is not None:
+                total = fit.variance[echo][support] / np.maximum(
+                    fit.voxelwise["share_residual"][echo], 1e-9
+                )
+                maps[cause] = unmask(np.sqrt(share[echo].clip(0) * total), support)
+        if (snr0 := snr0_map(run, condition)) is not None:
+            maps |= {"sigma0": run.thermal.sigma0(echo) * support, "snr0": snr0 * support}
+            if fit.voxelwise:
+                maps["lambda"] = np.where(support, lam_between(fit.tsnr[echo], snr0), 0)
+        for name, values in maps.items():
+            yield condition.entities, name, np.where(run.acquired.finite, values, 0)

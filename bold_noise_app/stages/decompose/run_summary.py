@@ -1,0 +1,61 @@
+"""What the report and the planner need to know of a run, besides its tables."""
+
+import numpy as np
+
+from ...dataset.dates import acquisition_date
+from ...dataset.encoding import read_encoding
+from ...dataset.protocol import ASSUMED_TR
+from ...derivatives.summary import RunSummary, TaskSummary
+from ...motion.estimation import MAX_SLAB_SLICES
+from ...products.measured import Measured
+from ...products.options import RegressionOptions
+from ..fit.readout_fit import sidecar_readout
+from .fault_costs import priced_findings
+from .noise_table import protocol_columns
+
+
+def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
+    acquired, metadata = run.acquired, run.acquired.protocol.metadata
+    warned = (acquired, run.thermal, run.regions, run.regressors)
+    noted = (run.head, run.thermal, run.regions, run.regressors)
+    probes = next(filter(None, run.regressors.probes), None)
+    displacement = run.regressors.confounds.get("framewise_displacement")
+    return RunSummary(
+        protocol=protocol_columns(acquired),
+        site=metadata.text("InstitutionName") or metadata.text("StationName") or None,
+        scanner=acquired.protocol.scanner,
+        device=metadata.text("DeviceSerialNumber") or None,
+        readout=sidecar_readout(acquired),
+        encoding=read_encoding(metadata, acquired.grid, acquired.tr),
+        smoothing_mm=run.smoothing.own_mm if run.smoothing else 0.0,
+        tr_assumed=bool(metadata.get(ASSUMED_TR)),
+        shape=list(acquired.grid.shape),
+        slice_axis=acquired.grid.slice_axis,
+        n_volumes=int(acquired.times.size),
+        n_dummy_volumes=acquired.n_dummies,
+        n_norf_volumes=acquired.n_norf,
+        lead_condition=acquired.lead.entities or None,
+        motion=options.motion,
+        in_plane_motion_only=acquired.grid.shape[2] <= MAX_SLAB_SLICES,
+        mean_displacement_mm=None if displacement is None else float(np.nanmean(displacement)),
+        detrend=options.detrend,
+        regressed=sorted({cause for d in run.regressors.designs for cause in d.regressors}),
+        regions_from=run.regions.origin,
+        task=TaskSummary(probes.blocks, probes.rest is not None) if probes else None,
+        recordings=run.regressors.recordings,
+        retroicor_orders=[
+            options.cardiac_order,
+            options.respiratory_order,
+            options.interaction_order,
+        ],
+        phantom=run.phantom,
+        weisskoff=run.stability.weisskoff if run.stability else None,
+        channels=run.thermal.channels,
+        noise_correlation=run.thermal.correlation,
+        processed=run.thermal.processed,
+        findings=priced_findings(run),
+        inspected=bool(run.inspection and run.inspection.views),
+        date=acquisition_date(acquired.run, metadata),
+        notes=list(dict.fromkeys(note for part in noted for note in part.notes)),
+        warnings=list(dict.fromkeys(text for part in warned for text in part.warnings)),
+    )

@@ -1,0 +1,173 @@
+"""tSNR and SNR0 against the width of smoothing: measuring them, their table, and their maps."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...derivatives.files import Row
+from ...derivatives.run import smoothed_entities
+from ...glm.regression import MIN_DOF, Design
+from ...glm.smoothed_noise import Smoothed, Smoother, smoothed_noise, thermal_of_mean
+from ...models.noise import lam_between
+from ...products.acquired import Condition
+from ...products.measured import Measured, Smoothing
+from ...products.series import StoredSeries
+from ...smoothing import unmask
+from ...uncertainty.short_runs import is_short
+from .fault_costs import sound_voxels
+from .noise_table import snr0_map
+
+WIDTHS_MM = (4.0, 6.0, 8.0)
+ADULT_FWHM_MM, ADULT_SPAN_MM = 6.0, 110.0
+"""The usual smoothing of a brain that is at least so long. A smaller one gets two voxels."""
+
+
+def usual_fwhm(run: Measured) -> float:
+    voxel_mm = run.acquired.grid.voxel_mm
+    if run.phantom:
+        return 0.0
+    span = (np.ptp(np.argwhere(run.regions.brain), axis=0) * voxel_mm).max()
+    return (
+        ADULT_FWHM_MM
+        if span > ADULT_SPAN_MM
+        else min(round(2 * float(voxel_mm[0]), 1), ADULT_FWHM_MM)
+    )
+
+
+def _smoother(run: Measured, fwhm: float) -> Smoother:
+    return Smoother(run.regions.support, run.acquired.grid.voxel_mm, fwhm)
+
+
+def with_smoothing(
+    run: Measured, realigned: list[StoredSeries], own_mm: float | None, threads: int = 1
+) -> Measured:
+    """``own_mm`` is the user's FWHM; ``None`` is the usual one."""
+    own_mm = usual_fwhm(run) if own_mm is None else own_mm
+    if run.head.frozen or min(fit.dof for fit in run.regressions) < MIN_DOF:
+        return replace(run, smoothing=Smoothing(own_mm, [], []))
+    smoothers = {fwhm: _smoother(run, fwhm) for fwhm in sorted({*WIDTHS_MM, own_mm} - {0})}
+
+    def measure(echoes: list[StoredSeries], designs: list[Design]) -> list[Smoothed]:
+        return [
+            smoothed_noise(
+                echoes[c.echo].select(run.acquired.groups == c.group),
+                designs[c.group],
+                smoothers,
+                run.regions.masks(),
+                threads,
+            )
+            for c in run.acquired.conditions
+        ]
+
+    clean = as_acquired = measure(realigned, run.regressors.designs)
+    if run.inspection and run.inspection.designs:
+        clean = measure(run.inspection.realigned, run.inspection.designs)
+    return replace(run, smoothing=Smoothing(own_mm, clean, as_acquired))
+
+
+def _split(run: Measured, tsnr: float, clean: float, snr0: float | None) -> Row:
+    """λ, the ratio and the largest noise. A short run cannot rule out physiology."""
+    if not snr0 or not np.isfinite(snr0 * clean):
+        return {}
+    lam = float(lam_between(clean, snr0))
+    limit = "physiological" if lam * snr0 > 1 else "thermal"
+    if (
+        run.inspection
+        and run.inspection.findings
+        and tsnr**-2 - clean**-2 > max(lam, 1 / snr0) ** 2
+    ):
+        costliest = max(run.inspection.findings, key=lambda finding: finding.tsnr_loss)
+        limit = "motion" if costliest.kind == "motion" else "artefact"
+    short = is_short(run.acquired.times.size, run.acquired.times.size * run.acquired.tr)
+    told = None if short and limit == "thermal" else limit
+    return {"snr0": snr0, "lambda": lam, "physio_ratio": lam * snr0, "limited_by": told}
+
+
+def _thermal(run: Measured, condition: Condition) -> tuple[Array, Array] | None:
+    """The signal and σ0 of every voxel. One that never changes has no noise to share out."""
+    snr0, sigma0 = snr0_map(run, condition), run.thermal.sigma0(condition.echo)
+    if snr0 is None or sigma0 is None:
+        return None
+    return snr0 * sigma0, sigma0 * (run.regressions[condition.group].variance[condition.echo] > 0)
+
+
+def _region_mean(run: Measured, index: int, roi: str, mask: Array, thermal: tuple | None) -> Row:
+    assert run.smoothing is not None
+    if not (tsnr := run.smoothing.clean[index].region_tsnr.get(roi)):
+        return {}
+    noise = thermal and thermal_of_mean(thermal[1], mask, run.thermal.lags)
+    snr0 = float(np.nanmean(thermal[0][mask])) / noise if thermal and noise else None
+    found = {"tsnr": tsnr} | _split(run, tsnr, tsnr, snr0)
+    return {f"region_{name}": value for name, value in found.items()}
+
+
+def _condition_rows(
+    run: Measured, index: int, masks: dict[str, Array], plain: dict[str, Row]
+) -> Iterator[Row]:
+    condition, support = run.acquired.conditions[index], run.regions.support
+    measured = bool(run.smoothing and run.smoothing.clean)
+    thermal = _thermal(run, condition)
+    unsmoothed = run.regressions[condition.group].tsnr[condition.echo]
+    for roi, row in plain.items():
+        yield (
+            row
+            | {"fwhm_mm": 0.0}
+            | (
+                {"tsnr_median": np.nanmedian(unsmoothed[sound_voxels(run, masks[roi])])}
+                | _region_mean(run, index, roi, masks[roi], thermal)
+                if measured and "tsnr" in row
+                else {}
+            )
+        )
+    if not (run.smoothing and measured):
+        return
+    for fwhm, clean in run.smoothing.clean[index].by_fwhm.items():
+        as_acquired, smoother = run.smoothing.as_acquired[index].by_fwhm[fwhm], _smoother(run, fwhm)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            snr0 = thermal and smoother.image(thermal[0]) / smoother.thermal(
+                thermal[1], run.thermal.lags
+            )
+        for roi, row in plain.items():
+            live = (masks[roi] & np.isfinite(unsmoothed))[support] & np.isfinite(
+                clean.tsnr * as_acquired.tsnr
+            )
+            if not live.any():
+                continue
+            tsnr, tsnr_clean = (float(own.tsnr[live].mean()) for own in (as_acquired, clean))
+            tsnr_clean = max(tsnr, tsnr_clean)
+            found = {
+                name: row[name] for name in ("roi", "condition", "echo_time", "flip_angle")
+            } | {
+                "fwhm_mm": fwhm,
+                "tsnr": tsnr,
+                "tsnr_clean": tsnr_clean,
+                "tsnr_median": np.median(clean.tsnr[live]),
+                "autocorrelation": clean.autocorrelation[live].mean(),
+            }
+            found |= _split(
+                run, tsnr, tsnr_clean, None if snr0 is None else float(snr0[live].mean())
+            )
+            spoilt = row.get("limited_by") in ("motion", "artefact")
+            yield found | ({"limited_by": row["limited_by"]} if spoilt else {})
+
+
+def smoothing_rows(run: Measured, masks: dict[str, Array], noise: list[Row]) -> list[Row]:
+    """A row for each region, condition and FWHM. The unsmoothed ones repeat the ``noise`` table."""
+    rows: list[Row] = []
+    for index, condition in enumerate(run.acquired.conditions):
+        plain = {
+            row["roi"]: row for row in noise if row["condition"] == (condition.entities or None)
+        }
+        rows += _condition_rows(run, index, masks, plain)
+    order = {roi: place for place, roi in enumerate(masks)}
+    return sorted(rows, key=lambda row: order[row["roi"]])
+
+
+def smoothed_maps(run: Measured) -> Iterator[tuple[str, str, Array]]:
+    """The entities, the name and the values of the lead condition's tSNR at each FWHM."""
+    if run.smoothing and run.smoothing.clean:
+        lead = run.smoothing.clean[run.acquired.conditions.index(run.acquired.lead)]
+        for fwhm, noise in lead.by_fwhm.items():
+            yield smoothed_entities(fwhm), "smoothed", unmask(noise.tsnr, run.regions.support, 0)

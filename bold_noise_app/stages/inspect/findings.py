@@ -1,0 +1,203 @@
+"""Each fault as a finding: when and where it happened, its price, and its cure."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...derivatives.findings import Finding
+from ...products.acquired import Acquired
+from .slices import Screened
+from .volumes import CourseFaults
+
+JERK_MM = 0.5
+"""fMRIPrep's threshold of framewise displacement."""
+_SERVICE = "Tell the scanner's service engineer, and show them a phantom scan of this protocol."
+_DROP = "In your analysis, leave out the volumes that the confounds table marks."
+_PAD = "Pad the head firmly, make the participant comfortable, and keep runs short."
+_SLICE_FAULTS = {
+    "spike": (
+        "Spikes or bursts of interference spoil {what}. A spark, a loose part in the magnet room and equipment that leaks radio waves look alike here.",
+        f"Remove any new equipment from the room. If that does not help: {_SERVICE[0].lower()}{_SERVICE[1:]}",
+    ),
+    "lost": (
+        "Images are blank or repeated in {what}. The reconstruction, the transfer or the converter lost them.",
+        f"Export and convert the run again. If they are still missing: {_DROP[0].lower()}{_DROP[1:]}",
+    ),
+    "other": (
+        "Something that fits no known fault spoils {what}, while the head lay still.",
+        f"Look at those images, and show them to your MR physicist. {_DROP}",
+    ),
+}
+
+
+def _listed(numbers: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(numbers) - most} more" if len(numbers) > most else ""
+    return ", ".join(map(str, numbers[:most])) + more
+
+
+def _counted(n: int, noun: str) -> str:
+    return f"{n} {noun}{'s' * (n != 1)}"
+
+
+def _volumes(numbers: Sequence[int]) -> str:
+    return f"volume{'s' * (len(numbers) > 1)} {_listed(numbers)}"
+
+
+def _in_file(acquired: Acquired, group: int, own: Array) -> list[int]:
+    """The file's numbers of a group's volumes, given as a mask or as indices."""
+    return (acquired.n_dummies + np.flatnonzero(acquired.groups == group)[own]).tolist()
+
+
+def _spoilt(acquired: Acquired, screens: list[Screened], kind: str, cost: float) -> Finding:
+    pairs = sorted(
+        {
+            (_in_file(acquired, s.condition.group, np.array([t]))[0], acquired.file_slice(int(z)))
+            for s in screens
+            for z, t in np.argwhere(getattr(s.spoilt, kind))
+        }
+    )
+    volumes = sorted({volume for volume, _ in pairs})
+    if len(pairs) > 0.7 * len(volumes) * acquired.grid.shape[2]:
+        what = f"all of {_volumes(volumes)}"
+    else:
+        places = _listed([f"slice {z} of volume {volume}" for volume, z in pairs], 4)
+        what = f"{_counted(len(pairs), 'slice')} in {_counted(len(volumes), 'volume')} ({places})"
+    description, cure = _SLICE_FAULTS[kind]
+    slices = [list(pair) for pair in pairs]
+    return Finding(kind, len(volumes), cost, description.format(what=what), cure, volumes, slices)
+
+
+def _typical(sd: Array) -> str:
+    return f"{np.median(sd[sd > 0]):.1%}"
+
+
+def slice_findings(acquired: Acquired, screens: list[Screened]) -> Iterator[Finding]:
+    """One for each kind, over all conditions. The price is that of the lead one, if it has the fault."""
+    n = acquired.times.size
+    for kind in dict.fromkeys(kind for s in screens for kind in s.costs):
+        own = [s for s in screens if kind in s.costs]
+        lead = next((s for s in own if s.condition is acquired.lead), own[0])
+        if kind in _SLICE_FAULTS:
+            yield _spoilt(acquired, own, kind, lead.costs[kind])
+        elif kind == "gain" and lead.gain:
+            text = (
+                f"The scanner is unstable: its gain changes by {_typical(lead.gain.sd)} from one slice to the next, throughout the run. "
+                "The transmitter cannot be told from the receiver here."
+            )
+            yield Finding(kind, n, lead.costs[kind], text, _SERVICE)
+        else:
+            sd = _typical(next(iter(lead.ghosts.values())).sd)
+            text = f"A ghost of the image flickers by {sd} of the signal, throughout the run. Unstable gradients, vibration or a poor calibration do that."
+            cure = f"Try a slightly different echo spacing. If that does not help: {_SERVICE[0].lower()}{_SERVICE[1:]}"
+            yield Finding(kind, n, lead.costs[kind], text, cure)
+
+
+def _place(positions: Array, weights: Array) -> str:
+    """Where in the head a change is largest. ``positions`` are (voxel, RAS)."""
+    offset = np.average(positions, axis=0, weights=weights**2) - positions.mean(axis=0)
+    offset /= positions.std(axis=0) + 1
+    sides = (("left", "right"), ("back", "front"), ("bottom", "top"))
+    named = [pair[int(o > 0)] for pair, o in zip(sides, offset, strict=True) if abs(o) > 0.45]
+    return f"at the {' and '.join(named)} of the head" if named else "all over the head"
+
+
+def course_findings(
+    acquired: Acquired, group: int, faults: CourseFaults, positions: Array
+) -> Iterator[Finding]:
+    n, times = faults.kept.size, acquired.times[acquired.groups == group]
+    interval = float(np.diff(times).mean())
+    for line, period, cost in faults.lines:
+        hertz = (1 / period if period else line.frequency) / interval
+        if period and np.ptp(np.diff(times)) > 0.1 * interval:
+            text = f"A pattern repeats every {period} volumes, as the signal recovers in the pauses of a sparse acquisition."
+            cure = "In your analysis, regress out each volume's place in its cluster, as was done here."
+        else:
+            what = (
+                f"A pattern repeats every {period} volumes"
+                if period
+                else "The signal swings steadily"
+            )
+            task = "" if acquired.run.events else " A task without an events file looks the same."
+            text = f"{what}, at {hertz:.3g} Hz (every {1 / hertz:.3g} s) or an alias of it. Stray echoes, a pump or a very regular breath do that.{task}"
+            cure = (
+                ("" if acquired.run.events else "If there was a task, add its events.tsv. ")
+                + "Scan a phantom with this protocol: if it swings too, tell the scanner's service engineer."
+            )
+        yield Finding("periodic", n, cost, text, cure, frequency=hertz)
+    for step, cost in faults.steps:
+        (volume,) = _in_file(acquired, group, np.array([step.volume]))
+        size = np.percentile(np.abs(step.change), 90)
+        way = "falls" if step.change.mean() < 0 else "rises"
+        text = (
+            f"At volume {volume} the signal {way} for good, by {size:.0%} {_place(positions, step.change)}. "
+            "A failing coil element does that, and so does a plug or an object that shifts."
+        )
+        cure = f"Check the coil's plugs, and run its quality test. In your analysis, regress out a step at volume {volume}."
+        yield Finding("step", n - step.volume, cost, text, cure, [volume])
+    if faults.gain:
+        sd, cost = faults.gain
+        body = (
+            ""
+            if acquired.run.recordings
+            else " Without recordings, very strong breathing cannot be ruled out."
+        )
+        text = f"The scanner is unstable: the whole image's gain changes by {sd:.1%} from one volume to the next.{body}"
+        yield Finding("gain", n, cost, text, _SERVICE)
+    if faults.odd is not None and faults.odd.any():
+        volumes = _in_file(acquired, group, faults.odd)
+        description, cure = _SLICE_FAULTS["other"]
+        text = description.format(what=_volumes(volumes))
+        yield Finding("other", len(volumes), faults.costs["other"], text, cure, volumes)
+
+
+def motion_finding(
+    acquired: Acquired, displacement: Array, shaken: Array, cost: float, restless: bool
+) -> Finding | None:
+    """``shaken`` marks, among all volumes that count, those that are left out."""
+    jerks = displacement > JERK_MM
+    if not (jerks | shaken).any():
+        return None
+    n, first = shaken.size, acquired.n_dummies
+    if restless:
+        said = [
+            f"The head was never still: it moved {displacement.mean():.1f} mm a volume, and what that cost cannot be told from physiological noise."
+        ]
+    elif jerks.any():
+        at = _volumes((first + np.flatnonzero(jerks)).tolist())
+        said = [f"The head jumped by up to {displacement.max():.1f} mm, at {at}."]
+    else:
+        said = ["The head moved a little."]
+    if shaken.any():
+        spoilt = _volumes((first + np.flatnonzero(shaken)).tolist())
+        said.append(
+            f"Realignment cannot mend {spoilt}, so {n - shaken.sum()} of {n} volumes are usable."
+        )
+    elif not restless:
+        said.append("Realignment undid that. A jump of the scanner's frequency looks the same.")
+    volumes = (first + np.flatnonzero(jerks | shaken)).tolist()
+    return Finding("motion", len(volumes), cost, " ".join(said), f"{_PAD} {_DROP}", volumes)
+
+
+def value_findings(acquired: Acquired, brain: Array, frozen: bool) -> Iterator[Finding]:
+    """What is wrong with the numbers themselves."""
+    n = acquired.times.size
+    if frozen:
+        text = "The object does not change over time, though its surroundings do. A mask that was applied the wrong way round does that."
+        yield Finding("frozen", n, 1.0, text, "Give the raw images.")
+    if acquired.wrapped is not None:
+        share = float(acquired.wrapped[brain].mean())
+        text = (
+            f"The brightest values ran over the range of their integers, in {acquired.wrapped.sum()} voxels, whose signal is then worthless. "
+            "The converter is to blame, or the scanner's image scaling. They were mended here, but not in your file."
+        )
+        yield Finding("wrapped", n, share, text, "Convert the run again, with a current dcm2niix.")
+    if acquired.clipped:
+        text = f"{acquired.clipped:.1%} of the object's values are clipped at the ceiling. They hold no signal, and their tSNR is too high."
+        yield Finding("clipped", n, 0.0, text, "Lower the scanner's image scaling.")
+
+
+def interference_finding(acquired: Acquired, n_lines: int, cost: float) -> Finding:
+    text = f"Steady interference runs through {_counted(n_lines, 'line')} of every slice, throughout the run. Radio waves that leak into the room do that."
+    cure = "Check that the door seals, and switch off equipment in the room, one piece at a time."
+    return Finding("interference", acquired.times.size, cost, text, cure)

@@ -1,0 +1,1 @@
+"""How sure a number is: in a short run, and across participants."""
