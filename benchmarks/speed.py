@@ -10,10 +10,10 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from bold_noise_app.simulate.body import simulate_physiology
 from measuring import seconds, seconds_and_peak_mb
 
 from bold_noise_app.simulate.bids import write_run
-from bold_noise_app.simulate.body import simulate_body
 from bold_noise_app.simulate.scan import Scan
 
 RUN = "sub-01_task-rest_run-1"
@@ -45,7 +45,7 @@ def run(folder, args):
         return measure("bold-noise", bids, out, "participant", *flags)
 
     one, five = dataset(folder / "one", SCAN), dataset(folder / "five", SCAN, copies=5)
-    recorded = dataset(folder / "recorded", replace(SCAN, body=simulate_body(410)))
+    recorded = dataset(folder / "recorded", replace(SCAN, body=simulate_physiology(410)))
     echoes = dataset(folder / "echoes", ECHOES)
     t2smap = ("t2smap", "-d", *sorted(echoes.rglob("*.nii.gz")), "-e", *ECHOES.echo_times)
     jobs = {

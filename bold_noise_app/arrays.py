@@ -1,4 +1,4 @@
-"""The array types that all layers share."""
+"""The types that all layers share."""
 
 from typing import Any, Protocol
 
@@ -14,3 +14,6 @@ class Series(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
     def __getitem__(self, key: Any, /) -> Array: ...
+
+
+Row = dict[str, Any]

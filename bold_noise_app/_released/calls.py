@@ -6,7 +6,7 @@ from scipy import fft
 
 from ..arrays import Array
 from ..models.readout import Readout
-from ..products.measured import Measured
+from ..products.measured import MeasuredRun
 from ..products.options import RegressionOptions
 from ..products.results import Published
 from ..stages.decompose import decompose
@@ -15,7 +15,7 @@ from ..stages.publish import publish
 
 
 def publish_runs(
-    runs: list[Measured],
+    runs: list[MeasuredRun],
     options: RegressionOptions,
     bids_dir: Path,
     output_dir: Path,

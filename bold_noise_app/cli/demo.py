@@ -109,7 +109,7 @@ def _print_findings(participant: "Participant") -> None:
 
 
 def _print_truth(demo: "Demo", participant: "Participant", scanner: "Scanner") -> None:
-    from ..report.page import figure
+    from ..formatting import figure
 
     first = participant.runs[0]
     expected = demo.expected or _true_noise(scanner, first.paths.labels("rois"))

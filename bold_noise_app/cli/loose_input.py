@@ -72,9 +72,9 @@ def as_dataset(args: argparse.Namespace) -> Iterator[tuple[Path, bool]]:
         yield args.bids_dir, True
         return
     from ..intake.arrange import arrange
-    from ..intake.staging import Given
+    from ..intake.staging import UserSettings
 
-    given = Given(
+    given = UserSettings(
         args.tr_s,
         tuple(te / 1000 for te in args.te_ms),
         args.flip_deg,

@@ -32,7 +32,8 @@ def _start(
     if not args.pilot:
         note = "The given parameters describe the protocol in question; a kind of physiological noise that is not given is zero."
         return Pilot(protocol=replace(wanted, fwhm_mm=0), assumptions=(note,)), None
-    from ..planning.starting_point import choose_run, read_pilot
+    from ..derivatives.pilot_choice import choose_run
+    from ..planning.starting_point import read_pilot
 
     label = args.participant_label and args.participant_label.removeprefix("sub-")
     participant, run = choose_run(args.pilot, label, args.run)

@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..derivatives.files import Row
+from ..arrays import Array, Row
 from ..derivatives.participant import Winners
 from ..derivatives.protocols import by_protocol
 from ..derivatives.run import RunRecord
 from ..models.noise import tsnr
 from ..models.published import USUAL_TE
-from ..planning.ranking import Effect, Timecourse, standings
+from ..planning.ranking import Effect, TemporalNoise, standings
 from ..planning.scaling import acquired_protocol
 from ..planning.smoothing import white_gain
 from ..smoothing import smooth_within
@@ -38,7 +37,7 @@ def _guessed_lam(run: RunRecord, roi: str) -> float:
     return GUESSED_LAM * expected_lam(roi, run.summary.phantom)
 
 
-def timecourse(run: RunRecord, roi: str, fwhm_mm: float) -> Timecourse | None:
+def noise_in_time(run: RunRecord, roi: str, fwhm_mm: float) -> TemporalNoise | None:
     """A region that the run lacks takes the brain's."""
     roi = roi if roi in run.rois else "brain"
     plain, row = run.lead(roi), run.by_fwhm(roi).get(fwhm_mm)
@@ -52,10 +51,10 @@ def timecourse(run: RunRecord, roi: str, fwhm_mm: float) -> Timecourse | None:
         ratio = _guessed_lam(run, roi) * plain["snr0"]
         share = ratio**2 / (1 + ratio**2)
         error = math.hypot(sigma0_doubt(plain["sigma0_source"], plain["n_volumes"]), share / 4)
-        return Timecourse(te, interval, 1e3, 0.4 * share, ratio, error)
+        return TemporalNoise(te, interval, 1e3, 0.4 * share, ratio, error)
     usual *= math.exp(-white_gain(acquired_protocol(run).voxel_mm or (), fwhm_mm) / 2)
     error = (plain["tsnr_se"] or 0.03 * plain["tsnr"]) / plain["tsnr"]
-    return Timecourse(
+    return TemporalNoise(
         te,
         interval,
         plain["dof"],
@@ -68,7 +67,7 @@ def timecourse(run: RunRecord, roi: str, fwhm_mm: float) -> Timecourse | None:
 
 def own_effect(run: RunRecord, roi: str, fwhm_mm: float) -> Effect | None:
     """In the run's own region, from its tables alone."""
-    if roi not in run.rois or not (course := timecourse(run, roi, fwhm_mm)):
+    if roi not in run.rois or not (course := noise_in_time(run, roi, fwhm_mm)):
         return None
     row = run.by_fwhm(roi)[fwhm_mm]
     return course.effect(row["tsnr_median"] or float(tsnr(row["snr0"], _guessed_lam(run, roi))))
@@ -107,7 +106,7 @@ def _note(runs: Sequence[RunRecord], in_place: bool) -> str | None:
     notes = {
         NOT_IN_PLACE: not in_place,
         NO_TSNR: not all(run.lead()["tsnr_clean"] for run in runs),
-        "measured around motion or an artefact": any(run.spoilt for run in runs),
+        "measured around motion or an artefact": any(run.corrupted for run in runs),
         "spin echo, whose contrast is really smaller": row["sequence"] == "spin echo",
         "no EchoTime: 30 ms is assumed": not row["echo_time"],
         "of its echo nearest 30 ms alone": len({r["echo_time"] for r in runs[0].rows}) > 1,
@@ -120,7 +119,7 @@ def _effect(
 ) -> Effect | None:
     if values is None:
         return own_effect(run, roi, fwhm)
-    known, course = values[mask][values[mask] > 0], timecourse(run, roi, fwhm)
+    known, course = values[mask][values[mask] > 0], noise_in_time(run, roi, fwhm)
     return course.effect(float(np.median(known))) if course and known.size else None
 
 
@@ -133,7 +132,7 @@ def _winners(
     for runs in groups.values():
         own = []
         for run in runs:
-            course, known = timecourse(run, "brain", fwhm), brain & (maps[run.name] > 0)
+            course, known = noise_in_time(run, "brain", fwhm), brain & (maps[run.name] > 0)
             assert course is not None
             blurred = smooth_within(
                 np.log(np.where(known, maps[run.name], 1)), known, MAP_BLUR_MM / voxel_mm

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..derivatives.files import Row
+from ..arrays import Row
 from ..derivatives.model_rows import model_rows
 from ..derivatives.protocols import hardware, saturation_points
 from ..derivatives.run import RunRecord

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..derivatives.files import Row
+from ..arrays import Row
 from ..derivatives.participant import Participant
 from ..derivatives.protocols import by_protocol
 from ..derivatives.study import Study

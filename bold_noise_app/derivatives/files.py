@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Row
 from ..errors import InputError
 
-Row = dict[str, Any]
 SERIES_OFFSET = 544
 """Room for the header of either version of NIfTI."""
 _FORMULA = ("=", "+", "-", "@", "'")

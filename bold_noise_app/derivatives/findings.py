@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Row
 from . import files
-from .files import Row
 
 MATERIAL = 0.02
 """A finding that costs less of the tSNR is listed, but leads no verdict."""

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+from ..arrays import Row
 from ..models.moments import Estimate
-from .files import Row
 
 
 def model_rows(

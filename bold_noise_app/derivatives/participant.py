@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from ..arrays import Array
+from ..arrays import Array, Row
 from ..errors import InputError
 from ..models.echo import noise_model
 from ..models.noise import NoiseModel
 from ..models.saturation import MODELS
 from . import columns, files
-from .files import Row
 from .run import RunRecord, beside
 
 LEAST_K = 0.25

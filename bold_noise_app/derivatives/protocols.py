@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from ..arrays import Row
 from ..models.published import krueger_row
 from ..models.saturation import saturation_groups
 from ..planning.encoding import Encoding
 from ..uncertainty.spread import Spread
-from .files import Row
 from .participant import Participant
 from .run import RunRecord
 from .study import Study

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Row
 from ..dataset.sidecars import parse_name
 from ..errors import InputError
 from ..uncertainty.short_runs import is_short
 from . import columns, files
-from .files import Row
 from .findings import Finding, TimeViews
 from .summary import RunSummary
 
@@ -218,7 +217,7 @@ class RunRecord:
         return any(finding.kind == "frozen" for finding in self.summary.findings)
 
     @property
-    def spoilt(self) -> bool:
+    def corrupted(self) -> bool:
         """Whether motion or a fault must be mended before any advice on the protocol holds."""
         return self.frozen or self.lead()["limited_by"] in ("motion", "artefact")
 

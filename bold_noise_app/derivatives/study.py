@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from ..arrays import Row
 from ..dataset.layout import list_participants
 from ..dataset.sidecars import is_chosen
 from ..errors import InputError
 from . import columns, files
-from .files import Row
 from .participant import Participant, read_runs
 from .run import RunRecord, beside
 

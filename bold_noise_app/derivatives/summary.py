@@ -7,12 +7,12 @@ from typing import Any
 
 from .. import __version__
 from .._released.by_key import ReadByKey
+from ..arrays import Row
 from ..errors import InputError
 from ..models.readout import Readout
 from ..planning.encoding import Encoding
 from . import files
 from .dataset import FORMAT_VERSION, check_version
-from .files import Row
 from .findings import Finding
 
 

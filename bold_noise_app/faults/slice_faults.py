@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 from ..arrays import Array
 from ..glm.regression import Design
 from ..glm.robust import jitter_sd, residual, robust_sd
-from .slice_statistics import LOST, SliceSurvey
+from .slice_statistics import LOST, SliceStatistics
 
 DISTURBED = 2.0
 """A volume whose typical slice has this many times its usual power is wrong as a whole."""
@@ -34,7 +34,7 @@ NOISY_LINE = 2.5
 
 
 @dataclass(frozen=True, eq=False)
-class SpoiltSlices:
+class CorruptedSlices:
     """Masks (slice, volume), by the kind of fault."""
 
     lost: Array
@@ -46,18 +46,18 @@ class SpoiltSlices:
         return self.lost | self.spike | self.other
 
 
-def typical_power(survey: SliceSurvey) -> Array:
+def typical_power(survey: SliceStatistics) -> Array:
     """Of each volume: the median over the slices that hold the object."""
     own = survey.power[survey.area > 0]
     return np.median(own, axis=0) if own.size else np.ones(survey.power.shape[1])
 
 
-def disturbed_volumes(survey: SliceSurvey) -> Array:
+def disturbed_volumes(survey: SliceStatistics) -> Array:
     """Those that are wrong in most slices. With few slices, that cannot be told from one."""
     return (typical_power(survey) > DISTURBED) & (np.count_nonzero(survey.area) > 4)
 
 
-def spoilt_slices(survey: SliceSurvey, moved: Array) -> SpoiltSlices:
+def corrupted_slices(survey: SliceStatistics, moved: Array) -> CorruptedSlices:
     """``moved`` marks the volumes in which the head moved, and which are odd for that reason."""
     lost = (survey.brightness < np.where(moved, EMPTY, LOST)) | survey.repeated
     # The first and last slices of the object fade when the head slides out of them.
@@ -74,7 +74,7 @@ def spoilt_slices(survey: SliceSurvey, moved: Array) -> SpoiltSlices:
     gain -= np.median(gain, axis=0)
     dimmed = np.abs(gain) > np.maximum(DIMMED, 8 * robust_sd(gain)[:, None])
     odd = (survey.power > ODD * np.maximum(typical_power(survey), 1)) | dimmed
-    return SpoiltSlices(lost, spike, odd & ~moved & ~thin & ~lost & ~spike)
+    return CorruptedSlices(lost, spike, odd & ~moved & ~thin & ~lost & ~spike)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,9 +125,9 @@ def find_jitter(
 
     def without(design: Design) -> Array:
         rows = [residual(w, design.columns(z), design.kept(z)) for z, w in enumerate(weights)]
-        return np.array(rows) * (area > 0)[:, None] * ~_left_out(design, len(weights))
+        return np.array(rows) * (area > 0)[:, None] * ~_censored(design, len(weights))
 
-    sound = _left_out(design, len(weights)).mean(axis=0) < 0.5
+    sound = _censored(design, len(weights)).mean(axis=0) < 0.5
     if np.count_nonzero(area) < LEAST_SLICES or sound.sum() < 2 * design.columns(0).shape[1] + 4:
         return None
     surprises, share = without(design)[:, sound], area / area.sum()
@@ -156,11 +156,11 @@ def _less_white(course: Array, variance: float) -> Array:
     return fft.idct(terms * np.sqrt((1 - variance / (power + 1e-30)).clip(0)), norm="ortho")
 
 
-def _left_out(design: Design, n_slices: int) -> Array:
+def _censored(design: Design, n_slices: int) -> Array:
     return ~np.array([design.kept(z) for z in range(n_slices)])
 
 
-def tsnr_cost(survey: SliceSurvey, added: Array, included: bool = False) -> float:
+def tsnr_cost(survey: SliceStatistics, added: Array, included: bool = False) -> float:
     """The fraction of the object's tSNR that an ``added`` variance (x, y, slice) takes.
 
     If it is ``included`` in the survey's variance, it is taken out to give the clean one.

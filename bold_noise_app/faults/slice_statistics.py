@@ -17,7 +17,7 @@ MIN_VOXELS = 60
 """Of the object in a slice; with fewer, only its air is looked at."""
 MOST_VOXELS = 1500
 """Of a slice's object, about so many are fitted."""
-SUSPECT, SPOILS_FIT = 1.3, 3.0
+SUSPECT, CORRUPTS_FIT = 1.3, 3.0
 """Times the usual power: a slice that is searched for stripes, and one that is kept out of the fit."""
 REFERENCE_VOLUMES = 7
 
@@ -26,7 +26,7 @@ Shift = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
-class SliceSurvey:
+class SliceStatistics:
     """Arrays are (slice, volume) unless they say otherwise."""
 
     reference: Array
@@ -85,7 +85,7 @@ def _likeness(scaled: Array, weights: Array, image: Array, ghosts: Array) -> Arr
     return ((seen * expected).sum(axis=1) / (lengths + 1e-30)) ** 2
 
 
-class _Surveyor:
+class _SliceMeter:
     def __init__(
         self, series: Series, brain: Array, design: Design, shifts: Sequence[Shift]
     ) -> None:
@@ -186,23 +186,23 @@ class _Surveyor:
         del plane  # Of a long run, it is most of the memory.
         courses -= courses[kept].mean(axis=0)
         fit = self._fit(courses, z, chosen, kept)
-        sound = kept & (fit["power"] < SPOILS_FIT)
+        sound = kept & (fit["power"] < CORRUPTS_FIT)
         if least <= sound.sum() < kept.sum():
             fit, kept = self._fit(courses, z, chosen, sound), sound
         found["variance"][chosen] = fit.pop("variance")
         return found | fit | {"stripes": self._stripes(z, fit["power"], kept)}
 
 
-def survey_slices(
+def measure_slices(
     series: Series, brain: Array, design: Design, shifts: Sequence[Shift], threads: int = 1
-) -> SliceSurvey:
+) -> SliceStatistics:
     """One pass over a series of one contrast. What ``design`` explains is no surprise."""
-    surveyor = _Surveyor(series, brain, design, shifts)
-    slices = list(in_threads(surveyor, range(series.shape[2]), threads))
+    meter = _SliceMeter(series, brain, design, shifts)
+    slices = list(in_threads(meter, range(series.shape[2]), threads))
     found = {name: np.array([one[name] for one in slices]) for name in slices[0]}
     weights, area = found.pop("weights").transpose(2, 0, 1), brain.sum(axis=(0, 1))
-    return SliceSurvey(
-        reference=surveyor.reference,
+    return SliceStatistics(
+        reference=meter.reference,
         variance=found.pop("variance").reshape(brain.shape[::-1]).T,
         area=np.where(area >= MIN_VOXELS, area, 0),
         errors=found.pop("errors").T,

@@ -10,7 +10,7 @@ from .naming import name_scans, write_series_table
 from .search import search
 from .series import Skipped
 from .sorting import sort_series
-from .staging import Given, Staging, put_scan
+from .staging import Staging, UserSettings, put_scan
 
 log = logging.getLogger("bold_noise")
 MOST_LISTED = 12
@@ -30,7 +30,7 @@ def _nothing(source: Path, skipped: Sequence[Skipped]) -> InputError:
 
 
 def arrange(
-    source: Path, root: Path, output_dir: Path, given: Given, labels: Sequence[str] = ()
+    source: Path, root: Path, output_dir: Path, given: UserSettings, labels: Sequence[str] = ()
 ) -> list[Skipped]:
     """Make a BIDS dataset in ``root`` of the runs in ``source``, and return what was left out.
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
+from ..arrays import Row
 from ..dataset.layout import list_participants
 from ..derivatives import files
-from ..derivatives.files import Row
 from .series import Origin, Series, Skipped, ascii_only
 from .sorting import Scan
 

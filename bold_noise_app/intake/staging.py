@@ -25,7 +25,7 @@ _NO_TR = (
 
 
 @dataclass(frozen=True)
-class Given:
+class UserSettings:
     """What the user said of loose files, by flag. Times are seconds."""
 
     tr: float | None = None
@@ -81,7 +81,7 @@ class Staging:
             path.unlink()
 
 
-def _sidecar(series: Series, echo: int, given: Given, alone: bool) -> dict[str, Any]:
+def _sidecar(series: Series, echo: int, given: UserSettings, alone: bool) -> dict[str, Any]:
     """Flags fill what a sidecar lacks. For a run that is ``alone``, they also override it."""
     own = {
         key: series.origin.scrubbed(value)
@@ -114,7 +114,7 @@ def _ending(path: Path, kind: str) -> str:
     return f".{kind}" + ".gz" * (path.suffix.lower() == ".gz")
 
 
-def _put_companions(stage: Staging, name: str, first: Series, given: Given) -> None:
+def _put_companions(stage: Staging, name: str, first: Series, given: UserSettings) -> None:
     if first.starts_late:
         if given.events or given.physio:
             cause = "its first volumes are missing, so events and recordings would be out of step"
@@ -130,7 +130,7 @@ def _put_companions(stage: Staging, name: str, first: Series, given: Given) -> N
         stage.put(path, f"{name}_recording-{number}_physio{_ending(path, 'tsv')}")
 
 
-def put_scan(stage: Staging, name: str, scan: Scan, given: Given, alone: bool) -> None:
+def put_scan(stage: Staging, name: str, scan: Scan, given: UserSettings, alone: bool) -> None:
     if given.echo_times and len(given.echo_times) != len(scan.echoes):
         cause = f"it has {len(given.echo_times)} values, and {scan.first.label} has {len(scan.echoes)} echoes"
         raise InputError("--te-ms", cause, "Give one for each echo")

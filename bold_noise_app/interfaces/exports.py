@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..dataset.text import read_json
 from ..derivatives import files
 from ..derivatives.run import beside
-from ..products.acquired import Acquired, Condition, sidecar_timing
+from ..products.acquired import AcquiredRun, Condition, sidecar_timing
 from ..products.series import StoredSeries
 
 
@@ -19,7 +19,7 @@ class Exports:
     """Writes into a stage's folder, and gives the names as Nipype wants them."""
 
     folder: Path
-    acquired: Acquired
+    acquired: AcquiredRun
 
     def map(self, name: str, values: Array, entities: str = "") -> str:
         grid, path = self.acquired.grid, self.folder / f"{entities}_{name}.nii".lstrip("_")

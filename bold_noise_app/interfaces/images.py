@@ -6,13 +6,13 @@ from typing import Any
 from nipype.interfaces.base import File, OutputMultiObject, traits
 
 from ..dataset.runs import Run
-from ..products.acquired import Acquired
+from ..products.acquired import AcquiredRun
 from ..products.measured import Head
 from ..products.series import StoredSeries
 from ..stages.realign import realign
 from .base import Stage, StageOutputSpec, product_of
 from .exports import Exports
-from .inputs import Given
+from .inputs import StageInputs
 from .specs import FileInputs, RunInputs, save_series
 
 
@@ -42,8 +42,8 @@ class SplitRun(Stage):
 
     input_spec, output_spec = _SplitInputs, _SplitOutputs
 
-    def work(self, folder: Path, **products: Any) -> Acquired:
-        acquired = Given(self.inputs, folder, products).acquired
+    def work(self, folder: Path, **products: Any) -> AcquiredRun:
+        acquired = StageInputs(self.inputs, folder, products).acquired
         self._results.update(n_dummy_volumes=acquired.n_dummies, n_norf_volumes=acquired.n_norf)
         if self.inputs.in_file or self.inputs.save_series:
             exports = Exports(folder, acquired)
@@ -79,7 +79,7 @@ class FindHead(Stage):
     input_spec, output_spec = _FindHeadInputs, _HeadOutputs
 
     def work(self, folder: Path, **products: Any) -> Head:
-        given = Given(self.inputs, folder, products)
+        given = StageInputs(self.inputs, folder, products)
         head = given.find_head(self.inputs.realigning)
         self._results |= _head_files(Exports(folder, given.acquired), head)
         return head
@@ -108,7 +108,7 @@ class Realign(Stage):
     input_spec, output_spec = _RealignInputs, _RealignOutputs
 
     def work(self, folder: Path, **products: Any) -> list[StoredSeries]:
-        given = Given(self.inputs, folder, products)
+        given = StageInputs(self.inputs, folder, products)
         head = products.get("head") or given.find_head(realigning=True)
         realigned = realign(given.acquired, head, folder, given.threads)
         exports = Exports(folder, given.acquired)

@@ -15,10 +15,10 @@ from ..dataset.loose import run_of
 from ..errors import InputError
 from ..motion import resample
 from ..motion.estimation import centred, poses_of
-from ..products.acquired import Acquired
+from ..products.acquired import AcquiredRun
 from ..products.decomposed import Decomposed
 from ..products.inspected import Inspection
-from ..products.measured import MOTION_COLUMNS, Head, Measured, Regions, Regressors, Thermal
+from ..products.measured import MOTION_COLUMNS, Head, MeasuredRun, Regions, Regressors, Thermal
 from ..products.options import RegionOptions, RegressionOptions
 from ..products.series import StoredSeries
 from ..stages.decompose import decompose
@@ -39,7 +39,7 @@ _OPTIONS = {
 }
 
 
-class Given:
+class StageInputs:
     """Each attribute is a product. One that was not handed over is made when it is first used."""
 
     def __init__(self, inputs: Any, folder: Path, products: dict[str, Any]) -> None:
@@ -55,7 +55,7 @@ class Given:
         return replace(self.inputs.get("options") or RegressionOptions(), **given)
 
     @cached_property
-    def acquired(self) -> Acquired:
+    def acquired(self) -> AcquiredRun:
         inputs = self.inputs
         if not (inputs.get("run") or inputs.get("in_file")):
             raise InputError("in_file", "it is missing", "Give a BOLD NIfTI, or one for each echo")
@@ -157,7 +157,7 @@ class Given:
 
     def measure(
         self, thermal: Thermal, regions: Regions, inspection: Inspection | None
-    ) -> Measured:
+    ) -> MeasuredRun:
         return regress_run(
             acquired=self.acquired,
             head=self.head,

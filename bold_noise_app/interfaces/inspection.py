@@ -9,7 +9,7 @@ from ..derivatives import columns, files
 from ..products.inspected import Inspection
 from .base import Stage, StageOutputSpec, product_of
 from .exports import Exports
-from .inputs import Given
+from .inputs import StageInputs
 from .specs import DesignInputs
 
 
@@ -38,7 +38,7 @@ class InspectSeries(Stage):
     input_spec, output_spec = _InspectInputs, _InspectOutputs
 
     def work(self, folder: Path, **products: Any) -> Inspection:
-        given = Given(self.inputs, folder, products)
+        given = StageInputs(self.inputs, folder, products)
         inspection = given.inspection
         rows = (finding.row for finding in inspection.findings)
         path = files.write_table(folder / "findings.tsv", list(columns.FINDINGS), rows)

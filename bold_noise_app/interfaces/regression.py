@@ -10,15 +10,15 @@ from nipype.interfaces.base import File, OutputMultiObject
 from ..arrays import Array
 from ..errors import InputError
 from ..glm.regression import MIN_DOF, Design
-from ..products.measured import Body, Measured, Regions, Regressors, Thermal
-from ..stages.decompose.smoothing_table import with_smoothing
+from ..products.measured import MeasuredRun, PhysioRegressors, Regions, Regressors, Thermal
 from ..stages.design import build_regressors
 from ..stages.detrend import drift_terms
 from ..stages.regress import clean
+from ..stages.regress.smoothing import with_smoothing
 from .base import Stage, StageOutputSpec, product_of
 from .exports import Exports
-from .inputs import Given
-from .specs import BodyInputs, DesignInputs, DriftInputs, MeasureInputs, save_series
+from .inputs import StageInputs
+from .specs import DesignInputs, DriftInputs, MeasureInputs, PhysioInputs, save_series
 
 
 class _DetrendInputs(DriftInputs):
@@ -44,7 +44,7 @@ class Detrend(Stage):
     input_spec, output_spec = _DetrendInputs, _TermsOutputs
 
     def work(self, folder: Path, **products: Any) -> list[Array]:
-        given = Given(self.inputs, folder, products)
+        given = StageInputs(self.inputs, folder, products)
         acquired, exports = given.acquired, Exports(folder, given.acquired)
         drift = drift_terms(acquired, given.options.detrend)
         table = np.ones((acquired.groups.size, 1 + given.options.detrend))
@@ -59,7 +59,7 @@ class Detrend(Stage):
         return drift
 
 
-class _RetroicorInputs(BodyInputs):
+class _RetroicorInputs(PhysioInputs):
     save_series = save_series("out_file, the series without heart and breath; its drift stays")
 
 
@@ -73,12 +73,12 @@ class Retroicor(Stage):
 
     input_spec, output_spec = _RetroicorInputs, _TermsOutputs
 
-    def work(self, folder: Path, **products: Any) -> Body:
-        from ..stages.retroicor import body_regressors  # Its filters are slow to import.
+    def work(self, folder: Path, **products: Any) -> PhysioRegressors:
+        from ..stages.retroicor import physio_regressors  # Its filters are slow to import.
 
-        given = Given(self.inputs, folder, products)
+        given = StageInputs(self.inputs, folder, products)
         acquired, exports = given.acquired, Exports(folder, given.acquired)
-        body = body_regressors(acquired, given.options)
+        body = physio_regressors(acquired, given.options)
         if named := body.by_slice(acquired) or body.at_middle_slice(acquired):
             self._results["regressors_file"] = exports.table("retroicor", named)
         elif not self.inputs.subject:
@@ -111,7 +111,7 @@ class BuildRegressors(Stage):
     input_spec, output_spec = _BuildRegressorsInputs, _BuildRegressorsOutputs
 
     def work(self, folder: Path, **products: Any) -> Regressors:
-        given = Given(self.inputs, folder, products)
+        given = StageInputs(self.inputs, folder, products)
         groups, named = given.acquired.groups, {"mean": np.ones(given.acquired.groups.size)}
         for group, design in enumerate(given.regressors.designs):
             middle = design.columns(given.acquired.grid.shape[2] // 2)
@@ -154,8 +154,8 @@ class Regress(Stage):
 
     input_spec, output_spec = _RegressInputs, _RegressOutputs
 
-    def work(self, folder: Path, **products: Any) -> Measured:
-        given = Given(self.inputs, folder, products)
+    def work(self, folder: Path, **products: Any) -> MeasuredRun:
+        given = StageInputs(self.inputs, folder, products)
         acquired, exports = given.acquired, Exports(folder, given.acquired)
         thermal = products.get("thermal") or Thermal([{} for _ in acquired.echoes])
         wanted = "regions" in products or self.inputs.labels_file

@@ -17,7 +17,7 @@ from ..stages.publish import publish
 from ..stages.report import close_participant
 from .base import Stage, StageInputSpec, StageOutputSpec, load, product_of
 from .exports import Exports
-from .inputs import Given
+from .inputs import StageInputs
 from .specs import BudgetInputs
 
 
@@ -42,7 +42,7 @@ class DecomposeNoise(Stage):
     input_spec, output_spec = BudgetInputs, _DecomposeOutputs
 
     def work(self, folder: Path, **products: Any) -> Decomposed:
-        decomposed = Given(self.inputs, folder, products).decomposed
+        decomposed = StageInputs(self.inputs, folder, products).decomposed
         for run in decomposed.runs:
             name = run.acquired.run.name
             path = files.write_table(folder / f"{name}_noise.tsv", list(columns.NOISE), run.rows)
@@ -80,7 +80,9 @@ class FitModels(Stage):
     input_spec, output_spec = _FitInputs, _FitOutputs
 
     def work(self, folder: Path, **products: Any) -> Fitted:
-        fitted = fit_models(Given(self.inputs, folder, products).decomposed, self.inputs.readout)
+        fitted = fit_models(
+            StageInputs(self.inputs, folder, products).decomposed, self.inputs.readout
+        )
         records = [
             RunRecord(
                 RunPaths(folder, run.acquired.run.name),
@@ -114,7 +116,7 @@ class PublishRuns(Stage):
     def work(self, folder: Path, **products: Any) -> Published:
         inputs = self.inputs
         fitted = products.get("fitted") or fit_models(
-            Given(inputs, folder, {}).decomposed, inputs.readout
+            StageInputs(inputs, folder, {}).decomposed, inputs.readout
         )
         return publish(fitted, Path(inputs.bids_dir), Path(inputs.output_dir))
 

@@ -19,7 +19,7 @@ from ..stages.regions import find_regions
 from ..thermal.magnitude import true_signal
 from .base import Stage, StageInputSpec, StageOutputSpec, product_of, user_file
 from .exports import Exports
-from .inputs import Given
+from .inputs import StageInputs
 from .specs import HeadInputs
 
 
@@ -51,7 +51,7 @@ class MeasureThermal(Stage):
 
     input_spec, output_spec = _ThermalInputs, _ThermalOutputs
 
-    def _snr0(self, given: Given, index: int, sigma0: list[Array]) -> Array:
+    def _snr0(self, given: StageInputs, index: int, sigma0: list[Array]) -> Array:
         acquired, thermal = given.acquired, given.thermal
         condition = acquired.conditions[index]
         if self.inputs.mean_file:
@@ -67,7 +67,7 @@ class MeasureThermal(Stage):
         return signal / noise * given.head.brain
 
     def work(self, folder: Path, **products: Any) -> Thermal:
-        given = Given(self.inputs, folder, products)
+        given = StageInputs(self.inputs, folder, products)
         acquired, thermal, exports = given.acquired, given.thermal, Exports(folder, given.acquired)
         sigma0 = [
             m for echo in range(len(acquired.echoes)) if (m := thermal.sigma0(echo)) is not None
@@ -154,7 +154,7 @@ class FindRegions(Stage):
     input_spec, output_spec = _FindRegionsInputs, _FindRegionsOutputs
 
     def work(self, folder: Path, **products: Any) -> Regions:
-        given, inputs = Given(self.inputs, folder, products), self.inputs
+        given, inputs = StageInputs(self.inputs, folder, products), self.inputs
         options = inputs.options or RegionOptions()
         options = replace(
             options,

@@ -45,7 +45,7 @@ class DriftInputs(RunInputs):
     )
 
 
-class BodyInputs(DriftInputs):
+class PhysioInputs(DriftInputs):
     physio_files = _files("BIDS recordings of pulse and breathing, each with its sidecar")
     cardiac_order = _order("harmonics of the cardiac phase (default 2)")
     respiratory_order = _order("harmonics of the respiratory phase (default 2)")
@@ -55,7 +55,7 @@ class BodyInputs(DriftInputs):
     )
 
 
-class DesignInputs(BodyInputs, HeadInputs):
+class DesignInputs(PhysioInputs, HeadInputs):
     events_file = user_file("BIDS events, whose response is regressed out")
     motion_file = user_file("from Realign, or with fMRIPrep's six columns; they are regressed out")
 

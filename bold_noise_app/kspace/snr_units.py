@@ -6,11 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .._released import moved_from
 from ..arrays import Array
 from ..errors import CannotTell
-
-__getattr__ = moved_from(__name__)
 
 
 def noise_bandwidth(noise: Array) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..report.page import figure
+from ..formatting import figure
 from .change_words import what_it_detects, worth_changing
 from .pilot import Protocol
 from .plan import Plan

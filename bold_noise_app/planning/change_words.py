@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
+from ..formatting import figure
 from ..models.published import USUAL_TE
-from ..report.page import figure
 from .changes import Change, best_change
 from .pilot import Protocol
 from .plan import Plan

@@ -41,7 +41,7 @@ class Effect:
 
 
 @dataclass(frozen=True)
-class Timecourse:
+class TemporalNoise:
     """How a run's noise behaves in time. ``interval`` is from one volume of the condition to the next."""
 
     te: float

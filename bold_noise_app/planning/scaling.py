@@ -3,9 +3,7 @@
 import math
 from dataclasses import replace
 
-from ..derivatives.files import Row
-from ..derivatives.participant import Participant
-from ..derivatives.run import RunRecord
+from ..arrays import Row
 from ..models.noise import NoiseModel
 from ..models.published import USUAL_TE, krueger_model
 from ..uncertainty.short_runs import SLOW_S, expected_lam, unseen_noise
@@ -13,6 +11,7 @@ from .encoding import Encoding
 from .pilot import Pilot, Protocol
 from .planned import accelerated_alike
 from .power import persistence
+from .results import AnalysedParticipant, AnalysedRun
 from .smoothing import SmoothingCurve, white_gain
 
 MOST_RISE = 1.2
@@ -21,7 +20,7 @@ LEAST_STEP = 0.02
 """In white gain. A smoothing that does less than this beyond the last one tells nothing new."""
 
 
-def acquired_protocol(run: RunRecord) -> Protocol:
+def acquired_protocol(run: AnalysedRun) -> Protocol:
     """With the voxel as it was acquired, not as it was stored."""
     row, encoding = run.lead(), run.summary.encoding
     return Protocol(
@@ -33,7 +32,7 @@ def acquired_protocol(run: RunRecord) -> Protocol:
     )
 
 
-def with_least_lam(run: RunRecord, row: Row) -> Row:
+def with_least_lam(run: AnalysedRun, row: Row) -> Row:
     """Where λ hides beside thermal noise, smoothing shows how large it is at least."""
     if not (row["tsnr_clean"] and row["snr0"]):
         return row
@@ -42,7 +41,7 @@ def with_least_lam(run: RunRecord, row: Row) -> Row:
     return row | {"snr0": max(row["snr0"], (row["tsnr_clean"] ** -2 - least**2) ** -0.5)}
 
 
-def with_unseen(pilot: Pilot, run: RunRecord, roi: str) -> Pilot:
+def with_unseen(pilot: Pilot, run: AnalysedRun, roi: str) -> Pilot:
     """The pilot with the slow noise that it was too short to show."""
     model, te = pilot.model, pilot.protocol.te or USUAL_TE
     lam = float(model.lam(te))
@@ -61,7 +60,7 @@ def with_unseen(pilot: Pilot, run: RunRecord, roi: str) -> Pilot:
     )
 
 
-def smoothing_curve(run: RunRecord, roi: str, model: NoiseModel) -> SmoothingCurve:
+def smoothing_curve(run: AnalysedRun, roi: str, model: NoiseModel) -> SmoothingCurve:
     """The curve along which ``model`` gives back the run's own smoothed tSNR."""
     own, rows = acquired_protocol(run), run.by_fwhm(roi)
     te, first = own.te or USUAL_TE, rows[0]
@@ -87,7 +86,7 @@ def smoothing_curve(run: RunRecord, roi: str, model: NoiseModel) -> SmoothingCur
     return SmoothingCurve(*zip(*points, strict=True))
 
 
-def unexplained_noise(pilot: Pilot, run: RunRecord, other: RunRecord, roi: str) -> float | None:
+def unexplained_noise(pilot: Pilot, run: AnalysedRun, other: AnalysedRun, roi: str) -> float | None:
     """The other run's thermal noise, over what its voxel, TE, flip, TR and readout lead to expect."""
     own, new = run.summary.encoding, other.summary.encoding
     if not (own and new and roi in other.rois and math.isfinite(pilot.model.t2star)):
@@ -107,7 +106,7 @@ def unexplained_noise(pilot: Pilot, run: RunRecord, other: RunRecord, roi: str) 
 
 
 def measured_g(
-    pilot: Pilot, participant: Participant, run: RunRecord, roi: str
+    pilot: Pilot, participant: AnalysedParticipant, run: AnalysedRun, roi: str
 ) -> tuple[tuple[Encoding, float], ...]:
     """For each other run that is accelerated in another way: its g-factor over the pilot's."""
     own = run.summary.encoding

@@ -2,14 +2,10 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from ..dataset.layout import list_participants
-from ..derivatives.files import Row
-from ..derivatives.participant import Participant
-from ..derivatives.run import RunRecord
+from ..arrays import Row
 from ..errors import InputError
 from ..models import published
 from ..models.moments import Estimate
@@ -20,6 +16,7 @@ from .encoding import Console, Encoding
 from .pilot import AVERAGING_DOUBT, T1_DOUBT, UNKNOWN, Pilot, Protocol
 from .plan import Plan
 from .power import FIVE_MINUTES, persistence
+from .results import AnalysedParticipant, AnalysedRun
 from .scaling import acquired_protocol, measured_g, smoothing_curve, with_least_lam, with_unseen
 
 Models = tuple[NoiseModel, list[list[NoiseModel]], list[str]]
@@ -29,56 +26,7 @@ _EXTRA_NOISE = "Part of this pilot's noise does not grow with the signal (k of T
 
 
 _NO_TR = "The pilot's TR was assumed, so all that concerns time or flip angle is a guess. Analyse it again with --tr-s."
-_SPOILT = "Motion or an artefact is this pilot's largest noise. Mend that first: the plan is of a scan without it."
-
-
-def choose_run(
-    output_dir: Path, label: str | None, name: str | None
-) -> tuple[Participant, RunRecord]:
-    """The run whose name has the entities of ``name``. Of several, the one that tells most."""
-    labels = list_participants(output_dir)
-    if not labels or not any(output_dir.glob("sub-*/*_models.tsv")):
-        raise InputError(
-            output_dir,
-            "it holds no results of bold-noise",
-            "Give --from the OUTPUT_DIR of a participant-level run",
-        )
-    parts = (name or "").split(".")[0].removesuffix("_bold").split("_")
-    entities = {
-        f"run-{p}" if p.isdecimal() else p
-        for p in parts
-        if p and not p.startswith(("echo-", "part-"))
-    }
-    label = label or next((e[4:] for e in entities if e.startswith("sub-")), None)
-    label = label or (labels[0] if len(labels) == 1 else None)
-    if label not in labels:
-        cause = f"it has no sub-{label}" if label else "it holds several participants"
-        raise InputError(
-            output_dir, cause, f"Give --participant-label one of {', '.join(labels[:20])}"
-        )
-    participant = Participant.read(output_dir, label)
-    runs = [r for r in participant.finished if _plain(entities) <= _plain(set(r.name.split("_")))]
-    if not runs:
-        names = ", ".join(run.name for run in participant.finished)
-        cure = f"Give --run one of {names}" if names else "Run the participant level again"
-        raise InputError(output_dir, f"sub-{label} has no finished run {name or ''}".strip(), cure)
-    return participant, max(
-        runs,
-        key=lambda r: (
-            not r.spoilt,
-            bool(participant.noise_model(r.main_roi, r.name)),
-            r.lead()["snr0"] is not None,
-            r.lead()["n_volumes"],
-            r.lead()["physio_ratio"] or 0,
-        ),
-    )
-
-
-def _plain(entities: set[str]) -> set[str]:
-    """``run-01`` is ``run-1``."""
-    return {
-        f"run-{int(e[4:])}" if e.startswith("run-") and e[4:].isdecimal() else e for e in entities
-    }
+_CORRUPTED = "Motion or an artefact is this pilot's largest noise. Mend that first: the plan is of a scan without it."
 
 
 def _fitted(row: Row, fit: dict[str, Row], model: NoiseModel) -> Models:
@@ -112,7 +60,7 @@ def _tsnr_ends(row: Row) -> tuple[float, float]:
     return 1 / factor, factor
 
 
-def _with_usual_lam(run: RunRecord, row: Row) -> Row:
+def _with_usual_lam(run: AnalysedRun, row: Row) -> Row:
     """The row of a pilot that has SNR0 and no tSNR, with the tSNR that the literature's λ gives."""
     usual = published.usual_lam(row["roi"], run.summary.phantom)
     guess, least = (float(tsnr(row["snr0"], lam)) for lam in (usual, 1.5 * usual))
@@ -146,7 +94,7 @@ def _borrowed(row: Row, tissue: str, t2star: float, spread: float) -> Models:
 
 
 def _noise(
-    participant: Participant, run: RunRecord, row: Row, tissue: str, given: float | None
+    participant: AnalysedParticipant, run: AnalysedRun, row: Row, tissue: str, given: float | None
 ) -> Models:
     fit, model = (
         participant.fit("echo", row["roi"], run.name),
@@ -202,7 +150,7 @@ def _averaging(row: Row, extra: tuple[str, float, float] | None) -> tuple[float,
     )
 
 
-def _effect(participant: Participant, run: RunRecord) -> Estimate:
+def _effect(participant: AnalysedParticipant, run: AnalysedRun) -> Estimate:
     """The ΔR2* that gives the measured CNR. The strongest responses lie in the noisiest voxels."""
     fitted = participant.fit("task", "active", run.name).get("delta_r2star")
     row = run.lead("active") if "active" in run.rois else None
@@ -215,20 +163,23 @@ def _effect(participant: Participant, run: RunRecord) -> Estimate:
     )
 
 
-def _unaccelerated(run: RunRecord) -> Encoding:
+def _unaccelerated(run: AnalysedRun) -> Encoding:
     """Format 1 kept no encoding, so what the plan accelerates counts from none."""
     _, lines, slices = run.summary.shape
     return Encoding(acquired_protocol(run).voxel_mm or (), lines, slices, timed=False)
 
 
 def read_pilot(
-    participant: Participant, run: RunRecord, roi: str | None = None, t2star: float | None = None
+    participant: AnalysedParticipant,
+    run: AnalysedRun,
+    roi: str | None = None,
+    t2star: float | None = None,
 ) -> Pilot:
     """``t2star`` takes the place of the literature's value."""
     roi = roi or run.main_roi
     if roi not in run.rois:
         raise InputError(
-            run.paths.noise,
+            run.name,
             f"it has no region {roi}",
             f"Give --roi one of {', '.join(run.rois[:30])}",
         )
@@ -258,7 +209,7 @@ def read_pilot(
         delta_r2star=delta.value,
         echo_times=tuple(r["echo_time"] for r in measured if r["echo_time"]),
         readout_time=run.summary.readout.duration,
-        warnings=(_SPOILT,) * run.spoilt
+        warnings=(_CORRUPTED,) * run.corrupted
         + (_EXTRA_NOISE,) * bool(extra)
         + (_NO_TR,) * run.summary.tr_assumed,
         assumptions=tuple(filter(None, notes)),
@@ -276,7 +227,7 @@ def read_pilot(
     return pilot.doubting(averaging=(averaging - AVERAGING_DOUBT, averaging + AVERAGING_DOUBT))
 
 
-def own_plan(participant: Participant, run: RunRecord) -> Plan:
+def own_plan(participant: AnalysedParticipant, run: AnalysedRun) -> Plan:
     """Five minutes of a run as it was acquired, and as the user smooths it."""
     wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
     volumes = round(FIVE_MINUTES / run.lead()["repetition_time"])

@@ -8,9 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..dataset.grid import Grid
-from ..dataset.protocol import Protocol
+from ..dataset.protocol import Protocol, phase_axis
+from ..dataset.readout_files import epi_duration
 from ..dataset.runs import Run
 from ..models.published import USUAL_TE
+from ..models.readout import Readout
 from .series import StoredSeries
 
 
@@ -27,7 +29,7 @@ class Condition:
 
 
 @dataclass(frozen=True, eq=False)
-class Acquired:
+class AcquiredRun:
     """A run in the working orientation. ``echoes`` and ``groups`` are of the volumes that count."""
 
     run: Run
@@ -119,3 +121,15 @@ def sidecar_timing(
     fields: dict[str, Any] = {"RepetitionTime": steps[0]} if regular else {"VolumeTiming": onsets}
     listed = {"EchoTime": echo_times, "FlipAngle": flips}
     return fields | {key: v if len(v) > 1 else v[0] for key, v in listed.items() if v[0]}
+
+
+def sidecar_readout(acquired: AcquiredRun) -> Readout:
+    """EPI, with as much as the sidecar tells."""
+    metadata, grid = acquired.protocol.metadata, acquired.grid
+    axis = phase_axis(metadata, grid)
+    axis = 1 if axis is None else axis
+    part = metadata.hint("PartialFourier") or 1
+    part = part if 0.5 < part < 1 else 1
+    whole = epi_duration(metadata, grid.shape[axis])
+    fov = float(grid.shape[axis] * grid.voxel_mm[axis])
+    return Readout("epi", whole and whole * part, fov, partial_fourier=part, phase_axis=axis)

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass, field
 
-from ..derivatives.files import Row
-from ..stages.decompose.task_response import Task
-from .pool import Pool
+from ..arrays import Row
+from .pool import RunPool
 from .results import Failure, RunResults
+from .task import Task
 
 
 @dataclass(eq=False)
 class SplitPool:
     """A pool, the fits that split its noise, and the results of each of its runs."""
 
-    pool: Pool
+    pool: RunPool
     tasks: list[Task]
     flip_rows: list[Row]
     echo_rows: list[Row]

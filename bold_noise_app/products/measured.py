@@ -13,9 +13,9 @@ from ..derivatives.summary import TraceSummary
 from ..faults.phantom import Stability
 from ..glm.activation import TaskProbes
 from ..glm.regression import Design, Regression
-from ..glm.smoothed_noise import Smoothed
+from ..glm.smoothed_noise import Smoothed, Smoother
 from ..motion.estimation import framewise_displacement, scanner_parameters
-from .acquired import Acquired
+from .acquired import AcquiredRun
 from .inspected import Inspection
 from .series import StoredSeries
 
@@ -112,7 +112,7 @@ class Regions:
 
 
 @dataclass(eq=False)
-class Body:
+class PhysioRegressors:
     """``terms`` has, by cause and name, regressors shaped (slice, volume)."""
 
     terms: dict[str, dict[str, Array]] = field(default_factory=dict)
@@ -123,13 +123,13 @@ class Body:
     def _named(self) -> dict[str, Array]:
         return {name: values for terms in self.terms.values() for name, values in terms.items()}
 
-    def at_middle_slice(self, acquired: Acquired) -> dict[str, Array]:
+    def at_middle_slice(self, acquired: AcquiredRun) -> dict[str, Array]:
         """Each regressor at the slice that is read half-way through a volume."""
         offsets = acquired.slice_times
         middle = 0 if offsets is None else np.abs(offsets - offsets.mean()).argmin()
         return {name: values[middle] for name, values in self._named().items()}
 
-    def by_slice(self, acquired: Acquired) -> dict[str, Array]:
+    def by_slice(self, acquired: AcquiredRun) -> dict[str, Array]:
         """Each slice's regressors, numbered as in the file; none if the slices' times are unknown."""
         if acquired.slice_times is None:
             return {}
@@ -167,10 +167,10 @@ class Smoothing:
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class MeasuredRun:
     """One run, before it is compared with the others of its session."""
 
-    acquired: Acquired
+    acquired: AcquiredRun
     head: Head
     thermal: Thermal
     regions: Regions
@@ -193,3 +193,6 @@ class Measured:
     @property
     def name(self) -> str:
         return self.acquired.run.name
+
+    def smoother(self, fwhm_mm: float) -> Smoother:
+        return Smoother(self.regions.support, self.acquired.grid.voxel_mm, fwhm_mm)

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..arrays import Array
+from ..arrays import Array, Row
 from ..dataset.labels import Labels
-from ..derivatives.files import Row
 from ..derivatives.findings import TimeViews
 from ..derivatives.summary import RunSummary
-from .acquired import Acquired
+from .acquired import AcquiredRun
 from .series import StoredSeries
 
 
@@ -16,7 +15,7 @@ from .series import StoredSeries
 class RunResults:
     """All that one run's derivatives hold. The images are in the working orientation."""
 
-    acquired: Acquired
+    acquired: AcquiredRun
     rows: list[Row]
     """Of the noise table."""
     maps: dict[tuple[str, str], Array]

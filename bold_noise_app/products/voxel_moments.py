@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..glm.regression import Regression
 from ..models.moments import Moments
 from ..thermal.magnitude import linear_covariance, true_signal
-from .measured import Measured
+from .measured import MeasuredRun
 
 FLOOR = 3.0
 """An echo whose SNR0 is below this is at the noise floor, and is left out."""
@@ -84,7 +84,7 @@ class VoxelMoments:
         ).echoes(echoes)
 
 
-def voxel_moments(run: Measured) -> list[VoxelMoments]:
+def voxel_moments(run: MeasuredRun) -> list[VoxelMoments]:
     """One for each group of volumes. An unknown echo time is NaN."""
     maps = [run.thermal.sigma0(echo) for echo in range(len(run.acquired.echoes))]
     sigma0 = None if any(m is None for m in maps) else np.array(maps)

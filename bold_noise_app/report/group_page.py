@@ -3,16 +3,17 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..derivatives.files import Row
+from ..arrays import Row
 from ..derivatives.protocols import Summary, hardware
 from ..derivatives.run import RunRecord
 from ..derivatives.study import Study
+from ..formatting import figure
 from ..models.published import KRUEGER_TABLE, TRIANTAFYLLOU_K
 from ..planning import advice
 from ..planning.starting_point import own_plan
 from ..uncertainty.spread import Spread
 from . import trouble, words
-from .page import Part, Section, Table, Text, figure, render, with_interval
+from .page import Part, Section, Table, Text, render, with_interval
 from .sections.distributions import (
     Peers,
     distributions,
@@ -56,7 +57,7 @@ def _in_short(study: Study, groups: Peers, n_outliers: int) -> Section:
         run = ranked[len(ranked) // 2]
         participant = by_label[run.entities["sub"]]
         said = [*map(trouble.sentence, trouble.serious(run)), *words.verdict(run, participant)]
-        if not (run.summary.phantom or run.spoilt or run.summary.tr_assumed):
+        if not (run.summary.phantom or run.corrupted or run.summary.tr_assumed):
             said += advice.in_short(own_plan(participant, run))
         parts: list[Part] = [
             Text(

@@ -1,12 +1,12 @@
 """The parts of a page, and its HTML. Every string is escaped, so users' text stays text."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from .. import __version__
+from ..formatting import figure
 
 
 @dataclass(frozen=True)
@@ -66,20 +66,6 @@ class Section:
     sections: list["Section"] = field(default_factory=list)
     anchor: str = ""
     folded: bool = False
-
-
-def figure(value: float | None, digits: int = 3, scale: float = 1.0) -> str:
-    """A number to so many significant digits, with no exponent; a dash if unknown."""
-    if value is None or not math.isfinite(value):
-        return "–"
-    if value == 0:
-        return "0"
-    value *= scale
-    return f"{value:.{min(6, max(0, digits - 1 - math.floor(math.log10(abs(value)))))}f}"
-
-
-def percent(value: float | None) -> str:
-    return "–" if value is None else f"{100 * value:.{1 if 0 < abs(value) < 0.095 else 0}f}%"
 
 
 def with_interval(row: dict[str, Any] | None, scale: float = 1.0) -> str:

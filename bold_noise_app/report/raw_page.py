@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..formatting import figure
 from .drawing.charts import Tile, tiles
 from .drawing.plots import panels
 from .drawing.rasters import VIRIDIS, raster
-from .page import Part, Section, Text, figure, render
+from .page import Part, Section, Text, render
 
 _TITLES = {
     "snr0": "SNR0, root sum of squares",

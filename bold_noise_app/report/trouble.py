@@ -2,7 +2,7 @@
 
 from ..derivatives.findings import MATERIAL, Finding
 from ..derivatives.run import RunRecord
-from .page import percent
+from ..formatting import percent
 
 _NAMES = {
     "motion": "head motion",

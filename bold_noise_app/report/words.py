@@ -1,12 +1,12 @@
 """The plain sentences about a run."""
 
-from ..derivatives.files import Row
+from ..arrays import Row
 from ..derivatives.findings import MATERIAL
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
+from ..formatting import figure, percent
 from ..models.noise import tsnr
 from . import trouble
-from .page import figure, percent
 from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, smoothed_limit
 
 _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
@@ -236,7 +236,7 @@ def one_line(run: RunRecord) -> str:
         said = "too short for tSNR" + f"; SNR0 {figure(row['snr0'])} in {where}" * bool(row["snr0"])
     else:
         said = f"tSNR {row['tsnr']:.0f} in {where}, {causes.get(limit(row), f'limited by {limit(row)} noise')}"
-    if run.fwhm_mm and (smoothed := smoothed_limit(run)) and not run.spoilt:
+    if run.fwhm_mm and (smoothed := smoothed_limit(run)) and not run.corrupted:
         kind = "both kinds" if smoothed == "both" else f"{smoothed} noise"
         said += f"; at {run.fwhm_mm:g} mm, limited by {kind}"
     found = ", ".join(map(trouble.priced, trouble.serious(run)))

@@ -93,5 +93,5 @@ KINDS: dict[str, Callable[[Array, float, Moment], Array]] = {
 }
 
 
-def spoil(image: Array, fault: Fault, at: Moment) -> Array:
+def corrupt(image: Array, fault: Fault, at: Moment) -> Array:
     return KINDS[fault.kind](image, fault.size, at).astype(np.float32)

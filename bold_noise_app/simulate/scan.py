@@ -25,7 +25,7 @@ CSF = Tissue(1.6, 0.100, 3.0, 0.008, 0.3)
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
+class Physiology:
     """Heart and breath: the truth that drives the images, and the traces that a monitor saw."""
 
     beats: Array
@@ -68,7 +68,7 @@ class Scan:
     physiology_ar: float = 0.3
     """Correlation of the fluctuations from one volume to the next."""
     drift: float = 0.0
-    body: Body | None = None
+    body: Physiology | None = None
 
     blocks: tuple[tuple[float, float], ...] = ()
     """Onsets and durations of a stimulus that the back of the cortex answers."""

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from ..arrays import Array
 from . import anatomy
-from .body import modulation
-from .faults import Moment, spoil
+from .faults import Moment, corrupt
+from .physiology import modulation
 from .scan import Scan
 
 
@@ -124,7 +124,7 @@ class Scanner:
         scan = self.scan
         for number, fault in enumerate(scan.faults):
             rng = np.random.default_rng([scan.seed, 4, number, volume])
-            image = spoil(image, fault, Moment(volume, len(self.motion), volume * scan.tr, rng))
+            image = corrupt(image, fault, Moment(volume, len(self.motion), volume * scan.tr, rng))
         return image
 
     def _steady_state(self, flip: float) -> Array:

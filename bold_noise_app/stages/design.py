@@ -12,8 +12,8 @@ from ..glm.activation import TaskProbes, task_probes
 from ..glm.regression import MIN_DOF, Design
 from ..glm.task import task_regressors
 from ..motion.estimation import motion_regressors
-from ..products.acquired import Acquired
-from ..products.measured import Body, Head, Regressors
+from ..products.acquired import AcquiredRun
+from ..products.measured import Head, PhysioRegressors, Regressors
 from ..products.options import RegressionOptions
 from .detrend import drift_terms
 
@@ -28,7 +28,7 @@ STILL_MM = 0.04
 """A move with a smaller SD may be the activation itself, and is not kept out of its contrast."""
 
 
-def _task(acquired: Acquired, result: Regressors) -> dict[str, Array]:
+def _task(acquired: AcquiredRun, result: Regressors) -> dict[str, Array]:
     if acquired.run.events:
         try:
             result.events = read_events(
@@ -47,7 +47,7 @@ def _task(acquired: Acquired, result: Regressors) -> dict[str, Array]:
 
 
 def _motion(
-    acquired: Acquired, head: Head, options: RegressionOptions, result: Regressors
+    acquired: AcquiredRun, head: Head, options: RegressionOptions, result: Regressors
 ) -> dict[str, Array]:
     if head.poses is None:
         return {}
@@ -58,7 +58,7 @@ def _motion(
     return {"motion": courses} if courses.size else {}
 
 
-def _body(acquired: Acquired, body: Body, result: Regressors) -> dict[str, Array]:
+def _body(acquired: AcquiredRun, body: PhysioRegressors, result: Regressors) -> dict[str, Array]:
     result.recordings = body.summary
     result.notes += body.notes
     result.warnings += body.warnings
@@ -67,16 +67,16 @@ def _body(acquired: Acquired, body: Body, result: Regressors) -> dict[str, Array
     return {cause: np.stack(list(terms.values()), axis=-1) for cause, terms in body.terms.items()}
 
 
-def _recorded(acquired: Acquired, options: RegressionOptions) -> Body:
+def _recorded(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegressors:
     if not acquired.run.recordings:
-        return Body()
-    from .retroicor import body_regressors  # Its filters are slow to import.
+        return PhysioRegressors()
+    from .retroicor import physio_regressors  # Its filters are slow to import.
 
-    return body_regressors(acquired, options)
+    return physio_regressors(acquired, options)
 
 
 def _probes(
-    acquired: Acquired, events: Events | None, own: Array, columns: dict[str, Array]
+    acquired: AcquiredRun, events: Events | None, own: Array, columns: dict[str, Array]
 ) -> TaskProbes | None:
     if events is None or "task" not in columns:
         return None
@@ -91,11 +91,11 @@ def _probes(
 
 
 def build_regressors(
-    acquired: Acquired,
+    acquired: AcquiredRun,
     head: Head,
     options: RegressionOptions,
     drift: list[Array] | None = None,
-    body: Body | None = None,
+    body: PhysioRegressors | None = None,
 ) -> Regressors:
     """In a short run, the regressors that it cannot afford are left out, the last first.
 

@@ -7,11 +7,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..motion import resample
 from ..motion.estimation import MAX_SLAB_SLICES, estimate_motion
-from ..products.acquired import Acquired
+from ..products.acquired import AcquiredRun
 from ..products.measured import Head
 
 
-def find_head(acquired: Acquired, realigning: bool, threads: int = 1) -> Head:
+def find_head(acquired: AcquiredRun, realigning: bool, threads: int = 1) -> Head:
     """Motion is estimated on the first echo, which has the most signal."""
     voxel_mm, lead = acquired.grid.voxel_mm, acquired.lead
     own = np.flatnonzero(acquired.groups == lead.group)

@@ -2,11 +2,8 @@
 
 from pathlib import Path
 
-from .._released import moved_from
 from ..derivatives.run import RunWriter
 from ..products.results import Fitted, Published, RunResults
-
-__getattr__ = moved_from(__name__)
 
 
 def _write(run: RunResults, bids_dir: Path, output_dir: Path) -> list[Path]:

@@ -3,12 +3,14 @@
 from pathlib import Path
 
 from ..motion import resample
-from ..products.acquired import Acquired
+from ..products.acquired import AcquiredRun
 from ..products.measured import Head
 from ..products.series import StoredSeries
 
 
-def realign(acquired: Acquired, head: Head, folder: Path, threads: int = 1) -> list[StoredSeries]:
+def realign(
+    acquired: AcquiredRun, head: Head, folder: Path, threads: int = 1
+) -> list[StoredSeries]:
     """The echoes with their motion undone, or as they are if none was estimated."""
     if head.poses is None:
         return acquired.echoes

@@ -16,7 +16,7 @@ from ..dataset.labels import Labels, read_labels, read_mni_maps, read_tissue_map
 from ..dataset.sidecars import parse_name
 from ..dataset.transforms import read_coregistration
 from ..errors import CannotTell
-from ..products.acquired import Acquired
+from ..products.acquired import AcquiredRun
 from ..products.measured import Head, Regions
 from ..products.options import RegionOptions
 
@@ -113,7 +113,7 @@ def _atlas(path: Path, head: Head, grid: Grid, regions: Regions) -> None:
     regions.add("atlas", volume, atlas.names, grid, path.name)
 
 
-def find_regions(acquired: Acquired, head: Head, options: RegionOptions) -> Regions:
+def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> Regions:
     """``brain`` is always there; the rest only where it can be trusted."""
     grid, regions = acquired.grid, Regions(head.brain & head.usable)
     regions.files = [path for path in options.files if path.exists()]

@@ -14,8 +14,8 @@ from ..physio.retroicor import (
     out_of_step,
     respiratory_phase,
 )
-from ..products.acquired import Acquired
-from ..products.measured import Body
+from ..products.acquired import AcquiredRun
+from ..products.measured import PhysioRegressors
 from ..products.options import RegressionOptions
 
 MIN_COVERAGE = 0.6
@@ -25,7 +25,7 @@ SHOWN_S, SHOWN_RATE = (
 )
 
 
-def _traces(acquired: Acquired, warnings: list[str]) -> list[Trace]:
+def _traces(acquired: AcquiredRun, warnings: list[str]) -> list[Trace]:
     """Those that can be read, and that no trigger on the same clock contradicts."""
     traces = []
     for source in acquired.run.recordings:
@@ -79,9 +79,9 @@ def _phase(trace: Trace, times: Array) -> tuple[Array, TraceSummary]:
     )
 
 
-def body_regressors(acquired: Acquired, options: RegressionOptions) -> Body:
+def physio_regressors(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegressors:
     """Of several traces of one kind, the first that is sound is used."""
-    body, phases = Body(), {}
+    body, phases = PhysioRegressors(), {}
     offsets = acquired.slice_times
     times = (
         acquired.times

@@ -16,7 +16,7 @@ from ..dataset.runs import Run
 from ..errors import InputError
 from ..faults.dummy_volumes import clipped_share, count_dummies, count_norf
 from ..faults.wrapping import find_wrap
-from ..products.acquired import Acquired, Condition
+from ..products.acquired import AcquiredRun, Condition
 from ..products.series import StoredSeries
 from ..thermal.processed import lost_its_mean
 from ..threads import in_threads
@@ -109,7 +109,7 @@ def _conditions(run: Run, settings: list[tuple]) -> list[Condition]:
     return conditions
 
 
-def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> Acquired:
+def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> AcquiredRun:
     """``dummy_scans`` is how many first volumes to drop; ``None`` detects them."""
     if run.flaw:
         raise InputError(run.echoes[0].bold.path, *run.flaw)
@@ -152,7 +152,7 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
         cause = f"its sidecar makes {len(settings)} conditions of {end - start} volumes"
         raise InputError(first.path, cause, "List the nominal EchoTime and FlipAngle")
     times, tr = volume_times(protocol, first, n, warnings)
-    return Acquired(
+    return AcquiredRun(
         run,
         protocol,
         grid,

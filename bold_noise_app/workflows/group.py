@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from ..arrays import Row
 from ..comparison.saturation_fit import saturation_rows
 from ..comparison.study_ranking import rank_across
-from ..derivatives.files import Row, write_text
+from ..derivatives.files import write_text
 from ..derivatives.model_rows import model_rows
 from ..derivatives.protocols import Summary, summarise
 from ..derivatives.study import Study, write_study_ranking, write_tables

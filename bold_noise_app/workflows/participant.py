@@ -10,7 +10,7 @@ from nipype.pipeline import engine as pe
 
 from .. import interfaces
 from ..dataset.runs import Run
-from ..products.pool import companies
+from ..stages.decompose.pooling import comparable_runs
 from .run import init_run_wf, node_name, stage_node, volume_gb
 from .settings import Settings
 
@@ -32,7 +32,7 @@ def _key(runs: Sequence[Run]) -> str:
     return hashlib.sha256(" ".join(run.name for run in runs).encode()).hexdigest()[:8]
 
 
-def _add_company(workflow: pe.Workflow, runs: Sequence[Run], settings: Settings) -> pe.Node:
+def _add_comparable_runs(workflow: pe.Workflow, runs: Sequence[Run], settings: Settings) -> pe.Node:
     """Measure each run alone, and the rest together. The last node is returned."""
     subject, data_gb = ",".join(run.name for run in runs), 100 * sum(map(volume_gb, runs))
 
@@ -61,7 +61,8 @@ def init_participant_wf(runs: Sequence[Run], settings: Settings) -> pe.Workflow:
     subject, output_dir = f"sub-{runs[0].subject}", str(settings.output_dir)
     workflow = pe.Workflow(node_name(subject))
     published = [
-        (_add_company(workflow, company, settings), "product") for company in companies(runs)
+        (_add_comparable_runs(workflow, comparable, settings), "product")
+        for comparable in comparable_runs(runs)
     ]
     closing = interfaces.CloseParticipant(subject=subject, output_dir=output_dir)
     _gather(workflow, published, stage_node(closing, f"report_{_key(runs)}", settings, 0.2))

@@ -17,12 +17,12 @@ COMMAND = [sys.executable, "-m", "bold_noise_app"]
 
 
 def claim(*shape):
-    def spoil(path):
+    def corrupt(path):
         header = nib.load(path).header
         header.set_data_shape(shape)
         path.write_bytes(gzip.compress(header.binaryblock + bytes(5000)))
 
-    return spoil
+    return corrupt
 
 
 def unfetched(path):
@@ -61,12 +61,12 @@ def broken(tmp_path_factory):
     bids = folder / "my <b>data's $(folder)"
     write_run(bids, RUN, TINY)
     func = bids / "sub-01" / "func"
-    for name, (spoil, _) in FAULTS.items():
+    for name, (corrupt, _) in FAULTS.items():
         for extension in ("json", "nii.gz"):
             path = shutil.copy(
                 func / f"{RUN}_bold.{extension}", func / f"sub-01_task-{name}_bold.{extension}"
             )
-        spoil(path)
+        corrupt(path)
     write_run(bids, "sub-01_task-echoes", replace(TINY, echo_times=(0.02, 0.04)))
     edit_image(func / "sub-01_task-echoes_echo-2_bold.nii.gz", lambda d: d[..., :20])
     before = fingerprint(bids)

@@ -8,9 +8,9 @@ import pytest
 from harness import RUN, TINY, edit_json, measure
 
 from bold_noise_app.simulate.bids import write_run
-from bold_noise_app.simulate.body import simulate_body
+from bold_noise_app.simulate.physiology import simulate_physiology
 
-BODY = simulate_body(210)
+BODY = simulate_physiology(210)
 SCAN = replace(TINY, n_volumes=100, body=BODY, dummy_volumes=3, snr0=200)
 CLOCK = BODY.start_time + np.arange(BODY.pulse.size) / BODY.rate
 MARKS = np.histogram(BODY.beats, np.append(CLOCK, CLOCK[-1] + 0.01))[0]

@@ -19,7 +19,7 @@ from bold_noise_app.dataset.loose import run_of
 from bold_noise_app.dataset.protocol import read_protocol
 from bold_noise_app.dataset.transforms import read_coregistration
 from bold_noise_app.simulate.bids import write_run
-from bold_noise_app.simulate.body import simulate_body
+from bold_noise_app.simulate.physiology import simulate_physiology
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,9 @@ def test_a_3d_scan_and_a_gap_between_slices(tmp_path, capsys):
 
 
 def test_recordings_and_noise_scans_are_not_inherited(tmp_path):
-    write_run(tmp_path, RUN, replace(TINY, n_volumes=5, norf_volumes=3, body=simulate_body(20)))
+    write_run(
+        tmp_path, RUN, replace(TINY, n_volumes=5, norf_volumes=3, body=simulate_physiology(20))
+    )
     write_run(tmp_path, f"{RUN}_acq-mb", replace(TINY, n_volumes=5))
     has = {
         run.name: (bool(run.recordings), bool(run.echoes[0].norf)) for run in find_runs(tmp_path)

@@ -18,9 +18,9 @@ from harness import (
 )
 
 from bold_noise_app.simulate.bids import write_run
-from bold_noise_app.simulate.body import simulate_body
 from bold_noise_app.simulate.demos import DEMOS
 from bold_noise_app.simulate.faults import KINDS, Fault
+from bold_noise_app.simulate.physiology import simulate_physiology
 
 FAULTY = DEMOS["faults"]().runs
 
@@ -109,7 +109,7 @@ def test_the_study_shows_the_day_on_which_a_fault_began(tmp_path):
 
 
 def test_a_short_tr_shows_breath_and_heart_without_a_recording(tmp_path):
-    body = replace(simulate_body(100), cardiac_sd=0.01, respiratory_sd=0.01)
+    body = replace(simulate_physiology(100), cardiac_sd=0.01, respiratory_sd=0.01)
     write_run(tmp_path / "bids", RUN, replace(TINY, tr=0.3, n_volumes=300, snr0=200, body=body))
     text = analyse(tmp_path / "bids", tmp_path / "out", "--ignore", "physio").text()
     rates = dict(re.findall(r"(breathing|heartbeat), probably: (\d+)", text))
@@ -119,7 +119,9 @@ def test_a_short_tr_shows_breath_and_heart_without_a_recording(tmp_path):
 
 @pytest.mark.parametrize(("slices", "tr"), [(6, 2), (24, 2), (6, 0.4)])
 def test_an_unrecorded_pulse_is_no_fault(tmp_path, slices, tr):
-    scan = replace(TINY, shape=(28, 32, slices), tr=tr, n_volumes=100, body=simulate_body(210))
+    scan = replace(
+        TINY, shape=(28, 32, slices), tr=tr, n_volumes=100, body=simulate_physiology(210)
+    )
     write_run(tmp_path, RUN, scan)
     next(tmp_path.rglob("*_physio.tsv.gz")).unlink()
     assert {f.kind for f in measure(tmp_path, tissues=False)[1].inspection.findings} <= {"motion"}

@@ -17,13 +17,13 @@ from bold_noise_app.cli.main import main
 from bold_noise_app.dataset.layout import find_runs
 from bold_noise_app.intake.arrange import arrange
 from bold_noise_app.intake.series import Origin
-from bold_noise_app.intake.staging import Given
+from bold_noise_app.intake.staging import UserSettings
 from bold_noise_app.simulate.bids import write_run
-from bold_noise_app.simulate.body import simulate_body
+from bold_noise_app.simulate.physiology import simulate_physiology
 
 
 def arranged(source, folder, **given):
-    skipped = arrange(source, folder / "staged", folder / "out", Given(**given))
+    skipped = arrange(source, folder / "staged", folder / "out", UserSettings(**given))
     return {run.name: run for run in find_runs(folder / "staged", validate=False)}, skipped
 
 
@@ -142,7 +142,7 @@ def simulated(tmp_path_factory):
     write_run(
         root,
         RUN,
-        replace(TINY, norf_volumes=6, blocks=((10, 20), (50, 20)), body=simulate_body(90)),
+        replace(TINY, norf_volumes=6, blocks=((10, 20), (50, 20)), body=simulate_physiology(90)),
     )
     return {path.name.removeprefix(f"{RUN}_"): path for path in root.rglob("sub-01_*")}
 
@@ -229,7 +229,7 @@ def test_loose_files_of_other_people_never_replace_each_other(simulated, tmp_pat
     names = [list(arranged(tmp_path / folder, tmp_path)[0]) for folder in "abac"]
     assert names[:3] == [[f"sub-0{n}_task-learningPhase"] for n in (1, 2, 1)]
     assert names[3] == ["sub-07_task-rest", "sub-08_task-rest"]
-    arrange(tmp_path / "b", tmp_path / "staged", tmp_path / "out", Given(), ["01"])
+    arrange(tmp_path / "b", tmp_path / "staged", tmp_path / "out", UserSettings(), ["01"])
     assert [run.session for run in find_runs(tmp_path / "staged", validate=False)] == ["2"]
 
 

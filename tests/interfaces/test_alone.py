@@ -15,11 +15,11 @@ from harness import RUN, TINY, analyse, read_tsv
 from bold_noise_app import interfaces
 from bold_noise_app.errors import InputError
 from bold_noise_app.simulate.bids import write_labels, write_run
-from bold_noise_app.simulate.body import simulate_body
+from bold_noise_app.simulate.physiology import simulate_physiology
 
 ALONE = [n for n in interfaces.__all__ if "in_file" in getattr(interfaces, n).input_spec().get()]
 SCAN = replace(
-    TINY, n_volumes=80, motion_mm=1, dummy_volumes=2, drift=0.03, body=simulate_body(170)
+    TINY, n_volumes=80, motion_mm=1, dummy_volumes=2, drift=0.03, body=simulate_physiology(170)
 )
 
 
@@ -126,7 +126,7 @@ def test_alternating_echoes_are_split_and_fitted(tmp_path, monkeypatch):
 
 
 def test_the_cleaned_series_is_that_of_a_head_without_drift_heart_and_breath(tmp_path):
-    still = replace(SCAN, motion_mm=0, n_volumes=160, body=simulate_body(340))
+    still = replace(SCAN, motion_mm=0, n_volumes=160, body=simulate_physiology(340))
     truth = write_run(tmp_path / "bids", RUN, still)
     out = analyse(tmp_path / "bids", tmp_path / "out", "--save-cleaned")
     cleaned, raw = (

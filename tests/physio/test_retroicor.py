@@ -15,8 +15,8 @@ from bold_noise_app.physio.retroicor import (
     respiratory_phase,
 )
 from bold_noise_app.simulate.bids import write_run
-from bold_noise_app.simulate.body import simulate_body
-from bold_noise_app.simulate.scan import Body, Scan
+from bold_noise_app.simulate.physiology import simulate_physiology
+from bold_noise_app.simulate.scan import Physiology, Scan
 
 RECORDINGS = ["clean", "slow", "disturbed", "weak", "siemens_recording-cardiac", "ecg"]
 
@@ -54,7 +54,7 @@ def test_beats_against_neurokit(real_data, name, within):
 
 @pytest.mark.parametrize("lost", [np.nan, 0.0, "noise"])
 def test_a_detached_sensor_leaves_the_phase_unknown(lost):
-    body = simulate_body(120)
+    body = simulate_physiology(120)
     trace = body.pulse.copy()
     trace[4000:5000] = np.random.default_rng(0).normal(0, 0.01, 1000) if lost == "noise" else lost
     times = np.arange(2, 120, 0.37)
@@ -94,10 +94,10 @@ def test_triggers(triggers, wrong):
 
 @pytest.mark.parametrize("source", ["simulated", "clean"])
 def test_aliased_pulse_and_breath_are_removed(tmp_path, request, source, within):
-    body = simulate_body(310)
+    body = simulate_physiology(310)
     if source == "clean":
         (pulse, belt), rate = recording(request.getfixturevalue("real_data"), source)
-        body = Body(neurokit(pulse, rate) - 3, pulse, belt, rate, -3)
+        body = Physiology(neurokit(pulse, rate) - 3, pulse, belt, rate, -3)
     scan = Scan(**SLAB, n_volumes=150, snr0=150, dummy_volumes=3, body=body)
     _, out = simulate_and_analyse(tmp_path / "with", scan)
     _, still = simulate_and_analyse(tmp_path / "without", replace(scan, body=None))
@@ -114,7 +114,7 @@ def test_aliased_pulse_and_breath_are_removed(tmp_path, request, source, within)
 
 
 def test_a_scan_without_pulse_or_breath_loses_nothing(tmp_path, within):
-    body = replace(simulate_body(130), cardiac_sd=0, respiratory_sd=0)
+    body = replace(simulate_physiology(130), cardiac_sd=0, respiratory_sd=0)
     _, out = simulate_and_analyse(
         tmp_path, Scan(**SLAB, n_volumes=60, body=body), "--interaction-order", 1
     )
@@ -133,7 +133,7 @@ def test_a_scan_without_pulse_or_breath_loses_nothing(tmp_path, within):
     ],
 )
 def test_flaws_are_named_and_the_run_is_analysed(tmp_path, sidecar, fields, expected, corrected):
-    write_run(tmp_path / "bids", RUN, replace(TINY, body=simulate_body(80)))
+    write_run(tmp_path / "bids", RUN, replace(TINY, body=simulate_physiology(80)))
     edit_json(tmp_path / f"bids/sub-01/func/{RUN}_{sidecar}.json", **fields)
     out = analyse(tmp_path / "bids", tmp_path / "out")
     assert expected in out.text()

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from bold_noise_app.cli.plan import main
-from bold_noise_app.report.page import figure
+from bold_noise_app.formatting import figure
 from bold_noise_app.simulate.bids import write_run
 from bold_noise_app.simulate.scan import Scan
 

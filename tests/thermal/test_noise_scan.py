@@ -57,10 +57,10 @@ def test_complex_noise_with_an_offset(tmp_path):
         (lambda x: x[:30], "grid"),
     ],
 )
-def test_a_spoilt_noise_scan_is_left_out(tmp_path, spoil, reason):
+def test_a_spoilt_noise_scan_is_left_out(tmp_path, corrupt, reason):
     scan = Scan(shape=(52, 56, 6), n_volumes=30, norf_volumes=3, channels=4)
     truth = write_run(tmp_path / "bids", RUN, scan, ".nii")
-    edit_image(tmp_path / f"bids/sub-01/func/{RUN}_noRF.nii", spoil)
+    edit_image(tmp_path / f"bids/sub-01/func/{RUN}_noRF.nii", corrupt)
     out = analyse(tmp_path / "bids", tmp_path / "out", "--motion", "none")
     assert out.row().sigma0_source == "mppca"
     assert out.row().sigma0 == pytest.approx(truth.sigma0.mean(), rel=0.07)

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ...derivatives.files import Row
-from ..page import Part, Widget, percent
+from ...arrays import Row
+from ...formatting import percent
+from ..page import Part, Widget
 from .colours import NOISE
 
 _ON_DARK = ("thermal", "artefact", "cardiac", "task")

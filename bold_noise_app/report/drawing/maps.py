@@ -11,7 +11,8 @@ from ...arrays import Array
 from ...dataset.images import read_volume
 from ...derivatives import files
 from ...derivatives.run import RunRecord, beside
-from ..page import Part, Widget, figure
+from ...formatting import figure
+from ..page import Part, Widget
 from .colours import YELLOW, region_colours
 from .rasters import VIRIDIS, outlined, raster
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...derivatives.protocols import protocol_of
 from ...derivatives.run import RunRecord
+from ...formatting import figure
 from ...uncertainty.spread import MIN_PEERS, far_out
 from ..drawing.charts import Axis
-from ..page import Link, Part, Section, Table, Text, Widget, figure
+from ..page import Link, Part, Section, Table, Text, Widget
 
 Peers = dict[tuple[str, str, str], list[RunRecord]]
 """By protocol, region and site."""

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...derivatives.files import Row
+from ...arrays import Row
 from ...derivatives.participant import Participant
 from ...derivatives.run import RunRecord
+from ...formatting import figure, percent
 from ...models.contrast import cnr_models
 from ...models.noise import NoiseModel
 from ...models.published import KRUEGER_TABLE, krueger_row
@@ -14,7 +15,7 @@ from .. import words
 from ..drawing.colours import BLUE, BOLD_LIKE, GREEN, GREY, NON_BOLD, RED
 from ..drawing.maps import Slices, draw_maps, draw_outlines
 from ..drawing.plots import panels
-from ..page import Part, Section, Table, Text, figure, percent, with_interval
+from ..page import Part, Section, Table, Text, with_interval
 
 KRUEGER_HEADER = ["SNR", "σ", "σ0", "σB", "σNB", "λ", "T2*, ms"]
 _WORDS = {

@@ -7,13 +7,14 @@ from urllib.parse import quote
 from ...derivatives.participant import Participant
 from ...derivatives.protocols import by_protocol
 from ...derivatives.run import RunRecord
+from ...formatting import figure
 from ...planning.change_words import what_it_detects, worth_changing
 from ...planning.plan import Plan
 from ...planning.starting_point import own_plan
 from .. import trouble, words
 from ..drawing.budget import bar, budget_figure, legend
 from ..drawing.maps import map_at_a_glance
-from ..page import Link, Part, Section, Table, Text, Widget, figure
+from ..page import Link, Part, Section, Table, Text, Widget
 from .ranking import answer, leading
 from .smoothing import on_denoising
 from .thermal import disagreement
@@ -41,7 +42,12 @@ class ProtocolRuns:
         """The median of those that tell most: unspoilt, with thermal noise, and not short."""
 
         def worth(run: RunRecord) -> tuple[bool, ...]:
-            return not run.spoilt, bool(run.lead()["tsnr"]), bool(run.lead()["snr0"]), not run.short
+            return (
+                not run.corrupted,
+                bool(run.lead()["tsnr"]),
+                bool(run.lead()["snr0"]),
+                not run.short,
+            )
 
         best = [run for run in self.runs if worth(run) == max(map(worth, self.runs))]
         return sorted(best, key=lambda run: run.lead()["tsnr"] or 0)[len(best) // 2]
@@ -50,7 +56,7 @@ class ProtocolRuns:
     def plan(self) -> Plan | None:
         return (
             None
-            if self.typical.spoilt or self.typical.summary.tr_assumed
+            if self.typical.corrupted or self.typical.summary.tr_assumed
             else own_plan(self.participant, self.typical)
         )
 

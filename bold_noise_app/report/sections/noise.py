@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...derivatives.run import RunRecord
+from ...formatting import figure
 from ...models.noise import tsnr
 from .. import words
 from ..drawing.budget import budget_figure
@@ -10,7 +11,7 @@ from ..drawing.charts import Axis, Chart, Curve, charts
 from ..drawing.colours import GREY, region_colours
 from ..drawing.maps import Slices, draw_regions
 from ..drawing.viewer import viewer
-from ..page import Part, Section, Table, Text, figure
+from ..page import Part, Section, Table, Text
 
 MOST_DRAWN = 6
 

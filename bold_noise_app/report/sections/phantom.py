@@ -8,9 +8,10 @@ from ...derivatives.participant import Participant
 from ...derivatives.protocols import protocol_of
 from ...derivatives.run import RunRecord
 from ...derivatives.study import Study
+from ...formatting import figure
 from ..drawing.colours import GREY
 from ..drawing.plots import panels
-from ..page import Part, Section, Table, figure
+from ..page import Part, Section, Table
 from .distributions import report_link
 
 MEASURES = {

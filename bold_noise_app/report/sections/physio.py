@@ -4,11 +4,12 @@ import numpy as np
 
 from ...derivatives.run import RunRecord
 from ...derivatives.summary import TraceSummary
+from ...formatting import figure, percent
 from .. import words
 from ..drawing.charts import Axis, Chart, Curve, charts
 from ..drawing.colours import INK, NOISE
 from ..drawing.maps import Slices, draw_maps
-from ..page import Part, Section, Table, Text, figure, percent
+from ..page import Part, Section, Table, Text
 
 _EVENTS = {"cardiac": "beats", "respiratory": "breaths"}
 

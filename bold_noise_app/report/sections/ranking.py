@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...arrays import Row
 from ...derivatives import files
-from ...derivatives.files import Row
 from ...derivatives.participant import Participant, winners_path
 from ...derivatives.run import RunRecord, beside
+from ...formatting import figure, percent
 from ...planning.scaling import acquired_protocol, unexplained_noise
 from ...planning.starting_point import read_pilot
 from ..drawing.colours import OTHERS
 from ..drawing.maps import Slices, draw_outlines, label_names
-from ..page import Part, Section, Table, Text, figure, percent
+from ..page import Part, Section, Table, Text
 
 TITLE = "Which protocol is best"
 NOTABLE = 1.08

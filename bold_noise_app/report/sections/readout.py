@@ -4,10 +4,11 @@ import numpy as np
 
 from ...derivatives.participant import Participant
 from ...derivatives.run import RunRecord
+from ...formatting import figure
 from ...models.trajectory import Timing
 from ..drawing.colours import BLUE, GREEN
 from ..drawing.plots import panels
-from ..page import Part, Section, Text, figure, with_interval
+from ..page import Part, Section, Text, with_interval
 from .echo import fitted_points
 
 TITLE = "Contrast and the readout"

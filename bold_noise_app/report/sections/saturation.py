@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...derivatives.files import Row
+from ...arrays import Row
 from ...derivatives.protocols import hardware, saturation_points
 from ...derivatives.run import RunRecord
+from ...formatting import figure
 from ...models.saturation import MODELS, saturation
 from ..drawing.colours import BLUE, GREEN, GREY, RED
 from ..drawing.plots import panels
-from ..page import Part, Section, Table, Text, figure, with_interval
+from ..page import Part, Section, Table, Text, with_interval
 
 NAMES = dict(
     zip(

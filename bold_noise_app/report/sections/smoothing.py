@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ...derivatives.run import RunRecord
+from ...formatting import figure
 from ..drawing.charts import Axis, Chart, Curve, charts
 from ..drawing.colours import GREY, region_colours
-from ..page import Part, Section, Table, Text, figure
+from ..page import Part, Section, Table, Text
 
 BALANCED = 1.2
 """Within this factor of each other, the two kinds of noise are called about equal."""

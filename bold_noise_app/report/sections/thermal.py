@@ -4,9 +4,10 @@ import numpy as np
 
 from ...derivatives.participant import Participant
 from ...derivatives.run import RunRecord
+from ...formatting import figure
 from .. import words
 from ..drawing.plots import panels
-from ..page import Part, Section, Table, Text, figure, with_interval
+from ..page import Part, Section, Table, Text, with_interval
 
 AGREEMENT = 1.15
 """Estimates that differ by more than this factor are said to disagree."""

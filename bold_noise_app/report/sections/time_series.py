@@ -6,11 +6,12 @@ from ...arrays import Array
 from ...derivatives import files
 from ...derivatives.findings import BREATH_HZ, HEART_HZ, TimeViews
 from ...derivatives.run import RunRecord
+from ...formatting import percent
 from .. import trouble
 from ..drawing.charts import Axis, Band, Chart, Curve, Tile, charts, tiles
 from ..drawing.colours import GREY, INK, NOISE, OTHERS, REGIONS
 from ..drawing.rasters import HEAT, raster
-from ..page import Part, Section, Table, Text, percent
+from ..page import Part, Section, Table, Text
 
 PEAK = 1.5
 """Times the power of the rest of its band, for breath or heartbeat to be seen in the spectrum."""

@@ -7,19 +7,21 @@ import numpy as np
 
 from ...arrays import Array
 from ...products.decomposed import Decomposed, SplitPool
-from ...products.measured import Measured
+from ...products.measured import MeasuredRun
 from ...products.options import RegressionOptions
-from ...products.pool import Pool, pools
+from ...products.pool import RunPool
 from ...products.results import Failure, RunResults
+from ...products.task import Task
 from .echo_fit import EchoFit, fit_echoes
 from .flip_fit import fit_flips
 from .noise_table import noise_maps, noise_rows
+from .pooling import pools
 from .run_summary import summarise_run
 from .smoothing_table import smoothed_maps, smoothing_rows
-from .task_response import Task, cnr_maps, find_tasks
+from .task_response import cnr_maps, find_tasks
 
 
-def _rows(run: Measured, masks: dict[str, Array], tasks: list[Task]) -> list[dict[str, Any]]:
+def _rows(run: MeasuredRun, masks: dict[str, Array], tasks: list[Task]) -> list[dict[str, Any]]:
     rows = noise_rows(run, masks)
     responses = {
         r.condition.entities or None: r for task in tasks for r in task.responses if r.run is run
@@ -34,7 +36,7 @@ def _rows(run: Measured, masks: dict[str, Array], tasks: list[Task]) -> list[dic
     return rows
 
 
-def _timeseries(run: Measured) -> dict[str, dict[str, Array]]:
+def _timeseries(run: MeasuredRun) -> dict[str, dict[str, Array]]:
     """A row for every volume of the file, as fMRIPrep has it."""
     acquired = run.acquired
     confounds = acquired.for_every_volume(run.regressors.confounds)
@@ -50,12 +52,12 @@ def _timeseries(run: Measured) -> dict[str, dict[str, Array]]:
 
 
 def _results(
-    run: Measured,
+    run: MeasuredRun,
     masks: dict[str, Array],
     echo: EchoFit,
     tasks: list[Task],
     options: RegressionOptions,
-    pooled: list[Measured],
+    pooled: list[MeasuredRun],
 ) -> RunResults:
     maps = chain(noise_maps(run), echo.maps_of(run), cnr_maps(run), smoothed_maps(run))
     images = [own.bold.path for own in run.acquired.run.echoes]
@@ -77,7 +79,7 @@ def _results(
     )
 
 
-def _split(pool: Pool, options: RegressionOptions) -> SplitPool:
+def _split(pool: RunPool, options: RegressionOptions) -> SplitPool:
     """Flips and echoes come before the tables, since they may give the runs a better σ0."""
     tasks = find_tasks(pool)
     flip_rows, echo = fit_flips(pool), fit_echoes(pool)
@@ -88,8 +90,8 @@ def _split(pool: Pool, options: RegressionOptions) -> SplitPool:
     return SplitPool(pool, tasks, flip_rows, echo.rows, results)
 
 
-def decompose(runs: list[Measured | Failure], options: RegressionOptions) -> Decomposed:
+def decompose(runs: list[MeasuredRun | Failure], options: RegressionOptions) -> Decomposed:
     """Runs that differ in echo time or flip angle alone are split together."""
-    measured = [run for run in runs if isinstance(run, Measured)]
+    measured = [run for run in runs if isinstance(run, MeasuredRun)]
     failures = [run for run in runs if isinstance(run, Failure)]
     return Decomposed([_split(pool, options) for pool in pools(measured)], failures)

@@ -4,14 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...derivatives.files import Row
+from ...arrays import Array, Row
 from ...derivatives.model_rows import model_rows
 from ...models import echo
 from ...models.moments import SIGMA0_DOUBT, TERMS, Estimate, solve
 from ...models.noise import best_te_map
-from ...products.measured import Measured
-from ...products.pool import Pool
+from ...products.measured import MeasuredRun
+from ...products.pool import RunPool
 from ...products.voxel_moments import FLOOR
 from ...smoothing import smooth_within, unmask
 from .flip_fit import is_useful, share_sigma0
@@ -29,7 +28,7 @@ class EchoFit:
     sd_s0: Array | None = None
     sd_r2star: Array | None = None
 
-    def maps_of(self, run: Measured) -> list[tuple[str, str, Array]]:
+    def maps_of(self, run: MeasuredRun) -> list[tuple[str, str, Array]]:
         maps = [("", name, values) for name, values in self.maps.items()]
         if self.sd_s0 is not None and self.sd_r2star is not None:
             for c in run.acquired.conditions:
@@ -39,7 +38,7 @@ class EchoFit:
         return maps
 
 
-def _known(pool: Pool, roi: str) -> echo.KnownThermal | None:
+def _known(pool: RunPool, roi: str) -> echo.KnownThermal | None:
     for run, masks in zip(pool.runs, pool.masks, strict=True):
         if (source := run.thermal.source(0)) and roi in masks and masks[roi].any():
             values = run.thermal.maps[0][source][masks[roi]]
@@ -49,7 +48,7 @@ def _known(pool: Pool, roi: str) -> echo.KnownThermal | None:
     return None
 
 
-def _decay_maps(pool: Pool) -> dict[str, Array]:
+def _decay_maps(pool: RunPool) -> dict[str, Array]:
     brain, groups = pool.brain, [group for own in pool.groups for group in own]
     signal = np.vstack([g.signal[:, brain[g.support]] for g in groups])
     valid = np.vstack([g.snr0[:, brain[g.support]] for g in groups]) > FLOOR
@@ -60,7 +59,7 @@ def _decay_maps(pool: Pool) -> dict[str, Array]:
     return {"t2star": unmask(t2star, brain), "s0": unmask(s0, brain)}
 
 
-def _noise_maps(pool: Pool, free_rho: bool, fit: EchoFit) -> None:
+def _noise_maps(pool: RunPool, free_rho: bool, fit: EchoFit) -> None:
     sigma0 = pool.runs[0].thermal.sigma0(0)
     voxels, where = pool.voxelwise(outliers=True)
     if sigma0 is None or not voxels:
@@ -79,7 +78,7 @@ def _noise_maps(pool: Pool, free_rho: bool, fit: EchoFit) -> None:
     )
 
 
-def fit_echoes(pool: Pool) -> EchoFit:
+def fit_echoes(pool: RunPool) -> EchoFit:
     """Three simultaneous echoes also give the pool a map of σ0."""
     fit = EchoFit()
     if not pool.varies("echo_time") or any(

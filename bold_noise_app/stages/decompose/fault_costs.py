@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...derivatives.findings import Finding
 from ...glm.regression import Regression
 from ...products.acquired import Condition
-from ...products.measured import Measured
+from ...products.measured import MeasuredRun
 
 _APART = ("wrapped", "clipped", "frozen")
 """Faults of the stored numbers, which both regressions have or lack alike."""
@@ -17,13 +17,13 @@ LOUDEST_PHYSIOLOGY = 0.015
 """Of λ. In a head that is never still, what lies above this is put down to motion."""
 
 
-def sound_voxels(run: Measured, roi: Array) -> Array:
+def sound_voxels(run: MeasuredRun, roi: Array) -> Array:
     """A region without the lines that steady interference runs through."""
     lines = run.inspection.noisy_lines if run.inspection else None
     return roi if lines is None or not (roi & ~lines).any() else roi & ~lines
 
 
-def _weights(run: Measured) -> Array:
+def _weights(run: MeasuredRun) -> Array:
     """Of each finding, in the loss that all of them make together."""
     findings = run.inspection.findings if run.inspection else []
     weights = np.array(
@@ -39,7 +39,7 @@ def _total_variance(fit: Regression, echo: int, roi: Array) -> Array:
 
 
 def with_faults(
-    run: Measured, condition: Condition, roi: Array, clean: dict[str, Any]
+    run: MeasuredRun, condition: Condition, roi: Array, clean: dict[str, Any]
 ) -> dict[str, Any]:
     """A row that was measured around the findings, with tSNR and the budget as the data have them."""
     row = {"share_artefact": 0.0} | clean | {"tsnr_clean": clean["tsnr"]}
@@ -74,7 +74,7 @@ def with_faults(
     return row
 
 
-def priced_findings(run: Measured) -> list[Finding]:
+def priced_findings(run: MeasuredRun) -> list[Finding]:
     """The costliest first, with prices that together make the loss that was measured in the brain."""
     if not (run.inspection and run.inspection.findings):
         return []

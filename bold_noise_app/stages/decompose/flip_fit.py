@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...derivatives.files import Row
+from ...arrays import Array, Row
 from ...derivatives.model_rows import model_rows
 from ...errors import CannotTell
 from ...models import flip
 from ...models.moments import Estimate, solve
-from ...products.pool import Pool
+from ...products.pool import RunPool
 from ...smoothing import smooth_within, unmask
 
 SMOOTHING = 2.0
@@ -26,7 +25,7 @@ def is_useful(sigma0: Estimate) -> bool:
     )
 
 
-def share_sigma0(pool: Pool, source: str, variance0: Array, where: Array) -> None:
+def share_sigma0(pool: RunPool, source: str, variance0: Array, where: Array) -> None:
     """Smooth a voxelwise σ0², and give it to every echo of the pool's runs."""
     smooth = smooth_within(unmask(variance0, where), where, SMOOTHING)
     if (usual := np.median(smooth[where])) > 0:
@@ -35,7 +34,7 @@ def share_sigma0(pool: Pool, source: str, variance0: Array, where: Array) -> Non
                 maps[source] = np.sqrt(np.maximum(smooth, usual / 25))
 
 
-def fit_flips(pool: Pool) -> list[Row]:
+def fit_flips(pool: RunPool) -> list[Row]:
     """The ``flip`` model in each region and at each echo time, and from it a map of σ0."""
     if not pool.varies("flip_angle") or any(run.thermal.processed for run in pool.runs):
         return []

@@ -9,15 +9,15 @@ from ...arrays import Array
 from ...glm.budget import temporal_noise, without_floor
 from ...models.moments import DIRECT_SOURCES
 from ...models.noise import lam_between
-from ...products.acquired import Acquired, Condition
-from ...products.measured import Measured
+from ...products.acquired import AcquiredRun, Condition
+from ...products.measured import MeasuredRun
 from ...smoothing import unmask
 from ...thermal.magnitude import true_signal
 from ...uncertainty.short_runs import expected_lam, is_short, lam_interval, sigma0_doubt, tsnr_doubt
 from .fault_costs import sound_voxels, with_faults
 
 
-def protocol_columns(acquired: Acquired) -> dict[str, Any]:
+def protocol_columns(acquired: AcquiredRun) -> dict[str, Any]:
     """What the group level and the planner need to know of the acquisition."""
     protocol = acquired.protocol
     return {
@@ -32,7 +32,7 @@ def protocol_columns(acquired: Acquired) -> dict[str, Any]:
     }
 
 
-def snr0_map(run: Measured, condition: Condition) -> Array | None:
+def snr0_map(run: MeasuredRun, condition: Condition) -> Array | None:
     """A noise scan tells the channel count, so with one the magnitude's bias is removed."""
     fit, sigma0 = run.regressions[condition.group], run.thermal.sigma0(condition.echo)
     if sigma0 is None:
@@ -45,7 +45,7 @@ def snr0_map(run: Measured, condition: Condition) -> Array | None:
     return signal / sigma0
 
 
-def noise_rows(run: Measured, masks: dict[str, Array]) -> list[dict[str, Any]]:
+def noise_rows(run: MeasuredRun, masks: dict[str, Array]) -> list[dict[str, Any]]:
     """A row for each region and condition."""
     snr0_maps = [snr0_map(run, condition) for condition in run.acquired.conditions]
     return [
@@ -56,7 +56,7 @@ def noise_rows(run: Measured, masks: dict[str, Array]) -> list[dict[str, Any]]:
     ]
 
 
-def _bounded(run: Measured, roi: str, row: dict[str, Any]) -> dict[str, Any]:
+def _bounded(run: MeasuredRun, roi: str, row: dict[str, Any]) -> dict[str, Any]:
     """With λ's interval. A short run keeps its verdict only if all of that interval agrees."""
     if "lambda" not in row:
         return row
@@ -73,13 +73,13 @@ def _bounded(run: Measured, roi: str, row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _whole_row(
-    run: Measured, condition: Condition, roi: Array, snr0: Array | None
+    run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None
 ) -> dict[str, Any]:
     row = _row(run, condition, sound_voxels(run, roi), snr0)
     return with_faults(run, condition, roi, row) if "tsnr" in row else row
 
 
-def _row(run: Measured, condition: Condition, roi: Array, snr0: Array | None) -> dict[str, Any]:
+def _row(run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None) -> dict[str, Any]:
     """Measured around the findings."""
     fit, echo, thermal = run.regressions[condition.group], condition.echo, run.thermal
     if (live := roi & np.isfinite(fit.tsnr[echo])).any():
@@ -123,7 +123,7 @@ def _row(run: Measured, condition: Condition, roi: Array, snr0: Array | None) ->
     return row
 
 
-def noise_maps(run: Measured) -> Iterator[tuple[str, str, Array]]:
+def noise_maps(run: MeasuredRun) -> Iterator[tuple[str, str, Array]]:
     """The entities, the name and the values of each map."""
     support = run.regions.support
     for condition in run.acquired.conditions:

@@ -7,14 +7,14 @@ from ...dataset.encoding import read_encoding
 from ...dataset.protocol import ASSUMED_TR
 from ...derivatives.summary import RunSummary, TaskSummary
 from ...motion.estimation import MAX_SLAB_SLICES
-from ...products.measured import Measured
+from ...products.acquired import sidecar_readout
+from ...products.measured import MeasuredRun
 from ...products.options import RegressionOptions
-from ..fit.readout_fit import sidecar_readout
 from .fault_costs import priced_findings
 from .noise_table import protocol_columns
 
 
-def summarise_run(run: Measured, options: RegressionOptions) -> RunSummary:
+def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
     acquired, metadata = run.acquired, run.acquired.protocol.metadata
     warned = (acquired, run.thermal, run.regions, run.regressors)
     noted = (run.head, run.thermal, run.regions, run.regressors)

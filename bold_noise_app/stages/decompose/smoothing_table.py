@@ -1,73 +1,22 @@
-"""tSNR and SNR0 against the width of smoothing: measuring them, their table, and their maps."""
+"""tSNR and SNR0 against the width of smoothing: their table, and their maps."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
-from ...derivatives.files import Row
+from ...arrays import Array, Row
 from ...derivatives.run import smoothed_entities
-from ...glm.regression import MIN_DOF, Design
-from ...glm.smoothed_noise import Smoothed, Smoother, smoothed_noise, thermal_of_mean
+from ...glm.smoothed_noise import thermal_of_mean
 from ...models.noise import lam_between
 from ...products.acquired import Condition
-from ...products.measured import Measured, Smoothing
-from ...products.series import StoredSeries
+from ...products.measured import MeasuredRun
 from ...smoothing import unmask
 from ...uncertainty.short_runs import is_short
 from .fault_costs import sound_voxels
 from .noise_table import snr0_map
 
-WIDTHS_MM = (4.0, 6.0, 8.0)
-ADULT_FWHM_MM, ADULT_SPAN_MM = 6.0, 110.0
-"""The usual smoothing of a brain that is at least so long. A smaller one gets two voxels."""
 
-
-def usual_fwhm(run: Measured) -> float:
-    voxel_mm = run.acquired.grid.voxel_mm
-    if run.phantom:
-        return 0.0
-    span = (np.ptp(np.argwhere(run.regions.brain), axis=0) * voxel_mm).max()
-    return (
-        ADULT_FWHM_MM
-        if span > ADULT_SPAN_MM
-        else min(round(2 * float(voxel_mm[0]), 1), ADULT_FWHM_MM)
-    )
-
-
-def _smoother(run: Measured, fwhm: float) -> Smoother:
-    return Smoother(run.regions.support, run.acquired.grid.voxel_mm, fwhm)
-
-
-def with_smoothing(
-    run: Measured, realigned: list[StoredSeries], own_mm: float | None, threads: int = 1
-) -> Measured:
-    """``own_mm`` is the user's FWHM; ``None`` is the usual one."""
-    own_mm = usual_fwhm(run) if own_mm is None else own_mm
-    if run.head.frozen or min(fit.dof for fit in run.regressions) < MIN_DOF:
-        return replace(run, smoothing=Smoothing(own_mm, [], []))
-    smoothers = {fwhm: _smoother(run, fwhm) for fwhm in sorted({*WIDTHS_MM, own_mm} - {0})}
-
-    def measure(echoes: list[StoredSeries], designs: list[Design]) -> list[Smoothed]:
-        return [
-            smoothed_noise(
-                echoes[c.echo].select(run.acquired.groups == c.group),
-                designs[c.group],
-                smoothers,
-                run.regions.masks(),
-                threads,
-            )
-            for c in run.acquired.conditions
-        ]
-
-    clean = as_acquired = measure(realigned, run.regressors.designs)
-    if run.inspection and run.inspection.designs:
-        clean = measure(run.inspection.realigned, run.inspection.designs)
-    return replace(run, smoothing=Smoothing(own_mm, clean, as_acquired))
-
-
-def _split(run: Measured, tsnr: float, clean: float, snr0: float | None) -> Row:
+def _split(run: MeasuredRun, tsnr: float, clean: float, snr0: float | None) -> Row:
     """λ, the ratio and the largest noise. A short run cannot rule out physiology."""
     if not snr0 or not np.isfinite(snr0 * clean):
         return {}
@@ -85,7 +34,7 @@ def _split(run: Measured, tsnr: float, clean: float, snr0: float | None) -> Row:
     return {"snr0": snr0, "lambda": lam, "physio_ratio": lam * snr0, "limited_by": told}
 
 
-def _thermal(run: Measured, condition: Condition) -> tuple[Array, Array] | None:
+def _thermal(run: MeasuredRun, condition: Condition) -> tuple[Array, Array] | None:
     """The signal and σ0 of every voxel. One that never changes has no noise to share out."""
     snr0, sigma0 = snr0_map(run, condition), run.thermal.sigma0(condition.echo)
     if snr0 is None or sigma0 is None:
@@ -93,7 +42,7 @@ def _thermal(run: Measured, condition: Condition) -> tuple[Array, Array] | None:
     return snr0 * sigma0, sigma0 * (run.regressions[condition.group].variance[condition.echo] > 0)
 
 
-def _region_mean(run: Measured, index: int, roi: str, mask: Array, thermal: tuple | None) -> Row:
+def _region_mean(run: MeasuredRun, index: int, roi: str, mask: Array, thermal: tuple | None) -> Row:
     assert run.smoothing is not None
     if not (tsnr := run.smoothing.clean[index].region_tsnr.get(roi)):
         return {}
@@ -104,7 +53,7 @@ def _region_mean(run: Measured, index: int, roi: str, mask: Array, thermal: tupl
 
 
 def _condition_rows(
-    run: Measured, index: int, masks: dict[str, Array], plain: dict[str, Row]
+    run: MeasuredRun, index: int, masks: dict[str, Array], plain: dict[str, Row]
 ) -> Iterator[Row]:
     condition, support = run.acquired.conditions[index], run.regions.support
     measured = bool(run.smoothing and run.smoothing.clean)
@@ -124,7 +73,7 @@ def _condition_rows(
     if not (run.smoothing and measured):
         return
     for fwhm, clean in run.smoothing.clean[index].by_fwhm.items():
-        as_acquired, smoother = run.smoothing.as_acquired[index].by_fwhm[fwhm], _smoother(run, fwhm)
+        as_acquired, smoother = run.smoothing.as_acquired[index].by_fwhm[fwhm], run.smoother(fwhm)
         with np.errstate(divide="ignore", invalid="ignore"):
             snr0 = thermal and smoother.image(thermal[0]) / smoother.thermal(
                 thermal[1], run.thermal.lags
@@ -153,7 +102,7 @@ def _condition_rows(
             yield found | ({"limited_by": row["limited_by"]} if spoilt else {})
 
 
-def smoothing_rows(run: Measured, masks: dict[str, Array], noise: list[Row]) -> list[Row]:
+def smoothing_rows(run: MeasuredRun, masks: dict[str, Array], noise: list[Row]) -> list[Row]:
     """A row for each region, condition and FWHM. The unsmoothed ones repeat the ``noise`` table."""
     rows: list[Row] = []
     for index, condition in enumerate(run.acquired.conditions):
@@ -165,7 +114,7 @@ def smoothing_rows(run: Measured, masks: dict[str, Array], noise: list[Row]) -> 
     return sorted(rows, key=lambda row: order[row["roi"]])
 
 
-def smoothed_maps(run: Measured) -> Iterator[tuple[str, str, Array]]:
+def smoothed_maps(run: MeasuredRun) -> Iterator[tuple[str, str, Array]]:
     """The entities, the name and the values of the lead condition's tSNR at each FWHM."""
     if run.smoothing and run.smoothing.clean:
         lead = run.smoothing.clean[run.acquired.conditions.index(run.acquired.lead)]

@@ -1,49 +1,23 @@
-"""The region ``active``, its contrast in each condition, and the models that are fitted to that."""
+"""The region ``active``, and its contrast in each condition."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...arrays import Array
-from ...derivatives.files import Row
-from ...derivatives.model_rows import model_rows
 from ...glm.activation import NULLS, Activation, find_active
-from ...models.contrast import fit_delta_r2star, score_models
-from ...models.echo import noise_model
 from ...products.acquired import Condition
-from ...products.measured import Measured
-from ...products.pool import Pool
+from ...products.measured import MeasuredRun
+from ...products.pool import RunPool
+from ...products.task import Response, Task
 from ...smoothing import unmask
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
-    """The task's effect in one condition of one run."""
-
-    run: Measured
-    condition: Condition
-    contrast: float
-    cnr: float
-    errors: Array
-    amplitude: float | None
-    """Of the sinusoid at the stimulus frequency, in image units."""
-
-
-@dataclass(eq=False)
-class Task:
-    """The runs of a pool that share a task."""
-
-    runs: list[Measured]
-    active: Array
-    responses: list[Response] = field(default_factory=list)
-
-
-def _conditions(run: Measured) -> list[Condition]:
+def _conditions(run: MeasuredRun) -> list[Condition]:
     return [c for c in run.acquired.conditions if "probes" in run.regressions[c.group].voxelwise]
 
 
-def _voxels(run: Measured, condition: Condition, where: Array) -> dict[str, Array]:
+def _voxels(run: MeasuredRun, condition: Condition, where: Array) -> dict[str, Array]:
     """The probes, and the noise at rest, in some voxels."""
     fit, echo = run.regressions[condition.group], condition.echo
     own = {
@@ -67,7 +41,7 @@ def _voxels(run: Measured, condition: Condition, where: Array) -> dict[str, Arra
 
 
 def _response(
-    pool: Pool, run: Measured, condition: Condition, activation: Activation
+    pool: RunPool, run: MeasuredRun, condition: Condition, activation: Activation
 ) -> Response | None:
     brain, own = pool.brain, _voxels(run, condition, pool.brain)
     group = pool.groups[pool.runs.index(run)][condition.group]
@@ -89,7 +63,7 @@ def _response(
     )
 
 
-def find_tasks(pool: Pool) -> list[Task]:
+def find_tasks(pool: RunPool) -> list[Task]:
     """Select one region for all conditions of a task, and add it to its runs' masks."""
     by_task = defaultdict(list)
     for run in filter(_conditions, pool.runs):
@@ -113,33 +87,9 @@ def find_tasks(pool: Pool) -> list[Task]:
     return tasks
 
 
-def cnr_maps(run: Measured) -> list[tuple[str, str, Array]]:
+def cnr_maps(run: MeasuredRun) -> list[tuple[str, str, Array]]:
     support, maps = run.regions.support, []
     for condition in _conditions(run):
         own = _voxels(run, condition, support)
         maps.append((condition.entities, "cnr", unmask(own["probes"][0] / own["sd"], support)))
     return maps
-
-
-def at_highest_flip(task: Task) -> list[Response]:
-    """The responses with a known echo time, at the flip angle that S0 refers to."""
-    timed = [r for r in task.responses if r.condition.echo_time]
-    flip = max((r.condition.flip_angle or 0 for r in timed), default=0)
-    return [r for r in timed if (r.condition.flip_angle or 0) == flip]
-
-
-def fit_task(task: Task, echo_rows: list[Row]) -> list[Row]:
-    """ΔR2*, and where the noise was split, the score of each CNR model."""
-    responses = at_highest_flip(task)
-    if not responses:
-        return []
-    te = np.array([r.condition.echo_time for r in responses])
-    delta = fit_delta_r2star(
-        te, np.array([r.contrast for r in responses]), np.array([r.errors for r in responses])
-    )
-    fitted = {"delta_r2star": delta}
-    if model := noise_model(
-        {row["parameter"]: row["value"] for row in echo_rows if row["roi"] == "active"}
-    ):
-        fitted |= score_models(model, delta.value or 0, te, np.array([r.cnr for r in responses]))
-    return model_rows("task", "active", (run.name for run in task.runs), fitted)

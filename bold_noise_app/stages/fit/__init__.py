@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from ...derivatives.files import Row
+from ...arrays import Row
 from ...derivatives.model_rows import model_rows
 from ...models.moments import Estimate
 from ...models.readout import Readout
 from ...products.decomposed import Decomposed
-from ...products.pool import Pool
+from ...products.pool import RunPool
 from ...products.results import Fitted
-from ..decompose.task_response import fit_task
 from .readout_fit import fit_trajectory
+from .task_fit import fit_task
 
 NEAR_FLOOR = 55
 """Below this SNR0, 32 channels lift a magnitude by over 1%."""
 
 
-def note_floor(pool: Pool, rows: list[Row]) -> None:
+def note_floor(pool: RunPool, rows: list[Row]) -> None:
     """Say so where fits reach down to the noise floor, and nothing told the channel count."""
     if not rows or any(run.thermal.channels for run in pool.runs):
         return
@@ -35,7 +35,7 @@ def note_floor(pool: Pool, rows: list[Row]) -> None:
                 row["note"] = "; ".join(filter(None, (row["note"], note)))
 
 
-def phantom_rows(pool: Pool) -> list[Row]:
+def phantom_rows(pool: RunPool) -> list[Row]:
     rows = []
     for run in pool.runs:
         if run.stability:

@@ -4,32 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dataset.protocol import phase_axis
-from ...dataset.readout_files import epi_duration
-from ...derivatives.files import Row
+from ...arrays import Row
 from ...derivatives.model_rows import model_rows
 from ...models.moments import Estimate
 from ...models.readout import Readout
 from ...models.trajectory import Pattern, fit_contrast, timing
-from ...products.acquired import Acquired
-from ..decompose.task_response import Task, at_highest_flip
+from ...products.acquired import AcquiredRun, sidecar_readout
+from ...products.task import Task
+from .task_fit import at_highest_flip
 
 PARAMETERS = ("scale", "best_te", "r2", "one_minus_cv")
 
 
-def sidecar_readout(acquired: Acquired) -> Readout:
-    """EPI, with as much as the sidecar tells."""
-    metadata, grid = acquired.protocol.metadata, acquired.grid
-    axis = phase_axis(metadata, grid)
-    axis = 1 if axis is None else axis
-    part = metadata.hint("PartialFourier") or 1
-    part = part if 0.5 < part < 1 else 1
-    whole = epi_duration(metadata, grid.shape[axis])
-    fov = float(grid.shape[axis] * grid.voxel_mm[axis])
-    return Readout("epi", whole and whole * part, fov, partial_fourier=part, phase_axis=axis)
-
-
-def _readout(acquired: Acquired, given: Readout | None) -> tuple[Readout, str]:
+def _readout(acquired: AcquiredRun, given: Readout | None) -> tuple[Readout, str]:
     """The flags come before the sidecar."""
     own, source = sidecar_readout(acquired), "the command line" if given else "the sidecar"
     readout = (given or Readout()).filled_from(own)

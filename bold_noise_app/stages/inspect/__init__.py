@@ -16,14 +16,14 @@ from ...motion.estimation import (
     motion_regressors,
     scanner_parameters,
 )
-from ...products.acquired import Acquired
+from ...products.acquired import AcquiredRun
 from ...products.inspected import Inspection
 from ...products.measured import Head, Regions, Regressors
 from ...products.series import StoredSeries
 from . import findings as words
-from .slices import Screened, gain_leeway, mend, screen
-from .time_views import Sample, take_sample, time_views, without_body
-from .volumes import REAL_MOVE_MM, CourseFaults, screen_courses
+from .slices import SliceFaults, detect_slice_faults, gain_leeway, repair_slices
+from .time_views import Sample, take_sample, time_views, without_physio
+from .volumes import REAL_MOVE_MM, VolumeFaults, detect_volume_faults
 
 MOST_JERKS = 0.5
 """With a jerk in more than this share of its volumes, a head is never still."""
@@ -36,17 +36,17 @@ def _displacement(poses: Array | None, n: int) -> Array:
 
 
 def _mended(
-    acquired: Acquired,
+    acquired: AcquiredRun,
     head: Head,
     realigned: list[StoredSeries],
-    screens: list[Screened],
+    screens: list[SliceFaults],
     folder: Path,
     threads: int,
 ) -> Inspection:
     """Bad slices pull the estimate of motion along, so it is made again without them."""
-    if not any(screened.costs for screened in screens):
+    if not any(detected.costs for detected in screens):
         return Inspection(acquired.echoes, realigned, head.poses)
-    echoes, voxel_mm = mend(acquired, screens, folder), acquired.grid.voxel_mm
+    echoes, voxel_mm = repair_slices(acquired, screens, folder), acquired.grid.voxel_mm
     if realigned[0].path == acquired.echoes[0].path:
         return Inspection(echoes, echoes, head.poses)
     poses = estimate_motion(echoes[0], voxel_mm, head.brain, acquired.groups, threads)
@@ -62,9 +62,9 @@ def _mended(
     return Inspection(echoes, moved, poses)
 
 
-def _without_slices(design: Design, screens: list[Screened], moves: Array | None) -> Design:
+def _without_slices(design: Design, screens: list[SliceFaults], moves: Array | None) -> Design:
     """The design of one group with the new motion, and without the spoilt slices of any echo."""
-    spoilt = np.any([screened.spoilt.all for screened in screens], axis=0)
+    spoilt = np.any([detected.spoilt.all for detected in screens], axis=0)
     spoilt |= spoilt.mean(axis=0) > 0.5
     if "motion" in design.regressors:
         design = design.changed(motion=moves)
@@ -80,15 +80,15 @@ def _affordable(design: Design) -> Design:
 
 
 def _search_volumes(
-    acquired: Acquired, group: int, design: Design, sample: Sample, poses: Array | None
-) -> CourseFaults:
+    acquired: AcquiredRun, group: int, design: Design, sample: Sample, poses: Array | None
+) -> VolumeFaults:
     assert design.left_out is not None
     own = acquired.groups == group
     te = next(
         c.echo_time for c in acquired.conditions if (c.group, c.echo) == (group, acquired.lead.echo)
     )
-    return screen_courses(
-        without_body(sample, own, design),
+    return detect_volume_faults(
+        without_physio(sample, own, design),
         design.changed(cardiac=None, respiratory=None),
         np.any(~design.left_out, axis=0),
         _displacement(poses, own.size)[own],
@@ -97,7 +97,9 @@ def _search_volumes(
     )
 
 
-def _nuisance(acquired: Acquired, faults: list[CourseFaults], moves: Array | None) -> Array | None:
+def _nuisance(
+    acquired: AcquiredRun, faults: list[VolumeFaults], moves: Array | None
+) -> Array | None:
     n = acquired.groups.size
     columns = [] if moves is None else [moves[:, moves.std(axis=0) > 4 * REAL_MOVE_MM]]
     for group, own in enumerate(faults):
@@ -106,7 +108,7 @@ def _nuisance(acquired: Acquired, faults: list[CourseFaults], moves: Array | Non
     return courses if (courses := np.hstack(columns)).size else None
 
 
-def _find_interference(acquired: Acquired, lead: Screened, result: Inspection) -> None:
+def _find_interference(acquired: AcquiredRun, lead: SliceFaults, result: Inspection) -> None:
     variance = lead.survey.variance
     if (lines := noisy_lines(variance)).any():
         result.noisy_lines = np.broadcast_to(lines[..., None], variance.shape)
@@ -116,7 +118,7 @@ def _find_interference(acquired: Acquired, lead: Screened, result: Inspection) -
         result.findings.append(words.interference_finding(acquired, n_lines, cost))
 
 
-def _find_motion(acquired: Acquired, faults: list[CourseFaults], result: Inspection) -> None:
+def _find_motion(acquired: AcquiredRun, faults: list[VolumeFaults], result: Inspection) -> None:
     """Also mark the volumes that are left out, and those that an analysis should leave out."""
     displacement = _displacement(result.poses, acquired.groups.size)
     shaken, result.left_out = np.zeros((2, displacement.size), bool)
@@ -136,7 +138,7 @@ def _find_motion(acquired: Acquired, faults: list[CourseFaults], result: Inspect
 
 
 def inspect_run(
-    acquired: Acquired,
+    acquired: AcquiredRun,
     head: Head,
     realigned: list[StoredSeries],
     regions: Regions,
@@ -151,7 +153,9 @@ def inspect_run(
         return Inspection(acquired.echoes, realigned, head.poses, findings=values)
     first_displacement = _displacement(head.poses, groups.size)
     screens = [
-        screen(acquired, c, regions.brain, regressors.designs[c.group], first_displacement, threads)
+        detect_slice_faults(
+            acquired, c, regions.brain, regressors.designs[c.group], first_displacement, threads
+        )
         for c in acquired.conditions
     ]
     result = _mended(acquired, head, realigned, screens, folder, threads)
@@ -164,10 +168,10 @@ def inspect_run(
     positions = sample.voxels @ acquired.grid.affine[:3, :3].T
     designs, faults = [], []
     for group, design in enumerate(regressors.designs):
-        own = [screened for screened in screens if screened.condition.group == group]
+        own = [detected for detected in screens if detected.condition.group == group]
         design = _without_slices(design, own, None if moves is None else moves[groups == group])
         faults.append(found := _search_volumes(acquired, group, design, sample, result.poses))
-        result.findings += words.course_findings(acquired, group, found, positions)
+        result.findings += words.volume_findings(acquired, group, found, positions)
         design = design.changed(artefact=found.regressors if found.regressors.size else None)
         designs.append(_affordable(replace(design, left_out=design.left_out | ~found.kept)))
     _find_interference(acquired, screens[acquired.conditions.index(lead)], result)

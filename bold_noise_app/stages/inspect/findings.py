@@ -6,9 +6,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...derivatives.findings import Finding
-from ...products.acquired import Acquired
-from .slices import Screened
-from .volumes import CourseFaults
+from ...products.acquired import AcquiredRun
+from .slices import SliceFaults
+from .volumes import VolumeFaults
 
 JERK_MM = 0.5
 """fMRIPrep's threshold of framewise displacement."""
@@ -44,12 +44,12 @@ def _volumes(numbers: Sequence[int]) -> str:
     return f"volume{'s' * (len(numbers) > 1)} {_listed(numbers)}"
 
 
-def _in_file(acquired: Acquired, group: int, own: Array) -> list[int]:
+def _in_file(acquired: AcquiredRun, group: int, own: Array) -> list[int]:
     """The file's numbers of a group's volumes, given as a mask or as indices."""
     return (acquired.n_dummies + np.flatnonzero(acquired.groups == group)[own]).tolist()
 
 
-def _spoilt(acquired: Acquired, screens: list[Screened], kind: str, cost: float) -> Finding:
+def _spoilt(acquired: AcquiredRun, screens: list[SliceFaults], kind: str, cost: float) -> Finding:
     pairs = sorted(
         {
             (_in_file(acquired, s.condition.group, np.array([t]))[0], acquired.file_slice(int(z)))
@@ -72,7 +72,7 @@ def _typical(sd: Array) -> str:
     return f"{np.median(sd[sd > 0]):.1%}"
 
 
-def slice_findings(acquired: Acquired, screens: list[Screened]) -> Iterator[Finding]:
+def slice_findings(acquired: AcquiredRun, screens: list[SliceFaults]) -> Iterator[Finding]:
     """One for each kind, over all conditions. The price is that of the lead one, if it has the fault."""
     n = acquired.times.size
     for kind in dict.fromkeys(kind for s in screens for kind in s.costs):
@@ -102,8 +102,8 @@ def _place(positions: Array, weights: Array) -> str:
     return f"at the {' and '.join(named)} of the head" if named else "all over the head"
 
 
-def course_findings(
-    acquired: Acquired, group: int, faults: CourseFaults, positions: Array
+def volume_findings(
+    acquired: AcquiredRun, group: int, faults: VolumeFaults, positions: Array
 ) -> Iterator[Finding]:
     n, times = faults.kept.size, acquired.times[acquired.groups == group]
     interval = float(np.diff(times).mean())
@@ -152,7 +152,7 @@ def course_findings(
 
 
 def motion_finding(
-    acquired: Acquired, displacement: Array, shaken: Array, cost: float, restless: bool
+    acquired: AcquiredRun, displacement: Array, shaken: Array, cost: float, restless: bool
 ) -> Finding | None:
     """``shaken`` marks, among all volumes that count, those that are left out."""
     jerks = displacement > JERK_MM
@@ -179,7 +179,7 @@ def motion_finding(
     return Finding("motion", len(volumes), cost, " ".join(said), f"{_PAD} {_DROP}", volumes)
 
 
-def value_findings(acquired: Acquired, brain: Array, frozen: bool) -> Iterator[Finding]:
+def value_findings(acquired: AcquiredRun, brain: Array, frozen: bool) -> Iterator[Finding]:
     """What is wrong with the numbers themselves."""
     n = acquired.times.size
     if frozen:
@@ -197,7 +197,7 @@ def value_findings(acquired: Acquired, brain: Array, frozen: bool) -> Iterator[F
         yield Finding("clipped", n, 0.0, text, "Lower the scanner's image scaling.")
 
 
-def interference_finding(acquired: Acquired, n_lines: int, cost: float) -> Finding:
+def interference_finding(acquired: AcquiredRun, n_lines: int, cost: float) -> Finding:
     text = f"Steady interference runs through {_counted(n_lines, 'line')} of every slice, throughout the run. Radio waves that leak into the room do that."
     cure = "Check that the door seals, and switch off equipment in the room, one piece at a time."
     return Finding("interference", acquired.times.size, cost, text, cure)

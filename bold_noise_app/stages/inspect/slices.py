@@ -10,11 +10,11 @@ from ...arrays import Array
 from ...dataset.protocol import phase_axis
 from ...derivatives.findings import MATERIAL
 from ...faults import slice_faults
-from ...faults.slice_faults import Jitter, SpoiltSlices, find_jitter, tsnr_cost
-from ...faults.slice_statistics import Shift, SliceSurvey, survey_slices
+from ...faults.slice_faults import CorruptedSlices, Jitter, find_jitter, tsnr_cost
+from ...faults.slice_statistics import Shift, SliceStatistics, measure_slices
 from ...glm.regression import Design
 from ...glm.robust import jitter_sd
-from ...products.acquired import Acquired, Condition
+from ...products.acquired import AcquiredRun, Condition
 from ...products.series import StoredSeries
 
 MOVED_MM = 0.3
@@ -24,17 +24,17 @@ LIKE_A_GHOST = 0.5
 CLEAR = 3
 """Times its own error, for a gain's jitter to be more than noise."""
 FOLLOWS_PULSE_S, PULSE_LEEWAY = 0.12, 3.0
-MOST_SPOILT = 0.6
+MOST_CORRUPTED = 0.6
 """Of a slice's volumes. Beyond this, what is usual for it is no longer known."""
 
 
 @dataclass(eq=False)
-class Screened:
+class SliceFaults:
     """One condition. Its volumes are counted among its own."""
 
     condition: Condition
-    survey: SliceSurvey
-    spoilt: SpoiltSlices
+    survey: SliceStatistics
+    spoilt: CorruptedSlices
     gain: Jitter | None = None
     ghosts: dict[Shift, Jitter] = field(default_factory=dict)
     own_ghosts: dict[Shift, Array] = field(default_factory=dict)
@@ -49,7 +49,7 @@ def moved_volumes(displacement: Array) -> Array:
     return moved[:-2] | moved[1:-1] | moved[2:]
 
 
-def _ghost_shifts(acquired: Acquired) -> list[Shift]:
+def _ghost_shifts(acquired: AcquiredRun) -> list[Shift]:
     """Half the field along both axes, since a sidecar may be wrong; with acceleration, less too."""
     shape, metadata = acquired.grid.shape, acquired.protocol.metadata
     shifts = [(axis, shape[axis] // 2) for axis in (0, 1)]
@@ -60,7 +60,7 @@ def _ghost_shifts(acquired: Acquired) -> list[Shift]:
     return shifts
 
 
-def _excitations(acquired: Acquired) -> Array:
+def _excitations(acquired: AcquiredRun) -> Array:
     """Each slice's place in time. Without SliceTiming, multiband slices lie evenly apart."""
     if acquired.slice_times is not None and np.ptp(acquired.slice_times) > 0:
         return np.unique(acquired.slice_times.round(4), return_inverse=True)[1]
@@ -69,27 +69,27 @@ def _excitations(acquired: Acquired) -> Array:
     return np.arange(n) % max(1, n // max(bands, 1))
 
 
-def gain_leeway(acquired: Acquired, design: Design) -> float:
+def gain_leeway(acquired: AcquiredRun, design: Design) -> float:
     """Where excitations come too slowly to follow an unrecorded pulse, it looks like unstable gain."""
     lasting = 2 * acquired.middle if acquired.slice_times is None else np.ptp(acquired.slice_times)
     step = lasting / max(_excitations(acquired).max(), 1)
     return PULSE_LEEWAY if step > FOLLOWS_PULSE_S and "cardiac" not in design.regressors else 1.0
 
 
-def _price_slices(screened: Screened) -> None:
-    survey, n = screened.survey, screened.survey.power.shape[1]
-    for kind, where in vars(screened.spoilt).items():
+def _price_slices(detected: SliceFaults) -> None:
+    survey, n = detected.survey, detected.survey.power.shape[1]
+    for kind, where in vars(detected.spoilt).items():
         if where.any():
             added = survey.reference**2 * ((survey.brightness - 1) ** 2 * where).sum(axis=1)
             if kind != "lost":
                 added = added + survey.variance * ((survey.power - 1).clip(0) * where).sum(axis=1)
-            screened.costs[kind] = tsnr_cost(survey, added / n)
+            detected.costs[kind] = tsnr_cost(survey, added / n)
 
 
 def _find_jitters(
-    screened: Screened, design: Design, shifts: list[Shift], excitation: Array, leeway: float
+    detected: SliceFaults, design: Design, shifts: list[Shift], excitation: Array, leeway: float
 ) -> None:
-    survey = screened.survey
+    survey = detected.survey
     if not survey.area.any():
         return
     for (axis, by), weights, like in zip(shifts, survey.ghosts, survey.likeness.T, strict=True):
@@ -100,76 +100,78 @@ def _find_jitters(
         if ghost := find_jitter(weights, area, excitation, design, shared_too=True):
             added = (np.roll(survey.reference, by, axis) * ghost.sd) ** 2
             if (cost := tsnr_cost(survey, added, included=True)) > MATERIAL:
-                screened.ghosts[axis, by] = ghost
-                screened.costs["ghost"] = screened.costs.get("ghost", 0) + cost
+                detected.ghosts[axis, by] = ghost
+                detected.costs["ghost"] = detected.costs.get("ghost", 0) + cost
     weights = survey.gain
-    for shift, ghost in screened.ghosts.items():
+    for shift, ghost in detected.ghosts.items():
         # The usual image has a ghost of its own, whose copy falls back on the object.
         power = (ghost.courses**2).sum(axis=1) + 1e-30
-        screened.own_ghosts[shift] = -(weights * ghost.courses).sum(axis=1) / power
-        weights = weights + screened.own_ghosts[shift][:, None] * ghost.courses
+        detected.own_ghosts[shift] = -(weights * ghost.courses).sum(axis=1) / power
+        weights = weights + detected.own_ghosts[shift][:, None] * ghost.courses
     # In an image without contrast, such as a late echo's, the gain is not told from a ghost.
     telling = jitter_sd(weights) > CLEAR * survey.errors[0]
     gain = find_jitter(weights, survey.area * telling, excitation, design, leeway=leeway)
     if gain and (cost := tsnr_cost(survey, (survey.reference * gain.sd) ** 2, True)) > MATERIAL:
-        screened.gain, screened.costs["gain"] = gain, cost
+        detected.gain, detected.costs["gain"] = gain, cost
 
 
-def screen(
-    acquired: Acquired,
+def detect_slice_faults(
+    acquired: AcquiredRun,
     condition: Condition,
     brain: Array,
     design: Design,
     displacement: Array,
     threads: int = 1,
-) -> Screened:
+) -> SliceFaults:
     """``displacement`` is of every volume that counts, in millimetres."""
     own = acquired.groups == condition.group
     series, shifts = acquired.echoes[condition.echo].select(own), _ghost_shifts(acquired)
-    survey = survey_slices(series, brain, design, shifts, threads)
+    survey = measure_slices(series, brain, design, shifts, threads)
     disturbed = slice_faults.disturbed_volumes(survey)
     # A lost volume has no pose, and a lost slice pulls that of its volume.
     emptied = (survey.brightness < slice_faults.EMPTY).any(axis=0)
     moved = moved_volumes(displacement)[own] & (disturbed | ~emptied)
-    spoilt = slice_faults.spoilt_slices(survey, moved)
-    hopeless = spoilt.all.mean(axis=1) > MOST_SPOILT
-    spoilt = SpoiltSlices(*(where & ~hopeless[:, None] for where in vars(spoilt).values()))
-    screened = Screened(condition, survey, spoilt)
-    _price_slices(screened)
+    spoilt = slice_faults.corrupted_slices(survey, moved)
+    hopeless = spoilt.all.mean(axis=1) > MOST_CORRUPTED
+    spoilt = CorruptedSlices(*(where & ~hopeless[:, None] for where in vars(spoilt).values()))
+    detected = SliceFaults(condition, survey, spoilt)
+    _price_slices(detected)
     sound = replace(design, left_out=spoilt.all | disturbed)
-    _find_jitters(screened, sound, shifts, _excitations(acquired), gain_leeway(acquired, design))
-    return screened
+    _find_jitters(detected, sound, shifts, _excitations(acquired), gain_leeway(acquired, design))
+    return detected
 
 
-def _steadied(screened: Screened, volume: Array, t: int) -> Array:
-    for (axis, by), ghost in screened.ghosts.items():
-        weights, own = (np.float32(w) for w in (ghost.courses[:, t], screened.own_ghosts[axis, by]))
+def _steadied(detected: SliceFaults, volume: Array, t: int) -> Array:
+    for (axis, by), ghost in detected.ghosts.items():
+        weights, own = (np.float32(w) for w in (ghost.courses[:, t], detected.own_ghosts[axis, by]))
         # A ghost copies the head where it lies in this volume. In the air, a magnitude is not linear.
-        usual, steady = screened.survey.reference, volume
+        usual, steady = detected.survey.reference, volume
         source = usual
         for _ in range(2):
             steady = volume - weights * (np.roll(source, by, axis) - own * source)
             source = np.where(usual > usual.mean(), steady, usual)
         volume = steady
-    return volume / np.float32(1 + screened.gain.courses[:, t]) if screened.gain else volume
+    return volume / np.float32(1 + detected.gain.courses[:, t]) if detected.gain else volume
 
 
-def _mended_volumes(screened: Screened, series: StoredSeries) -> Iterator[Array]:
+def _mended_volumes(detected: SliceFaults, series: StoredSeries) -> Iterator[Array]:
     """A spoilt slice is replaced by the nearest sound one, so that realignment spreads no fault.
 
     A copy has the noise of any other slice, where a mean of neighbours would lack it.
     """
-    spoilt = screened.spoilt.all
+    spoilt = detected.spoilt.all
     for t in range(series.shape[3]):
-        volume = _steadied(screened, series[..., t], t).copy(order="K")
+        volume = _steadied(detected, series[..., t], t).copy(order="K")
         for z in np.flatnonzero(spoilt[:, t]):
             sound = np.flatnonzero(~spoilt[z])
             nearest = sound[np.abs(sound - t).argmin()]
-            volume[..., z] = _steadied(screened, series[..., nearest], nearest)[..., z]
+            volume[..., z] = _steadied(detected, series[..., nearest], nearest)[..., z]
         yield volume
 
 
-def mend(acquired: Acquired, screens: list[Screened], folder: Path) -> list[StoredSeries]:
+def repair_slices(
+    acquired: AcquiredRun, screens: list[SliceFaults], folder: Path
+) -> list[StoredSeries]:
     """Each echo without the faults of its slices. One that has none is not written again."""
     mended = []
     for index, echo in enumerate(acquired.echoes):

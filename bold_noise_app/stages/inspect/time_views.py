@@ -9,9 +9,9 @@ from ...derivatives.findings import TimeViews
 from ...faults.volume_faults import spectrum
 from ...glm.regression import Design
 from ...glm.robust import MAD_TO_SD, residual
-from ...products.acquired import Acquired
+from ...products.acquired import AcquiredRun
 from ...products.series import StoredSeries
-from .slices import Screened
+from .slices import SliceFaults
 
 SAMPLE_VOXELS, CARPET_ROWS, MOST_COLUMNS = 2000, 180, 600
 _MEANS = {"brain": "global_signal", "WM": "white_matter", "CSF": "csf"}
@@ -65,7 +65,7 @@ def take_sample(series: StoredSeries, masks: dict[str, Array], groups: Array) ->
     return Sample(voxels, courses, confounds)
 
 
-def without_body(sample: Sample, own: Array, design: Design) -> Array:
+def without_physio(sample: Sample, own: Array, design: Design) -> Array:
     """The courses of some volumes, less each slice's own heart and breath."""
     courses = sample.courses[own]
     body = design.changed(drift=None, task=None, motion=None)
@@ -86,7 +86,7 @@ def _narrowed(rows: Array) -> Array:
 
 
 def _carpet(
-    sample: Sample, masks: dict[str, Array], acquired: Acquired, designs: list[Design]
+    sample: Sample, masks: dict[str, Array], acquired: AcquiredRun, designs: list[Design]
 ) -> tuple[Array, list[str], list[int]]:
     names = [name for name in _TISSUES if name in masks] or ["brain"]
     members = [np.flatnonzero(masks[name][tuple(sample.voxels.T)]) for name in names]
@@ -102,33 +102,33 @@ def _carpet(
     return _narrowed(carpet.T), names, [len(voxels[::step]) for voxels in members]
 
 
-def _distance(screened: Screened) -> Array:
+def _distance(detected: SliceFaults) -> Array:
     """Of each slice and volume from its usual self, in its usual SDs."""
-    survey = screened.survey
+    survey = detected.survey
     if not survey.area.any():
         return np.sqrt(survey.power)
     tsnr = np.median(survey.reference[survey.variance > 0]) / np.sqrt(np.nanmedian(survey.variance))
-    changes = [(survey.brightness - 1) * screened.spoilt.all]
-    changes += [screened.gain.courses] if screened.gain else []
-    changes += [ghost.courses / 2 for ghost in screened.ghosts.values()]
+    changes = [(survey.brightness - 1) * detected.spoilt.all]
+    changes += [detected.gain.courses] if detected.gain else []
+    changes += [ghost.courses / 2 for ghost in detected.ghosts.values()]
     return np.sqrt(survey.power + tsnr**2 * np.square(changes).sum(axis=0))
 
 
 def time_views(
-    acquired: Acquired,
+    acquired: AcquiredRun,
     sample: Sample,
     masks: dict[str, Array],
     designs: list[Design],
-    screens: list[Screened],
+    screens: list[SliceFaults],
     kept: Array,
 ) -> TimeViews:
     """Of the lead echo. The spectrum is of the lead condition's volumes that count."""
     lead, own = acquired.lead, acquired.groups == acquired.lead.group
     slices = np.ones((acquired.grid.shape[2], acquired.groups.size))
     spoilt = np.zeros(slices.shape, bool)
-    for screened in (s for s in screens if s.condition.echo == lead.echo):
-        slices[:, acquired.groups == screened.condition.group] = _distance(screened)
-        spoilt[:, acquired.groups == screened.condition.group] = screened.spoilt.all
+    for detected in (s for s in screens if s.condition.echo == lead.echo):
+        slices[:, acquired.groups == detected.condition.group] = _distance(detected)
+        spoilt[:, acquired.groups == detected.condition.group] = detected.spoilt.all
     area = masks["brain"].sum(axis=(0, 1))
     candidates = spoilt if spoilt.any() else (area > area.max() / 4)[:, None]
     z, t = np.unravel_index((slices * candidates).argmax(), slices.shape)

@@ -22,16 +22,16 @@ from .slices import moved_volumes
 
 REAL_MOVE_MM = 0.15
 """The SD of a move that no artefact fakes."""
-SHAKEN, ODD = 1.6, 4.0
+HIGH_MOTION_POWER, ODD = 1.6, 4.0
 """Times the usual power, for a volume to be left out: if the head moved, and if it did not."""
 STEADY_DOF = 20
 """With fewer, a volume's power is too unsure for the lower threshold."""
-MOST_LEFT_OUT = 0.7
+MOST_CENSORED = 0.7
 MIN_VOLUMES = 30
 """Fewer show neither a period nor a step."""
 STRONG_LINE = 0.15
 """Of the variance. What realignment leaves of a real, regular move is less."""
-MOST_COURSES = 8
+MOST_ARTEFACTS = 8
 VOLUME_JITTER = 0.0045
 """The least SD of the whole image's gain from volume to volume. Healthy runs reach 0.002."""
 STEADY_CYCLES = 60
@@ -39,7 +39,7 @@ STEADY_CYCLES = 60
 
 
 @dataclass(eq=False)
-class CourseFaults:
+class VolumeFaults:
     """Of one group of volumes, counted among its own. Each fault comes with its cost."""
 
     kept: Array
@@ -65,7 +65,7 @@ class _Search:
         self.known = design.changed(motion=self.moves[:, real]).columns(0)
         self.unmoved = design.changed(motion=None).columns(0)
         self.small_moves = self.moves[:, ~real]
-        self.found = CourseFaults(kept, np.empty((self.n, 0)))
+        self.found = VolumeFaults(kept, np.empty((self.n, 0)))
         self.still = kept & ~self._outliers(kept & ~moved_volumes(displacement), self.known)[0]
 
     @property
@@ -80,10 +80,10 @@ class _Search:
     def _outliers(self, start: Array, nuisance: Array) -> tuple[Array, Array]:
         """The volumes that stand out, with a move and without, from those that do not."""
         kept, moved = self.found.kept, moved_volumes(self.displacement)
-        least = max(nuisance.shape[1] + 1 + MIN_DOF, round((1 - MOST_LEFT_OUT) * self.n))
+        least = max(nuisance.shape[1] + 1 + MIN_DOF, round((1 - MOST_CENSORED) * self.n))
         if kept.sum() <= least:
             return np.zeros(self.n, bool), np.zeros(self.n, bool)
-        shaken = SHAKEN if kept.sum() - nuisance.shape[1] >= STEADY_DOF else ODD
+        shaken = HIGH_MOTION_POWER if kept.sum() - nuisance.shape[1] >= STEADY_DOF else ODD
         sound = start if start.sum() >= least else kept
         for _ in range(4):
             power = volume_power(self.sample, nuisance, sound)
@@ -116,9 +116,9 @@ class _Search:
         line = strongest_line(self.sample, nuisance, self.still, excused)
         return line if line and line.share > STRONG_LINE else None
 
-    def find_courses(self, interval: float) -> None:
+    def find_lines_and_steps(self, interval: float) -> None:
         excused = np.concatenate([self._task_frequencies(), self._bodily_frequencies(interval)])
-        for _ in range(MOST_COURSES):
+        for _ in range(MOST_ARTEFACTS):
             given = self.sample, self.nuisance, self.still
             if self.still.sum() - given[1].shape[1] < MIN_VOLUMES - 10:
                 break
@@ -150,18 +150,18 @@ class _Search:
         found.kept = found.kept & ~found.shaken & ~found.odd
 
 
-def screen_courses(
+def detect_volume_faults(
     sample: Array,
     design: Design,
     kept: Array,
     displacement: Array,
     interval: float,
     bold_weight: float = 1.0,
-) -> CourseFaults:
+) -> VolumeFaults:
     """``design`` is alike in all slices. ``bold_weight`` is how much louder than usual physiology is."""
     search = _Search(sample, design, kept, displacement)
     if len(sample) >= MIN_VOLUMES:
-        search.find_courses(interval)
+        search.find_lines_and_steps(interval)
         search.find_gain(VOLUME_JITTER * bold_weight)
     search.find_outliers()
     return search.found

@@ -10,15 +10,15 @@ from ...errors import CannotTell
 from ...faults.phantom import Stability, measure_stability
 from ...glm.cleaning import without_causes
 from ...glm.regression import Design, Regression, regress
-from ...products.acquired import Acquired
+from ...products.acquired import AcquiredRun
 from ...products.inspected import Inspection
-from ...products.measured import Head, Measured, Regions, Regressors, Thermal
+from ...products.measured import Head, MeasuredRun, Regions, Regressors, Thermal
 from ...products.series import StoredSeries
 
 CLEANED = ("drift", "cardiac", "respiratory")
 
 
-def _stability(acquired: Acquired, head: Head, notes: list[str]) -> Stability | None:
+def _stability(acquired: AcquiredRun, head: Head, notes: list[str]) -> Stability | None:
     series = acquired.echoes[acquired.lead.echo].select(acquired.groups == acquired.lead.group)
     try:
         return measure_stability(
@@ -31,7 +31,7 @@ def _stability(acquired: Acquired, head: Head, notes: list[str]) -> Stability | 
 
 def regress_run(
     *,
-    acquired: Acquired,
+    acquired: AcquiredRun,
     head: Head,
     realigned: list[StoredSeries],
     thermal: Thermal,
@@ -40,7 +40,7 @@ def regress_run(
     phantom: bool = False,
     threads: int = 1,
     inspection: Inspection | None = None,
-) -> Measured:
+) -> MeasuredRun:
     """All echoes of a group are regressed together, which gives their covariance.
 
     A run with findings is regressed twice: as it is, and around them.
@@ -57,7 +57,7 @@ def regress_run(
 
     as_it_is = fit(realigned, regressors.designs)
     stability = _stability(acquired, head, regressors.notes) if phantom else None
-    run = Measured(acquired, head, thermal, regions, regressors, as_it_is, phantom, stability)
+    run = MeasuredRun(acquired, head, thermal, regions, regressors, as_it_is, phantom, stability)
     if inspection is None:
         return run
     run = replace(run, inspection=inspection, head=replace(head, poses=inspection.poses))
@@ -69,7 +69,7 @@ def regress_run(
 
 
 def clean(
-    acquired: Acquired,
+    acquired: AcquiredRun,
     echoes: list[StoredSeries],
     designs: list[Design],
     folder: Path,

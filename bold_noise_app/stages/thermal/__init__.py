@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...dataset.images import read_volume
 from ...dataset.reconstruction import Reconstruction
 from ...errors import CannotTell
-from ...products.acquired import Acquired
+from ...products.acquired import AcquiredRun
 from ...products.inspected import Inspection
 from ...products.measured import Head, Thermal
 from ...smoothing import nearest_index, smooth_within
@@ -24,7 +24,7 @@ AIR_AGREES = (0.9, 1.25)
 _REALIGNED = "its ImageType says that the scanner realigned it (MOCO)"
 
 
-def _lift_from_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:
+def _lift_from_floor(acquired: AcquiredRun, head: Head, thermal: Thermal) -> None:
     """Many channels shrink the noise of a weak first echo too."""
     maps = thermal.maps[0]
     if not {"mppca", "background"} <= maps.keys() or (thermal.channels or 1) < 2:
@@ -35,7 +35,7 @@ def _lift_from_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:
         maps["mppca"] = above_floor(maps["mppca"], local, thermal.channels or 1)
 
 
-def _mend_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:
+def _mend_floor(acquired: AcquiredRun, head: Head, thermal: Thermal) -> None:
     """Near the floor the magnitude shrinks noise, so such an echo takes the first one's σ0.
 
     By how much it shrinks tells the channel count: Var(m) / σ0² = 1 − (N − ½) · σ0² / m².
@@ -53,7 +53,7 @@ def _mend_floor(acquired: Acquired, head: Head, thermal: Thermal) -> None:
 
 
 def _take_from_raw(
-    acquired: Acquired, path: Path, maps: dict[str, Array], thermal: Thermal
+    acquired: AcquiredRun, path: Path, maps: dict[str, Array], thermal: Thermal
 ) -> None:
     """Unfolding leaves no noise outside the object, where the nearest value stands in."""
     sigma0, metadata = acquired.grid.to_working(read_volume(path)[0]), acquired.protocol.metadata
@@ -63,7 +63,7 @@ def _take_from_raw(
 
 
 def measure_thermal(
-    acquired: Acquired,
+    acquired: AcquiredRun,
     head: Head,
     noise_scans: bool = True,
     threads: int = 1,

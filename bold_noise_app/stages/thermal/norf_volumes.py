@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...dataset.grid import Grid
 from ...dataset.images import open_image
 from ...errors import CannotTell, InputError
-from ...products.acquired import Acquired
+from ...products.acquired import AcquiredRun
 from ...thermal.noise_scan import NoiseScan, air_ratio, check_scale, estimate_noise_scan
 
 MOST_VOLUMES = 40
@@ -39,7 +39,7 @@ def _phase(path: Path | None, grid: Grid, start: int, like: Array) -> Array | No
 
 
 def _candidates(
-    acquired: Acquired, echo: int, warnings: list[str]
+    acquired: AcquiredRun, echo: int, warnings: list[str]
 ) -> Iterator[tuple[str, Array, Array | None]]:
     files, grid = acquired.run.echoes[echo], acquired.grid
     if files.norf:
@@ -62,7 +62,7 @@ def _candidates(
 
 
 def find_noise_scan(
-    acquired: Acquired,
+    acquired: AcquiredRun,
     echo: int,
     brain: Array,
     air: Array,

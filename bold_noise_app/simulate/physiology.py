@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage, stats
 
 from ..arrays import Array
-from .scan import Body
+from .scan import Physiology
 
 
-def simulate_body(duration: float, seed: int = 0, rate: float = 100.0) -> Body:
+def simulate_physiology(duration: float, seed: int = 0, rate: float = 100.0) -> Physiology:
     """About 66 beats and 16 breaths a minute, both irregular, from 5 s before the scan."""
     rng = np.random.default_rng(seed)
     start = -5.0
@@ -20,10 +20,10 @@ def simulate_body(duration: float, seed: int = 0, rate: float = 100.0) -> Body:
     wander = ndimage.gaussian_filter1d(rng.normal(size=(2, time.size)), 3 * rate)
     wander /= wander.std(axis=1, keepdims=True)
     angle = 2 * np.pi * np.cumsum(0.27 + 0.035 * wander[0]) / rate
-    return Body(beats, pulse, (1 + 0.1 * wander[1]) * np.sin(angle), rate, start)
+    return Physiology(beats, pulse, (1 + 0.1 * wander[1]) * np.sin(angle), rate, start)
 
 
-def modulation(body: Body, times: Array) -> Array:
+def modulation(body: Physiology, times: Array) -> Array:
     """The fractional change of the signal at ``times``, from Glover's phases of the truth."""
     heart = 2 * np.pi * np.interp(times, body.beats, np.arange(body.beats.size))
     clock = body.start_time + np.arange(body.belt.size) / body.rate

@@ -1,0 +1,17 @@
+"""Numbers as they are shown in sentences and tables."""
+
+import math
+
+
+def figure(value: float | None, digits: int = 3, scale: float = 1.0) -> str:
+    """A number to so many significant digits, with no exponent; a dash if unknown."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    value *= scale
+    return f"{value:.{min(6, max(0, digits - 1 - math.floor(math.log10(abs(value)))))}f}"
+
+
+def percent(value: float | None) -> str:
+    return "–" if value is None else f"{100 * value:.{1 if 0 < abs(value) < 0.095 else 0}f}%"
