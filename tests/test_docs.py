@@ -1,6 +1,7 @@
 """The manual's examples run, and it names every flag and column."""
 
 import doctest
+import pkgutil
 import re
 import runpy
 import shlex
@@ -58,8 +59,15 @@ def test_examples_that_need_a_cluster_or_an_engine_are_valid_calls():
 def test_the_graph_is_the_workflows_own():
     drawn = runpy.run_path(str(ROOT / "docs" / "draw_graph.py"))["mermaid"]()
     assert f"```mermaid\n{drawn}\n```" in MANUAL, "run: python docs/draw_graph.py"
-    stages = {path.stem for path in (ROOT / "bold_noise_app" / "stages").glob("[a-z]*.py")}
+    stages = {found.name for found in pkgutil.iter_modules([ROOT / "bold_noise_app" / "stages"])}
     assert stages - {"kellman"} == set(re.findall(r"[a-z]+", drawn)) - {"flowchart"}
+
+
+def test_the_architecture_names_files_that_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text()
+    paths = re.findall(r"`(\w+/[\w/]+(?:\.py|\.js|/))`", text)
+    assert paths
+    assert [path for path in paths if not (ROOT / "bold_noise_app" / path).exists()] == []
 
 
 def test_the_citation_has_todays_version():

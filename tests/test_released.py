@@ -1,12 +1,16 @@
-"""What release 0.1.0 wrote and offered still works."""
+"""What earlier releases wrote and offered still works."""
 
 import json
 import shutil
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 from harness import RUN, TINY, Output, analyse, read_tsv
 
+from bold_noise_app._released.table import MOVED
 from bold_noise_app.cli import plan
 from bold_noise_app.dataset.layout import find_runs
 from bold_noise_app.derivatives.participant import Participant
@@ -58,3 +62,39 @@ def test_the_released_wiring_gives_the_apps_table(tmp_path):
     folders = {"bids_dir": bids, "output_dir": tmp_path / "old"}
     product("PublishRuns", parts=[measured], options=RegressionOptions(), **folders)
     assert Output(tmp_path / "old").noise().equals(analyse(bids, tmp_path / "new").noise())
+
+
+def named(path):
+    module, name = path.split(":")
+    return attrgetter(name)(import_module(f"bold_noise_app.{module}"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("measure.mppca:estimate_mppca", "thermal:estimate_mppca"),
+        ("measure.motion:estimate_motion", "motion:estimate_motion"),
+        ("measure.slice_survey:survey_slices", "faults:measure_slices"),
+        ("models.plan:Plan", "planning:Plan"),
+        ("interfaces.stages:Realign", "interfaces:Realign"),
+        ("stages.split:Acquired", "products.acquired:AcquiredRun"),
+        ("derivatives.run:RunRecord.spoilt", "derivatives.run:RunRecord.corrupted"),
+    ],
+)
+def test_a_released_name_is_todays_object(old, new):
+    assert named(old) is named(new)
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_released_module_gives_the_objects_of_its_new_homes(old):
+    module, moved = import_module(f"bold_noise_app.{old}"), MOVED[old]
+    homes = [import_module(f"bold_noise_app.{home}") for home in moved.homes]
+    today = {}
+    for home in homes if not module.__spec__.origin else [module, *homes]:
+        today = vars(home) | today
+    for name, thing in today.items():
+        if not name.startswith("_") and not isinstance(thing, ModuleType):
+            assert getattr(module, name) is thing, name
+    for before, now in moved.renamed.items():
+        owner = before.rpartition(".")[0]
+        assert attrgetter(before)(module) is (getattr(today[owner], now) if owner else today[now])
