@@ -22,6 +22,8 @@ from .readout import read_readout
 
 if TYPE_CHECKING:
     from ..dataset.runs import Run
+MOST_NAMED = 10
+"""Participants in one message, to keep it short."""
 
 
 def available_cpus() -> int:
@@ -200,8 +202,10 @@ def _group(args: argparse.Namespace) -> int:
     study = Study.read(args.output_dir, labels, expected, args.session_label, args.task_id)
     if study.problems:
         names = list(dict.fromkeys(f"sub-{problem.label}" for problem in study.problems))
-        more = f" and {len(names) - 10} more" * (len(names) > 10)
-        log.warning("Missing or failed: %s%s. The report says why.", ", ".join(names[:10]), more)
+        more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
+        log.warning(
+            "Missing or failed: %s%s. The report says why.", ", ".join(names[:MOST_NAMED]), more
+        )
     print(close_study(study, args.output_dir))
     return 0
 

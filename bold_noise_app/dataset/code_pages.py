@@ -4,6 +4,12 @@ import re
 from collections.abc import Callable
 
 SAMPLE_BYTES = 2**18
+_MOST_STRAYS = 0.2
+"""Of the bytes beyond ASCII: with no more strays, a text counts as UTF-8. A rule of thumb."""
+_SURE_LIKENESS = 0.95
+"""To a code page of two bytes a letter. A rule of thumb."""
+_LEAST_IN_RUNS = 0.4
+"""Of the bytes beyond ASCII, in runs of three or more: accents in Latin text seldom are. A rule of thumb."""
 
 
 def _between(code_page: str, first: int, last: int) -> Callable[[str], bool]:
@@ -52,17 +58,17 @@ def foreign_code_page(raw: bytes) -> str | None:
     strays = len(re.findall("[\udc80-\udcff]", text))
     high = re.findall(rb"[\x80-\xff]+", sample)
     n_high = sum(map(len, high))
-    if strays <= 0.2 * n_high:
+    if strays <= _MOST_STRAYS * n_high:
         return None
     in_runs = sum(len(run) for run in high if len(run) > 2) / n_high
     likeness = {code_page: _likeness(sample, code_page) for code_page in _USUAL_LETTERS}
     # Shift JIS and Big5 have plain letters as second bytes, so their runs are short.
     paired = (
-        max(likeness["cp932"], likeness["big5"]) > 0.95
+        max(likeness["cp932"], likeness["big5"]) > _SURE_LIKENESS
         and n_high > 3
         and not _among_letters(sample)
     )
-    return max(likeness, key=likeness.__getitem__) if in_runs > 0.4 or paired else None
+    return max(likeness, key=likeness.__getitem__) if in_runs > _LEAST_IN_RUNS or paired else None
 
 
 def _among_letters(sample: bytes) -> bool:

@@ -1,4 +1,4 @@
-"""Tables of time courses with a row for each volume: motion, and other regressors."""
+"""Tables of time series with a row for each volume: motion, and other regressors."""
 
 import re
 from collections import defaultdict
@@ -36,10 +36,10 @@ def by_slice(path: Path, columns: dict[str, Array], grid: Grid) -> dict[str, Arr
         own = re.fullmatch(r"(.+)_slice(\d+)", name)
         slices[own[1] if own else name][int(own[2]) if own else None] = values
     regressors = {}
-    for name, courses in slices.items():
-        if None not in courses and set(courses) != set(range(grid.shape[2])):
-            cause = f"{name} is given for {len(courses)} slices, and the run has {grid.shape[2]}"
+    for name, by_slice in slices.items():
+        if None not in by_slice and set(by_slice) != set(range(grid.shape[2])):
+            cause = f"{name} is given for {len(by_slice)} slices, and the run has {grid.shape[2]}"
             raise InputError(path, cause, "Give the regressors of this run")
-        in_file = np.array([courses.get(z, courses.get(None)) for z in range(grid.shape[2])])
+        in_file = np.array([by_slice.get(z, by_slice.get(None)) for z in range(grid.shape[2])])
         regressors[name] = in_file[::-1] if grid.slices_reversed else in_file
     return regressors

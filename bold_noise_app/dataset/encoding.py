@@ -11,12 +11,18 @@ from .sidecars import Metadata
 
 MOST_SHOTS = 8
 """Of a 2D image. A shorter ``RepetitionTimeExcitation`` there is the time from slice to slice."""
+_THINNEST, _GAPLESS = 0.1, 0.995
+"""Of the slices' spacing. A thinner slice is implausible, and a thicker one is rounding. Rules of thumb."""
+_ROUNDED = 1.01
+"""Allows for a sidecar's rounding. An interval longer than this many TRs is in milliseconds."""
+_HALF_FOURIER = 0.5
+"""Partial Fourier must cover the centre of k-space, so more than half of the lines."""
 
 
 def _thickness(metadata: Metadata, spacing: float) -> float:
     """That of a 3D scan may be the whole slab's."""
     stated = metadata.hint("SliceThickness") or spacing
-    return stated if 0.1 * spacing < stated < 0.995 * spacing else spacing
+    return stated if _THINNEST * spacing < stated < _GAPLESS * spacing else spacing
 
 
 def _across_slices(metadata: Metadata) -> float:
@@ -31,7 +37,7 @@ def _excitations(metadata: Metadata, n_slices: int, tr: float) -> float:
         metadata.hint("RepetitionTimeExcitation"),
     )
     if interval:
-        count = tr / (interval / 1000 if interval > 1.01 * tr else interval)
+        count = tr / (interval / 1000 if interval > _ROUNDED * tr else interval)
         return count if count > 1.5 and (kind != "2D" or count <= MOST_SHOTS) else 1.0
     return max(1.0, n_slices / _across_slices(metadata)) if kind == "3D" else 1.0
 
@@ -77,7 +83,7 @@ def read_encoding(metadata: Metadata, grid: Grid, tr: float) -> Encoding:
         bandwidth=metadata.hint("PixelBandwidth"),
         echo_spacing=whole_time and whole_time * acceleration / matrix,
         acceleration=acceleration,
-        partial_fourier=part if 0.5 < part < 1 else 1.0,
+        partial_fourier=part if _HALF_FOURIER < part < 1 else 1.0,
         multiband=_multiband(metadata, grid.shape[2]),
         excitations=_excitations(metadata, grid.shape[2], tr),
     )

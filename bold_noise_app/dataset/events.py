@@ -11,6 +11,12 @@ from .text import MISSING, read_table
 
 BASELINES = {"rest", "baseline", "fixation", "fix", "off", "null", "iti"}
 """Trial types that name the absence of a task."""
+_FAR_BEYOND = 10
+"""In lengths of the run: a later median onset is not in seconds. A rule of thumb."""
+_EARLIEST_END, _LATEST_END = 0.1, 1.2
+"""In lengths of the run: where the last onset must lie, read as milliseconds. Rules of thumb."""
+_RESPONSE_SECONDS = 20
+"""About as long as a haemodynamic response lasts, so an event this early still reaches the run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +44,11 @@ def read_events(path: Path, run_length: float, warnings: list[str]) -> Events | 
     if not keep.any():
         return None
     onsets, durations, kinds = onsets[keep], durations[keep], kinds[keep]
-    if np.median(onsets) > 10 * run_length:
-        if onsets.max() / 1000 > 1.2 * run_length or onsets.max() / 1000 < 0.1 * run_length:
+    if np.median(onsets) > _FAR_BEYOND * run_length:
+        if (
+            onsets.max() / 1000 > _LATEST_END * run_length
+            or onsets.max() / 1000 < _EARLIEST_END * run_length
+        ):
             cause = f"its onsets lie far beyond the run's {run_length:g} s"
             raise InputError(path, cause, "Give seconds from the first volume, or --ignore events")
         warnings.append(f"{path.name}: the times were read as milliseconds; BIDS wants seconds.")
@@ -49,7 +58,7 @@ def read_events(path: Path, run_length: float, warnings: list[str]) -> Events | 
         warnings.append(
             f"{path.name}: the durations were read as milliseconds; BIDS wants seconds."
         )
-    within = (onsets < run_length) & (onsets + durations > -20)
+    within = (onsets < run_length) & (onsets + durations > -_RESPONSE_SECONDS)
     if not within.all():
         warnings.append(
             f"{path.name}: {(~within).sum()} events lie outside the run and are left out."

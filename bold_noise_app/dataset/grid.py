@@ -8,6 +8,9 @@ from nibabel import orientations
 
 from ..arrays import Array
 
+_MOST_SHIFT = 0.25
+"""In voxels: grids whose origins lie closer are the same. A rule of thumb."""
+
 
 def guess_slice_axis(shape: tuple[int, ...], affine: Array) -> int:
     """The axis that is unlike the other two, else the one that points most nearly upwards."""
@@ -71,4 +74,6 @@ class Grid:
         """Whether the two have the same voxels, to a small part of one."""
         near = np.allclose(self.affine[:3, :3], other.affine[:3, :3], atol=0.02)
         shift = np.abs(self.affine[:3, 3] - other.affine[:3, 3]).max()
-        return bool(self.shape == other.shape and near and shift < 0.25 * self.voxel_mm.min())
+        return bool(
+            self.shape == other.shape and near and shift < _MOST_SHIFT * self.voxel_mm.min()
+        )

@@ -25,6 +25,8 @@ MAX_VOXELS = 2**28
 _MOST_COMPRESSION = 1032
 _CORRUPT: Any = (EOFError, zlib.error, isal_zlib.error, gzip.BadGzipFile)
 _AGAIN = "Copy or convert it again"
+LONGEST_TR = 100
+"""In seconds, far beyond any fMRI run's. A longer step without a unit is in milliseconds."""
 
 
 @contextmanager
@@ -54,7 +56,7 @@ class Image:
         """In seconds. Without a unit, a number above 100 is taken for milliseconds."""
         step = float(self.header["pixdim"][4])
         unit = {16: 1e-3, 24: 1e-6}.get(
-            int(self.header["xyzt_units"]) & 56, 1e-3 if step > 100 else 1
+            int(self.header["xyzt_units"]) & 56, 1e-3 if step > LONGEST_TR else 1
         )
         return step * unit if 0 < step < math.inf else None
 

@@ -15,6 +15,8 @@ from .sidecars import parse_name
 from .text import MISSING, read_table
 
 RESERVED = ("brain", "active")
+_ROUNDING = 0.01
+"""How far a label may lie from a whole number, for a file's scaling. A rule of thumb."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ def read_names(path: Path) -> dict[int, str]:
 def read_labels(path: Path, taken: Sequence[str] = ()) -> Labels:
     """A label image. Names that repeat, or are ``taken``, get their index appended."""
     volume, affine = read_volume(path)
-    if np.abs(volume - np.rint(volume)).max() > 0.01 or volume.min() < 0:
+    if np.abs(volume - np.rint(volume)).max() > _ROUNDING or volume.min() < 0:
         raise InputError(path, "its values are not whole numbers", "Give labels, not probabilities")
     volume = np.rint(volume).astype(np.int32)
     table = table_of(path)

@@ -21,6 +21,8 @@ _OF_ONE_SCAN = {"echo", "part", "rec", "chunk"}
 """Entities that tell apart the images of one acquisition."""
 
 log = logging.getLogger("bold_noise")
+_MOST_NAMED = 10
+"""Participants in one message, to keep it short."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def check_root(root: Path, participants: tuple[str, ...]) -> None:
     if not present:
         raise InputError(root, "it holds no sub-* folder", "Give the top folder of a BIDS dataset")
     if missing := sorted(set(participants) - set(present)):
-        cure = f"Choose among {', '.join(present[:10])}{' and others' * (len(present) > 10)}"
+        cure = f"Choose among {', '.join(present[:_MOST_NAMED])}{' and others' * (len(present) > _MOST_NAMED)}"
         raise InputError(root, f"it has no participant {', '.join(missing)}", cure)
 
 

@@ -16,6 +16,14 @@ INTAKE_WARNINGS, ASSUMED_TR = "ConversionWarnings", "RepetitionTimeIsAssumed"
 """Fields of the sidecars that are made for loose files."""
 _GRADIENT_ECHO = r"epfid|ep2d_fid|feepi|gradient|(?<![a-z])gr(?![a-z])"
 _SPIN_ECHO = r"epse|seepi|spin[\s_-]*echo|(?<![a-z])se(?![a-z])"
+_LEAST_GAUSS = 1000
+"""No scanner has so high a field in tesla, so it was given in gauss."""
+_LEAST_3T = 2.85
+"""A nominal 3 T magnet may state its true field, such as 2.89 T."""
+_LONGEST_INTERVAL = 50
+"""Between volumes, in seconds: far beyond any fMRI run's, so a longer one is in milliseconds."""
+_ROUNDED = 1.01
+"""In TRs: the latest slice time, with room for a sidecar's rounding."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,8 @@ class Protocol:
         field = self.metadata.hint("MagneticFieldStrength")
         if field is None:
             return None
-        field /= 1e4 if field > 1000 else 1
-        return 3.0 if 2.85 < field < 3 else round(field, 1)
+        field /= 1e4 if field > _LEAST_GAUSS else 1
+        return 3.0 if _LEAST_3T < field < 3 else round(field, 1)
 
     @property
     def scanner(self) -> str | None:
@@ -151,7 +159,7 @@ def volume_times(
             cause = f"VolumeTiming does not list {n} rising times"
             raise InputError(metadata.source("VolumeTiming"), cause, "Give one for each volume")
         times = np.array(onsets[:n])
-        if np.median(np.diff(times)) >= 50:
+        if np.median(np.diff(times)) >= _LONGEST_INTERVAL:
             warnings.append(f"{name}: VolumeTiming was read as milliseconds; BIDS wants seconds.")
             times /= 1000
         return times, float(np.median(np.diff(times)))
@@ -181,7 +189,7 @@ def slice_times(metadata: Metadata, grid: Grid, tr: float, warnings: list[str]) 
         return None
     if not times.size:
         return None
-    if times.size != grid.shape[2] or times.min() < 0 or times.max() > 1.01 * tr:
+    if times.size != grid.shape[2] or times.min() < 0 or times.max() > _ROUNDED * tr:
         warnings.append(
             f"{metadata.source('SliceTiming').name}: SliceTiming does not give {grid.shape[2]} "
             f"times between 0 and {tr:g} s, and is left out. Correct the sidecar."

@@ -28,6 +28,10 @@ _ALIASES = {
 }
 LONGEST = 0.5
 """Seconds. No readout lasts longer, so larger times are milliseconds, or else microseconds."""
+_FEWEST_SAMPLES = 10
+"""Far fewer than any real trajectory has."""
+_CENTRE = 0.1
+"""Of its largest radius: a trajectory must come this near the centre of k-space. A rule of thumb."""
 
 
 def _without_header(path: Path) -> Table | None:
@@ -51,14 +55,14 @@ def read_trajectory(path: Path) -> Array:
     if np.isnan(samples).any():
         line = list(table.rows)[np.isnan(samples).any(axis=1).argmax()]
         raise InputError(path, f"line {line} lacks a number", "Give t, kx and ky for each sample")
-    if len(samples) < 10 or not np.ptp(samples, axis=0).all():
+    if len(samples) < _FEWEST_SAMPLES or not np.ptp(samples, axis=0).all():
         raise InputError(
             path,
             "it does not hold ten samples that differ in t, kx and ky",
             "Give one whole shot or more",
         )
     radius = np.hypot(samples[:, 1], samples[:, 2])
-    if radius.min() > 0.1 * radius.max():
+    if radius.min() > _CENTRE * radius.max():
         raise InputError(
             path,
             "it never comes near k = 0, so it has no TE",

@@ -13,6 +13,8 @@ LEAST_FILLING = 1.06
 _ONE_CHANNEL = (
     r"(?<!\d)1[\s_-]?ch|single[\s_-]?ch|birdcage|quad|^cp[\s_-]?head|txrx[\s_-]?head|^body$"
 )
+_MOST_FILLING = 8
+"""A larger factor of zero filling is taken for an error in the sidecar. A rule of thumb."""
 
 
 def image_flags(metadata: Metadata) -> set[str]:
@@ -30,7 +32,9 @@ def zero_filling(metadata: Metadata, grid: Grid) -> tuple[float, float]:
         along_read = grid.shape[1 - axis] / columns
     else:
         along_read *= min(1.0, (metadata.hint("PercentSampling") or 100) / 100)
-    phase, read = (f if LEAST_FILLING < f <= 8 else 1.0 for f in (along_phase, along_read))
+    phase, read = (
+        f if LEAST_FILLING < f <= _MOST_FILLING else 1.0 for f in (along_phase, along_read)
+    )
     return (phase, read) if axis == 0 else (read, phase)
 
 

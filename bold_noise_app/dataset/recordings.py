@@ -22,6 +22,8 @@ _KINDS = {
     "cardiac": r"cardi|puls|ppg|ppu|pleth|ecg|ekg|heart|^card$",
     "respiratory": r"resp|breath|belt|^rsp$",
 }
+_MOSTLY_ZERO = 0.9
+"""With a larger share of zeros, a trace holds marks, which averaging would blur. A rule of thumb."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ def _thinned(trace: Trace) -> Trace:
         values = np.take_along_axis(
             blocks, np.abs(np.nan_to_num(blocks - rest)).argmax(axis=1)[:, None], 1
         )[:, 0]
-    elif np.mean(blocks == 0) > 0.9:
+    elif np.mean(blocks == 0) > _MOSTLY_ZERO:
         values = blocks.max(axis=1)
     else:
         known = np.isfinite(blocks).sum(axis=1)
@@ -110,10 +112,10 @@ def _read_columns(path: Path, columns: list[str]) -> tuple[list[str], Array]:
             if names and _numbers(line, separator, len(names)):
                 if sorted(n.lower() for n in header) == sorted(n.lower() for n in names):
                     names = header
-                spoilt_row = len(header) == len(names) and any(
+                corrupted_row = len(header) == len(names) and any(
                     re.fullmatch(r"[-+.\d]+", cell) for cell in header
                 )
-                return names, _parse(path, lines[position - spoilt_row :], separator, len(names))
+                return names, _parse(path, lines[position - corrupted_row :], separator, len(names))
     cause = f"it does not hold {len(columns)} columns of numbers" if lines else "it is empty"
     raise InputError(path, cause, "Make the file and its sidecar's Columns agree")
 

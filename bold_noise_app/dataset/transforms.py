@@ -13,6 +13,8 @@ from .text import read_text
 
 _LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _CURE = "Give fMRIPrep's output as it wrote it"
+_LEAST_SCALE, _MOST_SCALE = 0.5, 2
+"""Of volume, which a rigid move leaves at 1. Wide on purpose, to catch only a wrong file."""
 
 
 def find_coregistration(folders: Sequence[Path], run: str) -> Path | None:
@@ -41,6 +43,6 @@ def read_coregistration(path: Path) -> Array:
         matrix[:3, :3], matrix[:3, 3] = numbers[:3], numbers[3] + centre - numbers[:3] @ centre
     except (KeyError, ValueError) as error:
         raise InputError(path, "it is no affine transform of ITK", _CURE) from error
-    if not 0.5 < abs(np.linalg.det(matrix)) < 2 or not np.isfinite(matrix).all():
+    if not _LEAST_SCALE < abs(np.linalg.det(matrix)) < _MOST_SCALE or not np.isfinite(matrix).all():
         raise InputError(path, "it does not move a head rigidly", _CURE)
     return _LPS @ np.linalg.inv(matrix) @ _LPS

@@ -28,7 +28,7 @@ NOISE: dict[str, tuple[str, str | None]] = {
     "limited_by": ("The largest noise: thermal, physiological, motion or artefact.", None),
     "share_drift": (_SHARE + "drift.", None),
     "share_motion": (
-        _SHARE + "explained by the motion parameters, or lies in volumes that motion spoilt.",
+        _SHARE + "explained by the motion parameters, or lies in volumes that motion corrupted.",
         None,
     ),
     "share_task": (_SHARE + "the task's response.", None),
@@ -101,7 +101,7 @@ SMOOTHING: dict[str, tuple[str, str | None]] = {
     },
     "tsnr_median": ("The typical voxel's tSNR, without what the findings name.", None),
     **{
-        f"region_{name}": (f"{name} of the region's mean course, in the unsmoothed row.", None)
+        f"region_{name}": (f"{name} of the region's mean time series, in the unsmoothed row.", None)
         for name in ("tsnr", "snr0", "lambda", "physio_ratio", "limited_by")
     },
 }
@@ -211,7 +211,7 @@ _CONFOUNDS: dict[str, tuple[str, str | None]] = {
     "global_signal": ("Mean of the realigned brain.", _IMAGE),
     "white_matter": ("Mean of the realigned white matter.", _IMAGE),
     "csf": ("Mean of the realigned CSF.", _IMAGE),
-    "motion_outlier": ("One at a volume with a jerk, or that a finding names as spoilt.", None),
+    "motion_outlier": ("One at a volume with a jerk, or that a finding names as corrupted.", None),
     "non_steady_": ("One at a dummy volume.", None),
     "analysed": ("One at the volumes that entered the statistics.", None),
 }

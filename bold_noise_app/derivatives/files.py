@@ -82,7 +82,7 @@ def write_names(path: Path, names: Mapping[int, str]) -> Path:
 
 
 def write_columns(path: Path, columns: Mapping[str, Array]) -> Path:
-    """A table of time courses."""
+    """A table of time series."""
     rows = zip(*columns.values(), strict=True)
     return write_table(path, list(columns), (dict(zip(columns, row, strict=True)) for row in rows))
 

@@ -53,7 +53,7 @@ class TimeViews:
     carpet_rows: Array
     """How many rows each region has."""
     slices: Array
-    """(slice, volume): how far each lies from its usual self, over the usual distance."""
+    """(slice, volume): how far each lies from its median over time, over the usual distance."""
     hertz: Array
     spectrum: Array
     """Over that of white noise."""

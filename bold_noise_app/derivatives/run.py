@@ -218,7 +218,7 @@ class RunRecord:
 
     @property
     def corrupted(self) -> bool:
-        """Whether motion or a fault must be mended before any advice on the protocol holds."""
+        """Whether motion or a fault must be fixed before any advice on the protocol holds."""
         return self.frozen or self.lead()["limited_by"] in ("motion", "artefact")
 
     @property

@@ -37,9 +37,9 @@ def _narrowed(
     participant: Participant, sessions: Sequence[str], tasks: Sequence[str]
 ) -> Participant:
     runs = [run for run in participant.runs if is_chosen(run.paths.summary, sessions, tasks)]
-    left_out = {r.name for r in participant.runs} - {r.name for r in runs if not r.failure}
-    models = [row for row in participant.models if left_out.isdisjoint(row["runs"].split(","))]
-    whole = all(left_out.isdisjoint(row["runs"].split(",")) for row in participant.ranking)
+    excluded = {r.name for r in participant.runs} - {r.name for r in runs if not r.failure}
+    models = [row for row in participant.models if excluded.isdisjoint(row["runs"].split(","))]
+    whole = all(excluded.isdisjoint(row["runs"].split(",")) for row in participant.ranking)
     return replace(participant, runs=runs, models=models, ranking=participant.ranking * whole)
 
 

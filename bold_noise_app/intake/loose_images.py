@@ -12,7 +12,7 @@ import nibabel as nib
 import numpy as np
 
 from ..arrays import Array
-from ..dataset.images import open_image
+from ..dataset.images import LONGEST_TR, open_image
 from ..dataset.layout import run_name
 from ..dataset.loose import source_of
 from ..dataset.text import read_json
@@ -29,6 +29,8 @@ _ECHO, _PHASE = (
     r"[_.-](?:echo[_-]?|e)(\d{1,2})(?![\da-z])",
     r"[_.-](?:ph|phase|part-phase)(?![a-z])",
 )
+_BRIGHT_AIR = 0.15
+"""The 25th percentile over the 99th: a magnitude image's air is darker. A rule of thumb."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ def _from_header(file: _File) -> dict[str, float]:
     ):  # 1 is what writers put for nothing.
         fields.setdefault(
             "RepetitionTime",
-            round(step / {16: 1e3, 24: 1e6}.get(units, 1e3 if step > 100 else 1), 6),
+            round(step / {16: 1e3, 24: 1e6}.get(units, 1e3 if step > LONGEST_TR else 1), 6),
         )
     return fields
 
@@ -128,7 +130,9 @@ def _is_phase(file: _File, title: str, sidecar: dict[str, Any]) -> bool:
     if re.search(r"_ph$|_part-phase", title):  # As dcm2niix and BIDS name it.
         return True
     volume = np.nan_to_num(next(file.volumes()))
-    return bool(volume.min() < 0 or np.percentile(volume, 25) > 0.15 * np.percentile(volume, 99))
+    return bool(
+        volume.min() < 0 or np.percentile(volume, 25) > _BRIGHT_AIR * np.percentile(volume, 99)
+    )
 
 
 def _series(file: _File, image: Path, title: str) -> Series:

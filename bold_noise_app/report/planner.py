@@ -1,4 +1,4 @@
-"""The planner's sliders. Its script repeats ``models.plan``, and a test holds the two together."""
+"""The planner's sliders. Its script repeats ``planning.plan``, and a test holds the two together."""
 
 import math
 from dataclasses import asdict, dataclass, replace

@@ -16,11 +16,13 @@ _TITLES = {
     "snr0_whitened": "SNR0, whitened",
     "tsnr": "tSNR over the repetitions",
 }
+OBJECT_LEVEL = 0.1
+"""Of the 99th percentile of SNR0: brighter pixels count as the object. A rule of thumb."""
 
 
 def raw_page(name: str | None, maps: dict[str, Array], noise: dict[str, Any]) -> str:
     """A file that names its participant has no ``name`` here, since it may be called after them."""
-    bright = maps["snr0"] >= 0.1 * np.percentile(maps["snr0"], 99)
+    bright = maps["snr0"] >= OBJECT_LEVEL * np.percentile(maps["snr0"], 99)
     level = {key: np.nanmedian(values[bright]) for key, values in maps.items()}
     parts: list[Part] = [
         Text(

@@ -22,6 +22,8 @@ _ALWAYS_TOLD = ("spike", "lost", "wrapped", "clipped", "frozen", "interference",
 MANY_VOLUMES = 0.1
 LEAST_TOLD = 0.001
 """A few stray slices cost less than this, and may be chance."""
+LEAST_PRICED = 0.005
+"""A smaller loss of tSNR is under half a percent, and is not quoted."""
 
 
 def name(finding: Finding) -> str:
@@ -44,12 +46,12 @@ def serious(run: RunRecord) -> list[Finding]:
 
 def priced(finding: Finding) -> str:
     """In a few words."""
-    costly = 0.005 <= finding.tsnr_loss < 1
+    costly = LEAST_PRICED <= finding.tsnr_loss < 1
     return name(finding) + f" ({percent(finding.tsnr_loss)} of tSNR)" * costly
 
 
 def sentence(finding: Finding) -> str:
-    costly = 0.005 <= finding.tsnr_loss < 1
+    costly = LEAST_PRICED <= finding.tsnr_loss < 1
     price = f" That cost {percent(finding.tsnr_loss)} of the tSNR." * costly
     return f"{finding.description}{price} {finding.cure}"
 

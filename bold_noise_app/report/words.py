@@ -22,6 +22,12 @@ SOURCES = {
     "mppca": "the run itself (MP-PCA)",
     "background": "the air around the head",
 }
+NOTED_RATIO, NOTED_REDUCTION = 1.02, 0.02
+"""A difference of under 2% gets no sentence. A choice of presentation."""
+ENOUGH_VOLUMES = 100
+"""The length that the manual asks for. A voxel's SD is then known to about 7%."""
+MUCH_MOTION_MM, SOME_MOTION_MM, MOTION_SHARE = 0.3, 0.1, 0.15
+"""Much motion is mentioned, and some if it explains this share of the variance. Rules of thumb."""
 
 
 def place(run: RunRecord, roi: str) -> str:
@@ -88,12 +94,12 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
         ]
     opening = f"In {where}, tSNR is {row['tsnr']:.0f}"
     if cause := trouble.largest(run):
-        without = f"; with that mended, it would be {row['tsnr_clean']:.0f}" * (
-            row["tsnr_clean"] > 1.02 * row["tsnr"]
+        without = f"; with that fixed, it would be {row['tsnr_clean']:.0f}" * (
+            row["tsnr_clean"] > NOTED_RATIO * row["tsnr"]
         )
         return [
             f"The largest noise in this run is {trouble.name(cause)}. {opening}{without}.",
-            "Mend that first: until then, no change of the protocol is worth making.",
+            "Fix that first: until then, no change of the protocol is worth making.",
         ]
     if row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]:
         opening += f". Without what was found it is {row['tsnr_clean']:.0f}"
@@ -110,7 +116,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
             *at_own_smoothing(run),
         ]
     ratio, ceiling = row["physio_ratio"], row["lambda"] and 1 / row["lambda"]
-    body = (
+    physio = (
         "signal-dependent noise (scanner instability)"
         if run.summary.phantom
         else "physiological noise (from the body and the brain itself)"
@@ -122,18 +128,18 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
         ]
     elif ratio >= BALANCED:
         sentences = [
-            f"{opening}, and {body} limits it: it is {ratio:.1f} times the scanner's thermal noise.",
+            f"{opening}, and {physio} limits it: it is {ratio:.1f} times the scanner's thermal noise.",
             f"More signal would help little: in these voxels, even a perfect coil would give only {ceiling:.0f}.",
         ]
     elif ratio > 1 / BALANCED:
         sentences = [
-            f"{opening}, and the scanner's thermal noise and {body} limit it about equally.",
+            f"{opening}, and the scanner's thermal noise and {physio} limit it about equally.",
             f"That is an efficient place to be: even a perfect coil would give only {ceiling:.0f} in "
             "these voxels, while much less signal would cost a lot.",
         ]
     else:
         sentences = [
-            f"{opening}, and the scanner's thermal noise limits it: {body} is "
+            f"{opening}, and the scanner's thermal noise limits it: {physio} is "
             + (
                 f"only {figure(ratio, 2)} times as large."
                 if ratio > FAINT
@@ -162,18 +168,19 @@ def _cautions(run: RunRecord) -> list[str]:
     row, sentences = run.lead(), []
     moved = run.summary.mean_displacement_mm or 0
     if not run.summary.phantom and (
-        moved > 0.3 or (moved > 0.1 and (row["share_motion"] or 0) > 0.15)
+        moved > MUCH_MOTION_MM
+        or (moved > SOME_MOTION_MM and (row["share_motion"] or 0) > MOTION_SHARE)
     ):
         sentences.append(
             f"Head motion matters here: {moved:.2f} mm a volume, and "
             f"{percent(row['share_motion'])} of the variance was regressed out as its effect."
         )
-    if (row["retroicor_reduction"] or 0) > 0.02:
+    if (row["retroicor_reduction"] or 0) > NOTED_REDUCTION:
         sentences.append(
             f"Regressing out heart and breath raised tSNR from {row['tsnr_uncorrected']:.0f} to "
             f"{row['tsnr_clean']:.0f}; do the same in your own analysis."
         )
-    if row["sigma0_source"] == "mppca" and row["tsnr_clean"] > 1.02 * row["snr0"]:
+    if row["sigma0_source"] == "mppca" and row["tsnr_clean"] > NOTED_RATIO * row["snr0"]:
         sentences.append(
             "Doubt this: tSNR exceeds SNR0, so the run's own estimate has taken some physiological noise for thermal. A noise scan would tell."
         )
@@ -195,8 +202,10 @@ def _cautions(run: RunRecord) -> list[str]:
 def further_data(run: RunRecord) -> list[str]:
     """What each kind of data that the run lacks would add."""
     row, wishes = run.lead(), []
-    if row["n_volumes"] < 100:
-        wishes.append("A longer run, of 100 volumes or more, would make every figure surer.")
+    if row["n_volumes"] < ENOUGH_VOLUMES:
+        wishes.append(
+            f"A longer run, of {ENOUGH_VOLUMES} volumes or more, would make every figure surer."
+        )
     if row["sigma0_norf"] is None and row["sigma0_raw"] is None:
         wishes.append(
             "A noise scan (ten volumes with the RF pulse off, saved as _noRF or left at the end of "

@@ -49,7 +49,7 @@ def test_the_same_noise_is_removed(clean, tmp_path, pulse, belt, fmt):
     assert row["tsnr"] == pytest.approx(clean[1]["tsnr"], rel=0.03)
 
 
-def test_a_stuck_belt_is_left_out(clean, tmp_path):
+def test_a_stuck_belt_is_ignored(clean, tmp_path):
     row, regressors = recorded(clean, tmp_path, BODY.pulse, np.full(CLOCK.size, 4095))
     assert "respiratory trace" in regressors.warnings[0]
     assert row["share_cardiac"] > 0.1

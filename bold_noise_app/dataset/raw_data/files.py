@@ -23,7 +23,7 @@ _OF_NO_IMAGE = (
     "ACQ_IS_PHASE_STABILIZATION", "ACQ_IS_PHASE_STABILIZATION_REFERENCE",
 )  # fmt: skip
 BLOCK = 2048
-"""So many readouts are held at once while their headers are read."""
+"""How many readouts are held at once while their headers are read."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,10 @@ from .files import REVERSE, RawGroup
 _RAS = np.diag([-1.0, -1.0, 1.0])
 SHORTEST_VOLUME_S = 0.3
 """A shorter TR of a scan that is no EPI is the time from one line to the next."""
+_LEAST_DETERMINANT = 0.5
+"""Midway between that of orthonormal directions and that of ones that were never filled in."""
+_ROUNDED = 1.02
+"""Sampling may outlast its gradient by this factor, for a header's rounding. A rule of thumb."""
 
 
 def parameters(holder: Any) -> dict[str, float]:
@@ -42,7 +46,7 @@ def _trapezoid(timing: dict[str, float], head: Any) -> Array | None:
     up, flat = timing.get("rampuptime", 0), timing.get("flattoptime", 0)
     down, n = timing.get("rampdowntime", up), int(head["number_of_samples"])
     dwell, whole = timing.get("dwelltime") or float(head["sample_time_us"]), up + flat + down
-    if not (up and dwell) or n * dwell > 1.02 * whole:
+    if not (up and dwell) or n * dwell > _ROUNDED * whole:
         return None
     delay = timing.get("acqdelaytime") or (whole - n * dwell) / 2
     time = np.minimum(delay + (np.arange(n) + 0.5) * dwell, whole)
@@ -98,7 +102,7 @@ def affine_of(heads: Array, shape: tuple[int, int], voxel_mm: tuple[float, float
     if steps.size and steps.min() > 0:
         affine[2, 2] = np.median(steps)
     axes = np.transpose([heads[name][0] for name in ("read_dir", "phase_dir", "slice_dir")])
-    if abs(np.linalg.det(axes)) > 0.5:
+    if abs(np.linalg.det(axes)) > _LEAST_DETERMINANT:
         affine[:3, :3] = _RAS @ axes @ affine[:3, :3]
         affine[:3, 3] = _RAS @ heads["position"][0] - affine[:3, :2] @ np.floor_divide(shape, 2)
     return affine

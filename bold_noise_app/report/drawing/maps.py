@@ -19,6 +19,8 @@ from .rasters import VIRIDIS, outlined, raster
 MOST_NAMED = 12
 MOST_OUTLINED = 30
 """Of more regions than this, those of one colour are drawn together."""
+THIN_SLAB = 8
+"""With fewer slices, a view across them shows little. A choice of layout."""
 
 
 class Slices:
@@ -60,7 +62,7 @@ class Slices:
 
     def three_planes(self, volume: Array) -> Array:
         """Through the middle, in square pixels, side by side. A thin slab shows its own plane alone."""
-        axes = [self._axis] if self.inside.shape[self._axis] < 8 else [0, 1, 2]
+        axes = [self._axis] if self.inside.shape[self._axis] < THIN_SLAB else [0, 1, 2]
         planes, pixel = [], self.voxel_mm.min() / 2
         for axis in axes:
             off_the_midline = 2 * (axis == 0 and len(axes) > 1)

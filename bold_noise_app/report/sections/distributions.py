@@ -21,11 +21,12 @@ MEASURES = {
         1.2,
         {-1: "check the coil and the head's position", 1: "check the reconstruction"},
     ),
-    "lambda": ("λ", 1.5, {1: "more noise from the body, or an unstable scanner"}),
+    "lambda": ("λ", 1.5, {1: "more physiological noise, or an unstable scanner"}),
     "motion": ("Motion, mm a volume", 2.0, {1: "the head moved much"}),
 }
 """The title, the least factor that makes an outlier, and what a low or a high one suggests."""
-STILL_MM, RESTLESS_MM = 0.15, 0.5
+STILL_MM, HIGH_MOTION_MM = 0.15, 0.5
+"""Displacements a volume: never an outlier below the first, always above the second. Rules of thumb."""
 MAX_POINTS, MAX_STRIPS = 1200, 40
 
 
@@ -66,7 +67,7 @@ def find_outliers(groups: Peers) -> dict[tuple[str, str], str]:
             usual = float(np.median(values)) if pairs else 0
             for (value, run), side in zip(pairs, far_out(values, least), strict=True):
                 if measure == "motion":
-                    side = value > RESTLESS_MM or side * (value > STILL_MM)
+                    side = value > HIGH_MOTION_MM or side * (value > STILL_MM)
                 if side in hints and run.name in own:
                     reasons[run.name, measure] = (
                         f"{title}: {figure(value)}, against a median of {figure(usual)}; {hints[side]}."
@@ -82,7 +83,7 @@ def outliers(groups: Peers, reasons: dict[tuple[str, str], str]) -> Section:
         if (found := [reasons[run.name, m] for m in MEASURES if (run.name, m) in reasons])
     ]
     caption = (
-        f"An outlier lies 3.5 robust SDs from the runs of its protocol and site, or moved over {RESTLESS_MM} mm a volume. "
+        f"An outlier lies 3.5 robust SDs from the runs of its protocol and site, or moved over {HIGH_MOTION_MM} mm a volume. "
         f"Comparing needs {MIN_PEERS} runs of one protocol."
     )
     parts: list[Part] = (
@@ -138,7 +139,7 @@ def distributions(groups: Peers, reasons: dict[tuple[str, str], str]) -> Section
     parts = [part for measure in MEASURES for part in _strips(groups, measure, reasons)]
     note = "By protocol, region and site. A point is a run, and opens its report; outliers are red. The box holds the middle half."
     if len(groups) > MAX_STRIPS or sum(map(len, groups.values())) >= MAX_POINTS:
-        note += " Of so many runs, only some are drawn; group_noise.tsv has all."
+        note += " Only some of the runs are drawn; group_noise.tsv has all."
     return Section(
         "Distributions", [Text(note, "note"), *parts] if parts else [], anchor="distributions"
     )

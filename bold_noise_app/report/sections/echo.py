@@ -224,7 +224,7 @@ def task(run: RunRecord, participant: Participant, slices: Slices) -> Section:
     )
     parts: list[Part] = [
         Text(
-            f"{rows[0]['n_voxels']:.0f} voxels answer the task. Contrast is {how}; noise is from {noise}. "
+            f"{rows[0]['n_voxels']:.0f} voxels respond to the task. Contrast is {how}; noise is from {noise}. "
             "This is the change that was measured, not the smallest that could be detected."
         )
     ]

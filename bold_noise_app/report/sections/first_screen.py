@@ -39,7 +39,7 @@ class ProtocolRuns:
 
     @cached_property
     def typical(self) -> RunRecord:
-        """The median of those that tell most: unspoilt, with thermal noise, and not short."""
+        """The median of those that tell most: uncorrupted, with thermal noise, and not short."""
 
         def worth(run: RunRecord) -> tuple[bool, ...]:
             return (
@@ -84,7 +84,7 @@ class ProtocolRuns:
             on_denoising(self.typical),
         )
         if changes and trouble.serious(self.typical):
-            changes = ["Mend what is wrong first.", *changes]
+            changes = ["Fix what is wrong first.", *changes]
         # A ranking has its own figure, of the tissue that all protocols cover.
         if not self.participant.ranking:
             more = what_it_detects(self.plan) + more

@@ -40,7 +40,7 @@ _MODELS = {
 def _steps(run: RunRecord) -> list[str]:
     summary, steps = run.summary, []
     if summary.n_dummy_volumes or summary.n_norf_volumes:
-        steps.append("Volumes before the steady state, or without excitation, were left out.")
+        steps.append("Volumes before the steady state, or without excitation, were discarded.")
     if summary.motion != "none":
         steps.append(
             f"Volumes were rigidly realigned{' in plane' * summary.in_plane_motion_only} by Fourier "
@@ -65,7 +65,7 @@ def _steps(run: RunRecord) -> list[str]:
         )
     if (run.lead()["tsnr_clean"] or 0) > (run.lead()["tsnr"] or 0):
         steps.append(
-            "What was found was left out, mended or regressed out before the noise was split."
+            "What was found was censored, repaired or regressed out before the noise was split."
         )
     if len(run.by_fwhm()) > 1:
         steps.append(

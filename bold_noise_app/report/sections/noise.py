@@ -25,7 +25,7 @@ def acquisition(run: RunRecord) -> Text:
         row["sequence"],
         f"{' × '.join(map(str, summary.shape))} voxels of {voxel} mm",
         f"TR {row['repetition_time']:g} s",
-        f"{summary.n_volumes} volumes, after leaving out {summary.n_dummy_volumes} dummy "
+        f"{summary.n_volumes} volumes, after discarding {summary.n_dummy_volumes} dummy "
         f"and {summary.n_norf_volumes} no-RF volumes",
     ]
     return Text("; ".join(filter(None, facts)) + ".", "note")

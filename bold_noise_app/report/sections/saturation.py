@@ -20,6 +20,10 @@ NAMES = dict(
         strict=True,
     )
 )
+MOST_WITH_TISSUES = 0.75
+"""Grey matter is drawn if it has this share of the brain's points. A choice of presentation."""
+MANY_POINTS = 50
+"""From this many on, points are drawn small. A choice of layout."""
 
 
 def fitted_groups(
@@ -29,7 +33,7 @@ def fitted_groups(
     found = []
     for groups in saturation_points(runs):
         for key, own in groups.items():
-            with_tissues = len(groups.get(("GM", *key[1:]), [])) >= 0.75 * len(own)
+            with_tissues = len(groups.get(("GM", *key[1:]), [])) >= MOST_WITH_TISSUES * len(own)
             if key[0] == ("GM" if with_tissues else "brain"):
                 wanted = (key[0], key[-1], ",".join(dict.fromkeys(point["run"] for point in own)))
                 rows = [
@@ -60,7 +64,7 @@ def _draw(parts: list[Part], title: str, points: list, rows: dict) -> None:
                 color=colour,
                 label=label,
             )
-        axes.plot(snr0, tsnr, "o", color="black", ms=5 if snr0.size < 50 else 2)
+        axes.plot(snr0, tsnr, "o", color="black", ms=5 if snr0.size < MANY_POINTS else 2)
         axes.set(xlim=(0, grid[-1]), ylim=(0, 1.25 * tsnr.max()), xlabel="SNR0", ylabel="tSNR")
         axes.legend(loc="lower right")
 

@@ -19,6 +19,8 @@ _NAMES = {
     "mppca": "MP-PCA",
     "background": "Background",
 }
+NOTED_CORRELATION = 0.1
+"""Of neighbours' noise. A rule of thumb that decides only whether it is mentioned."""
 
 
 def disagreement(run: RunRecord) -> list[Text]:
@@ -72,7 +74,7 @@ def estimates(run: RunRecord) -> Section:
     if lead["sigma0_source"] == "mppca":
         shared = max((run.summary.noise_correlation or [0])[:2])
         text = "MP-PCA is good to about 5% in simulations; physiology that is smooth over less than two voxels makes it read high."
-        if shared > 0.1:
+        if shared > NOTED_CORRELATION:
             text += (
                 f" Here, neighbours in plane share their noise (correlation {shared:.2f}). That was "
                 "allowed for, but adds doubt: take σ0 as good to about 10%."

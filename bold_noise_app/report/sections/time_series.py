@@ -29,19 +29,19 @@ def findings(run: RunRecord) -> Section:
     return Section("What is wrong", [table] if rows else [])
 
 
-def _courses(run: RunRecord) -> dict[str, Array]:
+def _confounds(run: RunRecord) -> dict[str, Array]:
     table = files.read_table(run.paths.timeseries("confounds"))
     return {name: np.array([row[name] for row in table], float) for name in table[0]}
 
 
-def _motion_charts(run: RunRecord, courses: dict[str, Array], time: Axis) -> list[Chart]:
-    volumes, drawn = np.arange(courses["analysed"].size), []
+def _motion_charts(run: RunRecord, confounds: dict[str, Array], time: Axis) -> list[Chart]:
+    volumes, drawn = np.arange(confounds["analysed"].size), []
     for prefix, title, scale in (
         ("trans", "Translation, mm", 1),
         ("rot", "Rotation, degrees", 180 / np.pi),
     ):
-        if f"{prefix}_x" in courses:
-            moves = [scale * courses[f"{prefix}_{axis}"] for axis in "xyz"]
+        if f"{prefix}_x" in confounds:
+            moves = [scale * confounds[f"{prefix}_{axis}"] for axis in "xyz"]
             curves = [Curve(volumes, *own) for own in zip(moves, OTHERS, "xyz", strict=False)]
             drawn.append(Chart(title, time, Axis.around(moves, 0.2), curves, 3))
     marked = np.array(
@@ -51,11 +51,11 @@ def _motion_charts(run: RunRecord, courses: dict[str, Array], time: Axis) -> lis
         ("framewise_displacement", "Framewise displacement, mm", 0.5, NOISE["motion"]),
         ("std_dvars", "Change from the volume before (DVARS; 1 is usual)", 1.5, GREY),
     ):
-        if name in courses:
-            curves = [Curve(volumes, courses[name], colour)]
+        if name in confounds:
+            curves = [Curve(volumes, confounds[name], colour)]
             if marked.size:
-                curves.append(Curve(marked, courses[name][marked], INK, "head moved", "marks"))
-            drawn.append(Chart(title, time, Axis.around(courses[name], least), curves, 3))
+                curves.append(Curve(marked, confounds[name][marked], INK, "head moved", "marks"))
+            drawn.append(Chart(title, time, Axis.around(confounds[name], least), curves, 3))
     return drawn
 
 
@@ -70,10 +70,10 @@ def _carpet(views: TimeViews, time: Axis) -> Chart:
 
 
 def _slices(run: RunRecord, views: TimeViews, time: Axis) -> Chart:
-    spoilt = np.array([pair for f in run.summary.findings for pair in f.slices])
+    corrupted = np.array([pair for f in run.summary.findings for pair in f.slices])
     marks = (
-        [Curve(spoilt[:, 0], spoilt[:, 1], NOISE["artefact"], "spoilt", "marks")]
-        if spoilt.size
+        [Curve(corrupted[:, 0], corrupted[:, 1], NOISE["artefact"], "corrupted", "marks")]
+        if corrupted.size
         else []
     )
     usual = float(np.median(views.slices))
@@ -82,7 +82,7 @@ def _slices(run: RunRecord, views: TimeViews, time: Axis) -> Chart:
     return Chart("Slices, darker where they differ from usual", time, slices, marks, 8, picture)
 
 
-def _body_bands(run: RunRecord, views: TimeViews) -> list[Band]:
+def _physio_bands(run: RunRecord, views: TimeViews) -> list[Band]:
     """Where a recording puts breath and heartbeat, or else where the sampled spectrum shows them."""
     bands, top = [], float(views.hertz[-1])
     for kind, name, (low, high) in (
@@ -115,7 +115,7 @@ def _spectrum(run: RunRecord, views: TimeViews) -> Part:
         heights = np.interp(lines, views.hertz, views.spectrum)
         curves.append(Curve(lines, heights, NOISE["artefact"], "periodic", "points"))
     hertz, power = Axis(0, views.hertz[-1], "frequency, Hz"), Axis.around(views.spectrum, 2)
-    chart = Chart("Spectrum", hertz, power, curves, 8, bands=_body_bands(run, views))
+    chart = Chart("Spectrum", hertz, power, curves, 8, bands=_physio_bands(run, views))
     return charts([chart], "The voxels' mean spectrum, without drift. White noise would lie at 1.")
 
 
@@ -128,7 +128,7 @@ def _worst_slice(run: RunRecord, views: TimeViews) -> Part:
     )
     drawn = [
         Tile(raster(image, 0, top), f"Slice {z} of volume {volume}", aspect),
-        Tile(raster(difference, -reach, reach), "Less its usual self", aspect),
+        Tile(raster(difference, -reach, reach), "Minus its median over time", aspect),
     ]
     return tiles(
         drawn,
@@ -139,7 +139,7 @@ def _worst_slice(run: RunRecord, views: TimeViews) -> Part:
 def over_time(run: RunRecord) -> Section:
     first, views = run.summary.n_dummy_volumes, TimeViews.read(run.paths.views)
     time = Axis(first - 0.5, first + run.summary.n_volumes - 0.5, "volume", 8)
-    drawn = _motion_charts(run, _courses(run), time)
+    drawn = _motion_charts(run, _confounds(run), time)
     caption = "A move that cannot be told from its own error is drawn as zero. " * (
         run.summary.motion != "none"
     )

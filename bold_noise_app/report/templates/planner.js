@@ -1,4 +1,4 @@
-// The equations of models/plan.py and models/pilot.py, for each form of sliders.
+// The equations of planning/plan.py and planning/pilot.py, for each form of sliders.
 for (const form of document.querySelectorAll("form.planner")) {
   const p = JSON.parse(form.dataset.inputs), timing = p.timing, curve = p.curve;
   const { exp, log, sqrt, abs, max, min, hypot, PI } = Math;
@@ -70,17 +70,17 @@ for (const form of document.querySelectorAll("form.planner")) {
     const white = whiteGain(scan.voxel, scan.smoothing), averaged = white + log(size) / 2;
     const bySize = max(size, min(exp(2 * averaged), 1));
     const smoothed = fall(curve.physiological, averaged) - fall(curve.physiological, log(bySize) / 2);
-    const body = bySize ** -exponent(bySize > 1) * exp(-smoothed);
+    const physio = bySize ** -exponent(bySize > 1) * exp(-smoothed);
     const thermal = (m.sigma0_over_s0 * g * exp(-fall(curve.thermal, white))) / (size * sqrt(scan.ratio) * excitation);
     const unitCnr = (t) => {
       let variance = timing.echoes.length * thermal ** 2;
       for (const a of timing.echoes)
         for (const b of timing.echoes)
-          variance += body ** 2 * shared(t + a, t + b) * decay(t + a) * decay(t + b);
+          variance += physio ** 2 * shared(t + a, t + b) * decay(t + a) * decay(t + b);
       const contrast = (timing.gain * (t + timing.delay) * decay(t)) / timing.sampled;
       return t < timing.earliest - 1e-9 ? NaN : (contrast * timing.echoes.length) / sqrt(variance);
     };
-    const ownLambda = sqrt(max(shared(te, te), 0)), snr0 = decay(te) / thermal, lambda = body * ownLambda;
+    const ownLambda = sqrt(max(shared(te, te), 0)), snr0 = decay(te) / thermal, lambda = physio * ownLambda;
     const inCube = (ownLambda * decay(te) * sqrt(p.byVoxel.cube[0]) * excitation) / (m.sigma0_over_s0 * g);
     const longer = inflation(pilot, lambda * snr0, scan.tr || 2, averaged, scan.smoothing);
     const effect = p.effect || te * pilot.delta, cnr = (effect * unitCnr(te)) / te;
