@@ -8,6 +8,9 @@ from scipy import ndimage
 
 from .arrays import Array
 
+MIN_WEIGHT = 1e-4
+"""Of the largest smoothed weight. A choice that avoids dividing by next to nothing."""
+
 
 @lru_cache(64)
 def kernel(n: int, sigma: float, mode: str) -> Array:
@@ -39,7 +42,7 @@ def smooth_within(values: Array, weights: Array, sigma: ArrayLike, fill: bool = 
     weights = np.asarray(weights, np.float32)
     weighted = np.where(weights > 0, values, 0).astype(np.float32) * weights
     total = blur(weights, sigma, "constant")
-    reached = total > 1e-4 * total.max()
+    reached = total > MIN_WEIGHT * total.max()
     mean = blur(np.nan_to_num(weighted), sigma, "constant") / np.where(reached, total, 1)
     return mean if reached.all() or not fill else mean[nearest_index(reached)]
 

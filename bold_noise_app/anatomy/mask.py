@@ -7,11 +7,23 @@ from ..arrays import Array
 from ..smoothing import smooth_within
 
 PROFILE_MM = 15
-"""The coil's profile is the object's brightness, smoothed this widely."""
+"""The bias field is the object's brightness, smoothed this widely."""
 BRIDGE_MM = 6.5
 """Scalp and eyes hang on the brain by bridges that a ball of this radius cannot pass."""
 ROUGH, BRAIN, HOLE = 0.35, 0.5, 0.15
 """Brightness above the air, over the object's: for a first outline, for brain, and for a void."""
+MIN_PART_SIZE = 0.2
+"""Of the largest connected part. A choice that keeps a second hemisphere and drops the eyes."""
+FILLS_IMAGE = 0.6
+"""The darkest percent over the object's brightness. A choice: air would be far darker."""
+AIR_DISTANCE_MM = 15
+"""From the brain. A choice: about the thickness of skull and scalp."""
+MAX_AIR_BRIGHTNESS = 1.5
+"""Times the median far from the brain. A choice that drops scalp, eyes and strong ghosts."""
+MIN_CHANGING_VOXELS = 100
+"""A choice: fewer outline no object."""
+MAX_CHANGING_CORE = 0.4
+"""The share of the middle that changes. A choice: a constant core is well over half of it."""
 
 
 def _threshold(values: Array) -> float:
@@ -38,13 +50,13 @@ def _large_parts(mask: Array) -> Array:
     labels, n = ndimage.label(mask)
     sizes = np.bincount(labels.ravel(), minlength=n + 1)
     sizes[0] = 0
-    return (sizes >= max(1, 0.2 * sizes.max()))[labels]
+    return (sizes >= max(1, MIN_PART_SIZE * sizes.max()))[labels]
 
 
 def brain_mask(mean: Array, voxel_mm: Array) -> Array:
-    """The bright connected object, whatever the coil's profile, without scalp and eyes."""
+    """The bright connected object, whatever the bias field, without scalp and eyes."""
     bright = mean > _threshold(mean)
-    if not bright.any() or np.percentile(mean, 1) > 0.6 * np.median(mean[bright]):
+    if not bright.any() or np.percentile(mean, 1) > FILLS_IMAGE * np.median(mean[bright]):
         return mean > 0  # The object fills the image.
     floor = np.percentile(mean, 5)
     rough = mean > floor + ROUGH * (np.median(mean[bright]) - floor)
@@ -62,22 +74,24 @@ def brain_mask(mean: Array, voxel_mm: Array) -> Array:
 
 def air_mask(mean: Array, brain: Array, voxel_mm: Array) -> Array:
     """Voxels more than 15 mm, or four voxels, from the brain that are no brighter than most such voxels."""
-    far = ndimage.distance_transform_edt(~brain, voxel_mm) > min(15, 4 * voxel_mm.min())
+    far = ndimage.distance_transform_edt(~brain, voxel_mm) > min(
+        AIR_DISTANCE_MM, 4 * voxel_mm.min()
+    )
     if not far.any():
         return far
     local = ndimage.uniform_filter(mean, 3)
-    return far & (local <= 1.5 * np.median(local[far]) + 1e-6 * mean.max())
+    return far & (local <= MAX_AIR_BRIGHTNESS * np.median(local[far]) + 1e-6 * mean.max())
 
 
 def frozen_core(volumes: Array) -> Array | None:
     """The middle of an object that is the same in all ``volumes`` (last axis), though its rim is not."""
     changing = np.ptp(volumes, axis=3) > 0
-    if changing.all() or changing.sum() < 100:
+    if changing.all() or changing.sum() < MIN_CHANGING_VOXELS:
         return None
     where = np.argwhere(changing)
     middle, reach = where.mean(axis=0), 0.6 * where.std(axis=0)
     core = tuple(slice(int(m - r), int(m + r) + 1) for m, r in zip(middle, reach, strict=True))
-    if changing[core].mean() > 0.4:
+    if changing[core].mean() > MAX_CHANGING_CORE:
         return None
     parts, _ = ndimage.label(~changing)
     return parts == np.bincount(parts[core][~changing[core]]).argmax()

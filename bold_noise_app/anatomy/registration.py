@@ -1,6 +1,6 @@
 """Registration of tissue maps to an EPI image, and whether to trust it.
 
-The outline of the brain gives the start. Then the image, freed of the coil's profile, is fitted
+The outline of the brain gives the start. Then the image, corrected for the bias field, is fitted
 as a sum of the tissue maps with free intensities, so that no contrast is assumed.
 """
 
@@ -28,6 +28,16 @@ POINTS = 12000
 MIN_SPAN_MM = 60
 UNIT_MM = 70
 """About a brain's radius. A warp's terms are in these units, so that all are near one."""
+CONVERGED_MM = 0.1
+"""The largest update of the warp. A choice, far below a voxel."""
+MARGIN_MM = 12
+"""Around the mask, that is fitted too. A choice: over twice the blur of the outline."""
+IN_BRAIN = 0.5
+"""The probability from which a point is more likely brain than not."""
+DEEP_MM = 9
+"""A choice: nearer the surface, the outline alone would correlate with the tissue maps."""
+MIN_DEEP_VOXELS = 100
+"""A choice: several times the terms that are fitted to them."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +114,7 @@ def _fit(
         jacobian = (basis[:, :, None] * np.transpose(slope)[:, None] / 2).reshape(len(moved), -1)
         jacobian *= weights[:, None]
         normal = jacobian.T @ jacobian
-        # Pull towards a turned and evenly scaled head, weakly, for what the image leaves open.
+        # Pull towards a rotated and evenly scaled head, weakly, for what the image leaves open.
         left, scales, right = np.linalg.svd(warp.coefficients[1:4])
         excess = warp.coefficients.copy()
         excess[0] = 0
@@ -115,7 +125,7 @@ def _fit(
             jacobian.T @ (residual * weights) - stiffness * excess.ravel(),
         )
         warp = Warp(warp.centre, warp.coefficients + step.reshape(-1, 3))
-        if np.abs(step).max() < 0.1:
+        if np.abs(step).max() < CONVERGED_MM:
             break
     return warp, float(np.abs(residual).mean())
 
@@ -127,7 +137,7 @@ def register(image: Array, mask: Array, affine: Array, template: Template) -> Wa
     inside = voxel_positions(mask, affine)
     if (np.ptp(np.argwhere(mask), axis=0) * voxel_mm).min() < MIN_SPAN_MM:
         raise CannotTell(f"the object spans less than {MIN_SPAN_MM} mm: a slab, or a small brain")
-    near = ndimage.distance_transform_edt(~mask, voxel_mm) < 12
+    near = ndimage.distance_transform_edt(~mask, voxel_mm) < MARGIN_MM
     chosen = np.random.default_rng(0).permutation(near.sum())[:POINTS]
     points = voxel_positions(near, affine)[chosen]
 
@@ -136,11 +146,11 @@ def register(image: Array, mask: Array, affine: Array, template: Template) -> Wa
 
     outline = template.blurred(brain, 5)[None]
     silhouette = seen(mask.astype(np.float32), 5)
-    target = voxel_positions(brain > 0.5, template.affine).mean(axis=0)
+    target = voxel_positions(brain > IN_BRAIN, template.affine).mean(axis=0)
 
     def trial(pitch: int) -> tuple[Warp, float]:
-        turn = UNIT_MM * 1.06 * Rotation.from_euler("x", pitch, degrees=True).as_matrix()
-        start = Warp(inside.mean(axis=0), np.vstack([target, turn]))
+        rotation = UNIT_MM * 1.06 * Rotation.from_euler("x", pitch, degrees=True).as_matrix()
+        start = Warp(inside.mean(axis=0), np.vstack([target, rotation]))
         return _fit(start, template, outline, points[:3000], silhouette[:3000], 25)
 
     warp = min(map(trial, (-20, 0, 20)), key=lambda fitted: fitted[1])[0]
@@ -174,15 +184,15 @@ def _check(warp: Warp, template: Template, flat: Array, mask: Array, affine: Arr
             "a slab, or a phantom"
         )
     moved = warp(voxel_positions(np.ones_like(mask), affine))
-    expected = (template.sample(brain, moved) > 0.5).reshape(mask.shape)
+    expected = (template.sample(brain, moved) > IN_BRAIN).reshape(mask.shape)
     voxel_mm = np.linalg.norm(affine[:3, :3], axis=0)
-    whole = size * (brain > 0.5).sum() * abs(np.linalg.det(template.affine))
+    whole = size * (brain > IN_BRAIN).sum() * abs(np.linalg.det(template.affine))
     coverage = expected.sum() * voxel_mm.prod() / whole
     overlap = 2 * (expected & mask).sum() / (expected.sum() + mask.sum())
     depth = ndimage.distance_transform_edt(mask & expected, voxel_mm)
-    deep = depth > 9
+    deep = depth > DEEP_MM
     likeness = 0.0
-    if deep.sum() > 100:
+    if deep.sum() > MIN_DEEP_VOXELS:
         # The partial correlation with the tissues, given what a coil's profile can explain.
         maps = template.probabilities(moved[deep.ravel()])[:2]
         smooth = np.column_stack(

@@ -12,6 +12,10 @@ CERTAINTY = 0.7
 """A voxel that is less surely one tissue than this gets no label."""
 DROPOUT = -0.45
 """The logarithm of a voxel's brightness over its surroundings', below which signal was lost."""
+BRAIN_PROBABILITY = 0.3
+"""Of grey plus white matter. A choice, under a half so that the outline takes in partial voxels."""
+MIN_PRIOR = 0.5
+"""The priors' sum from which a voxel is more likely brain than not."""
 
 
 def halve(volume: Array, affine: Array) -> tuple[Array, Array]:
@@ -25,25 +29,29 @@ def halve(volume: Array, affine: Array) -> tuple[Array, Array]:
 def template_of(grey: Array, white: Array, affine: Array) -> Template:
     """From maps of 1 mm with any scale, at 2 mm. CSF is the rest of the brain."""
     (grey, coarse), (white, _) = (halve(m / m.max(), affine) for m in (grey, white))
-    brain = ndimage.binary_fill_holes(ndimage.binary_closing(grey + white > 0.3, iterations=3))
+    brain = ndimage.binary_fill_holes(
+        ndimage.binary_closing(grey + white > BRAIN_PROBABILITY, iterations=3)
+    )
     return Template(np.array([grey, white, (brain - grey - white).clip(0)]), coarse)
 
 
 def label_tissues(image: Array, mask: Array, priors: Array, voxel_mm: Array) -> Array:
     """Labels 1, 2 and 3 for :data:`TISSUES`. ``priors`` is (3, voxel of the mask).
 
-    Expectation-maximisation fits each tissue's brightness and the coil's profile. Where the
+    Expectation-maximisation fits each tissue's brightness and the bias field. Where the
     image has no contrast between tissues, the priors decide alone.
     """
-    covered = priors.sum(axis=0) > 0.5
+    covered = priors.sum(axis=0) > MIN_PRIOR
     priors = (priors + 0.01) / (priors + 0.01).sum(axis=0)
     log = np.log(np.maximum(flatten(image, mask, voxel_mm)[mask], 1e-30))
     profile = np.zeros_like(log)
     # The rim is partly skull and air, and signal dropout is no tissue's brightness.
-    sound = ndimage.binary_erosion(mask, border_value=1)[mask] & covered & (log - profile > DROPOUT)
+    reliable = (
+        ndimage.binary_erosion(mask, border_value=1)[mask] & covered & (log - profile > DROPOUT)
+    )
     posterior = priors
     for _ in range(5):
-        weights = posterior**2 * sound + 1e-12
+        weights = posterior**2 * reliable + 1e-12
         level = np.average(np.tile(log - profile, (3, 1)), axis=1, weights=weights)[:, None]
         distance = log - profile - level
         spread = np.sqrt(np.average(distance**2, axis=1, weights=weights))[:, None] + 1e-3
@@ -51,8 +59,8 @@ def label_tissues(image: Array, mask: Array, priors: Array, voxel_mm: Array) -> 
         posterior = priors * np.exp(-0.5 * (distance / spread).clip(-4, 4) ** 2) / spread
         posterior /= posterior.sum(axis=0)
         misfit = unmask(log - (posterior * level).sum(axis=0), mask)
-        trust = unmask(sound * (1 - posterior[2]) + 1e-3, mask, 0)
+        trust = unmask(reliable * (1 - posterior[2]) + 1e-3, mask, 0)
         profile = smooth_within(misfit, trust, 10 / voxel_mm, fill=False)[mask]
     labels = np.zeros(mask.shape, np.uint8)
-    labels[mask] = (posterior.argmax(axis=0) + 1) * (sound & (posterior.max(axis=0) > CERTAINTY))
+    labels[mask] = (posterior.argmax(axis=0) + 1) * (reliable & (posterior.max(axis=0) > CERTAINTY))
     return labels

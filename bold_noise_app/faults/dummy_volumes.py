@@ -1,4 +1,4 @@
-"""Volumes that do not belong in the statistics: bright first ones, and last ones without RF."""
+"""Volumes that do not belong in the statistics: non-steady-state ones, and last ones without RF."""
 
 import numpy as np
 
@@ -9,7 +9,15 @@ SETTLED = 0.015
 FIRST_VOLUMES = 40
 """Of a condition. The later two thirds of them show the steady state."""
 BLANK = 0.45
-"""A volume whose object stands out by less than this part of the usual shows none."""
+"""A volume whose object stands out by less than this part of the typical contrast shows none."""
+AIR_CONTRAST = 2
+"""Object over darkest tenth, above which the image holds air. A choice: tissues differ less."""
+MIN_CLIPPED_SAMPLES = 10
+"""At the highest value. A choice: a few equal integers can be chance."""
+CLIPPED_PILE_UP = 3
+"""Times the count at the next value down. A choice: an unclipped histogram thins out upwards."""
+DUMMY_SDS = 5
+"""Robust SDs by which a dummy volume is brighter. A choice, beyond ordinary fluctuation."""
 
 
 def _bright(samples: Array) -> Array:
@@ -26,11 +34,13 @@ def blank_volumes(samples: Array, conditions: Array) -> Array:
     bright = _bright(samples)
     contrast = samples[bright].mean(axis=0)
     early = np.median(samples[:, :3], axis=1)
-    has_air = np.median(early[bright]) > 2 * np.percentile(early, 10) and not bright.all()
+    has_air = (
+        np.median(early[bright]) > AIR_CONTRAST * np.percentile(early, 10) and not bright.all()
+    )
     if has_air:
         contrast = contrast - samples[~bright].mean(axis=0)
-    usual = {c: np.percentile(contrast[conditions == c], 75) for c in set(conditions)}
-    return contrast < BLANK * np.array([usual[c] for c in conditions])
+    typical = {c: np.percentile(contrast[conditions == c], 75) for c in set(conditions)}
+    return contrast < BLANK * np.array([typical[c] for c in conditions])
 
 
 def count_norf(samples: Array, conditions: Array) -> int:
@@ -43,17 +53,21 @@ def clipped_share(samples: Array) -> float:
     own = samples[_bright(samples)]
     top = own == own.max()
     at_next_level = (own == own[~top].max(initial=0)).sum()
-    return float(top.mean()) if top.sum() > max(10, 3 * at_next_level) else 0.0
+    return (
+        float(top.mean())
+        if top.sum() > max(MIN_CLIPPED_SAMPLES, CLIPPED_PILE_UP * at_next_level)
+        else 0.0
+    )
 
 
 def count_dummies(samples: Array, conditions: Array) -> int:
     """How many volumes at the start are blank, or have not reached the steady state."""
     level = samples[_bright(samples)].mean(axis=0, dtype=np.float64)
-    unsettled = np.zeros(level.size, bool)
+    non_steady = np.zeros(level.size, bool)
     for condition in set(conditions):
         own = np.flatnonzero(conditions == condition)[:FIRST_VOLUMES]
         later = level[own[own.size // 3 :]]
-        usual = np.median(later)
-        spread = 1.4826 * np.median(np.abs(later - usual))
-        unsettled[own] = level[own] - usual > max(SETTLED * usual, 5 * spread)
-    return int(np.argmin(unsettled | blank_volumes(samples, conditions)))
+        typical = np.median(later)
+        spread = 1.4826 * np.median(np.abs(later - typical))
+        non_steady[own] = level[own] - typical > max(SETTLED * typical, DUMMY_SDS * spread)
+    return int(np.argmin(non_steady | blank_volumes(samples, conditions)))

@@ -9,6 +9,10 @@ from ..arrays import Array, Series
 from ..errors import CannotTell
 
 WIDTH = 21
+MIN_GHOST_VOXELS = 10
+"""In the ghost and in the background. A choice: fewer give no steady mean."""
+MIN_VOLUMES = 10
+"""A choice: the quadratic detrending alone takes three degrees of freedom."""
 
 
 @dataclass(frozen=True)
@@ -23,9 +27,9 @@ class Stability:
 def _ghost(power: Array, mask: Array, axis: int) -> float | None:
     """The signal half a field of view from the object, above the noise floor, over the object's."""
     outside = ~ndimage.binary_dilation(mask, iterations=2)
-    echo = np.roll(mask, mask.shape[axis] // 2, axis)
-    ghost, floor = outside & echo, outside & ~ndimage.binary_dilation(echo, iterations=2)
-    if min(ghost.sum(), floor.sum()) < 10 or not power[outside].any():
+    shifted = np.roll(mask, mask.shape[axis] // 2, axis)
+    ghost, floor = outside & shifted, outside & ~ndimage.binary_dilation(shifted, iterations=2)
+    if min(ghost.sum(), floor.sum()) < MIN_GHOST_VOXELS or not power[outside].any():
         return None
     return float(np.sqrt(max(0, power[ghost].mean() - power[floor].mean()) / power[mask].mean()))
 
@@ -33,8 +37,8 @@ def _ghost(power: Array, mask: Array, axis: int) -> float | None:
 def measure_stability(series: Series, mask: Array, phase_axis: int | None = None) -> Stability:
     """In a square of 21 voxels, or the largest that fits, in the middle slice of the raw series."""
     n = series.shape[3]
-    if n < 10:
-        raise CannotTell(f"they need 10 volumes, and the run has {n}")
+    if n < MIN_VOLUMES:
+        raise CannotTell(f"they need {MIN_VOLUMES} volumes, and the run has {n}")
     x, y, z = (round(c) for c in ndimage.center_of_mass(mask))
     plane, inside = np.asarray(series[:, :, z, :], float), mask[..., z]
     room = ndimage.distance_transform_cdt(np.pad(inside, 1))[x + 1, y + 1] - 2

@@ -1,6 +1,7 @@
-"""Which slices of a survey are spoilt, and whether gain or ghost jitter.
+"""Which slices are corrupted, by their statistics, and whether gain or ghost jitter.
 
-The thresholds were set on the healthy real runs that ``docs/accuracy-and-speed.md`` lists.
+The thresholds were set on the healthy real runs that ``docs/accuracy-and-speed.md`` lists,
+unless they are called a choice.
 """
 
 from dataclasses import dataclass
@@ -14,13 +15,13 @@ from ..glm.robust import jitter_sd, residual, robust_sd
 from .slice_statistics import LOST, SliceStatistics
 
 DISTURBED = 2.0
-"""A volume whose typical slice has this many times its usual power is wrong as a whole."""
+"""A volume whose typical slice has this many times its typical power is wrong as a whole."""
 STRIPED, SURELY_STRIPED = 0.1, 0.4
 """Shares of one wave in what is wrong with a slice: in a still volume, and in a moving one."""
 ODD = 6.0
 """Times the power of the volume's other slices: wrong, whatever the cause."""
 EMPTY = 0.05
-"""Of the usual brightness. No movement empties a slice so."""
+"""Of the median brightness. No movement empties a slice so."""
 DIMMED = 0.1
 """A lone slice whose gain is off by this much is no jitter."""
 JITTER = 0.003
@@ -31,6 +32,24 @@ LEAST_SLICES = 3
 """With fewer, a slice's own jitter is not told from what all share."""
 NOISY_LINE = 2.5
 """Times the variance of the lines around. The midline of a brain reaches 1.6."""
+FEW_SLICES = 4
+"""Up to so many, a bad volume is not told from a bad slice. A choice, as for a slab's motion."""
+EDGE_SLICE_AREA = 0.25
+"""Of the largest slice's area. A choice: smaller slices fade with any movement."""
+OUTER_SLICE_AREA = 0.8
+"""Of the largest slice's area. A choice: smaller slices may fade in a high-motion volume."""
+MAJORITY = 0.5
+"""The share of slices from which a fault is the whole volume's, or the whole run's: a majority."""
+OUTLIER_SDS = 8
+"""Robust SDs, of a slice's background or gain. A choice, far out since every slice is tested."""
+MIN_UNSTABLE_SHARE = 0.1
+"""Of the object's voxels, in slices that jitter. A choice, so that a small slice does not decide."""
+MIN_CLEAN_VARIANCE = 0.1
+"""Of the measured variance. A choice that keeps the clean variance positive."""
+MIN_LINE_VOXELS = 50
+"""In a line, over all slices. A choice: fewer give no steady median."""
+MIN_LINES = 15
+"""A choice: more than the nine lines of the median filter that each is compared with."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,27 +73,27 @@ def typical_power(survey: SliceStatistics) -> Array:
 
 def disturbed_volumes(survey: SliceStatistics) -> Array:
     """Those that are wrong in most slices. With few slices, that cannot be told from one."""
-    return (typical_power(survey) > DISTURBED) & (np.count_nonzero(survey.area) > 4)
+    return (typical_power(survey) > DISTURBED) & (np.count_nonzero(survey.area) > FEW_SLICES)
 
 
 def corrupted_slices(survey: SliceStatistics, moved: Array) -> CorruptedSlices:
-    """``moved`` marks the volumes in which the head moved, and which are odd for that reason."""
+    """``moved`` marks the volumes in which the head moved, and which are outliers for that reason."""
     lost = (survey.brightness < np.where(moved, EMPTY, LOST)) | survey.repeated
     # The first and last slices of the object fade when the head slides out of them.
-    thin = (survey.area < 0.25 * survey.area.max())[:, None]
-    lost &= ~thin | survey.repeated | (survey.brightness < EMPTY) | (lost.mean(axis=0) > 0.5)
-    shaken = moved & disturbed_volumes(survey)
-    outer = (survey.area < 0.8 * survey.area.max())[:, None]
-    lost &= ~(shaken & outer) | (lost.mean(axis=0) > 0.5)
+    thin = (survey.area < EDGE_SLICE_AREA * survey.area.max())[:, None]
+    lost &= ~thin | survey.repeated | (survey.brightness < EMPTY) | (lost.mean(axis=0) > MAJORITY)
+    high_motion = moved & disturbed_volumes(survey)
+    outer = (survey.area < OUTER_SLICE_AREA * survey.area.max())[:, None]
+    lost &= ~(high_motion & outer) | (lost.mean(axis=0) > MAJORITY)
     striped = survey.stripes > np.where(moved, SURELY_STRIPED, STRIPED)
     noise = np.sqrt(np.nanmedian(survey.variance)) if survey.area.any() else np.inf
-    lit = survey.air > np.maximum(8 * robust_sd(survey.air)[:, None], noise)
-    spike = (striped | (lit & ~shaken)) & ~lost
+    bright_air = survey.air > np.maximum(OUTLIER_SDS * robust_sd(survey.air)[:, None], noise)
+    spike = (striped | (bright_air & ~high_motion)) & ~lost
     gain = survey.gain - np.median(survey.gain, axis=1, keepdims=True)
     gain -= np.median(gain, axis=0)
-    dimmed = np.abs(gain) > np.maximum(DIMMED, 8 * robust_sd(gain)[:, None])
-    odd = (survey.power > ODD * np.maximum(typical_power(survey), 1)) | dimmed
-    return CorruptedSlices(lost, spike, odd & ~moved & ~thin & ~lost & ~spike)
+    dimmed = np.abs(gain) > np.maximum(DIMMED, OUTLIER_SDS * robust_sd(gain)[:, None])
+    outlier = (survey.power > ODD * np.maximum(typical_power(survey), 1)) | dimmed
+    return CorruptedSlices(lost, spike, outlier & ~moved & ~thin & ~lost & ~spike)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +101,17 @@ class Jitter:
     """An unstable weight of the image or of its ghost."""
 
     courses: Array
-    """(slice, volume): what to take out."""
+    """(slice, volume): the time series to regress out."""
     sd: Array
     """(slice)."""
 
 
-def _own_sd(courses: Array, area: Array, excitation: Array) -> Array:
-    """The SD of what no other excitation tells of a slice's course.
+def _own_sd(timeseries: Array, area: Array, excitation: Array) -> Array:
+    """The SD of what no other excitation tells of a slice's time series.
 
     Physiology is shared with the slices that lie near, or are excited just before and after.
     """
-    own = np.zeros(len(courses))
+    own = np.zeros(len(timeseries))
     fitted = np.flatnonzero(area)
     for z in fitted:
         others = fitted[excitation[fitted] != excitation[z]]
@@ -102,10 +121,12 @@ def _own_sd(courses: Array, area: Array, excitation: Array) -> Array:
             others[np.argsort(np.abs(key[others] - key[z]), kind="stable")[:n]]
             for key, n in ((np.arange(area.size), 4), (excitation, 2))
         ]
-        guides = np.vstack([courses[np.union1d(*near)], area[others] @ courses[others]])
-        guides = guides[-max(1, courses.shape[1] // 5) :]
-        dof = courses.shape[1] - len(guides) - 1
-        own[z] = robust_sd(residual(courses[z], guides.T)) * np.sqrt(courses.shape[1] / dof)
+        predictors = np.vstack([timeseries[np.union1d(*near)], area[others] @ timeseries[others]])
+        predictors = predictors[-max(1, timeseries.shape[1] // 5) :]
+        dof = timeseries.shape[1] - len(predictors) - 1
+        own[z] = robust_sd(residual(timeseries[z], predictors.T)) * np.sqrt(
+            timeseries.shape[1] / dof
+        )
     return own
 
 
@@ -127,32 +148,36 @@ def find_jitter(
         rows = [residual(w, design.columns(z), design.kept(z)) for z, w in enumerate(weights)]
         return np.array(rows) * (area > 0)[:, None] * ~_censored(design, len(weights))
 
-    sound = _censored(design, len(weights)).mean(axis=0) < 0.5
-    if np.count_nonzero(area) < LEAST_SLICES or sound.sum() < 2 * design.columns(0).shape[1] + 4:
+    uncensored = _censored(design, len(weights)).mean(axis=0) < MAJORITY
+    if (
+        np.count_nonzero(area) < LEAST_SLICES
+        or uncensored.sum() < 2 * design.columns(0).shape[1] + 4
+    ):
         return None
-    surprises, share = without(design)[:, sound], area / area.sum()
-    own = _own_sd(surprises, area, excitation)
-    if shared_too and jitter_sd(share @ surprises) > SHARED_JITTER:
-        courses = without(design.changed(motion=None))
-        return Jitter(courses, robust_sd(courses[:, sound]))
+    residuals, share = without(design)[:, uncensored], area / area.sum()
+    own = _own_sd(residuals, area, excitation)
+    if shared_too and jitter_sd(share @ residuals) > SHARED_JITTER:
+        timeseries = without(design.changed(motion=None))
+        return Jitter(timeseries, robust_sd(timeseries[:, uncensored]))
     unstable = own * np.sqrt(area / area.max()) > leeway * JITTER
-    if share @ unstable < 0.1:
+    if share @ unstable < MIN_UNSTABLE_SHARE:
         return None
-    courses = without(design.changed(motion=None))
-    if share @ unstable < 0.5:
+    timeseries = without(design.changed(motion=None))
+    if share @ unstable < MAJORITY:
         return Jitter(
-            (courses - share @ (courses * ~unstable[:, None])) * unstable[:, None], own * unstable
+            (timeseries - share @ (timeseries * ~unstable[:, None])) * unstable[:, None],
+            own * unstable,
         )
     # What all slices share is the brain's own, but for the mean of their jitters.
     by_chance = sum((share * own)[excitation == e].sum() ** 2 for e in np.unique(excitation))
-    real = _less_white(share @ courses, by_chance * sound.mean())
-    return Jitter((courses - real) * (area > 0)[:, None], own)
+    real = _minus_white_noise(share @ timeseries, by_chance * uncensored.mean())
+    return Jitter((timeseries - real) * (area > 0)[:, None], own)
 
 
-def _less_white(course: Array, variance: float) -> Array:
-    """A course whose spectrum is lower by a white ``variance``, at every frequency."""
-    terms = fft.dct(course, norm="ortho")
-    power = ndimage.uniform_filter1d(terms**2, max(5, course.size // 5), mode="reflect")
+def _minus_white_noise(timeseries: Array, variance: float) -> Array:
+    """A time series whose spectrum is lower by a white ``variance``, at every frequency."""
+    terms = fft.dct(timeseries, norm="ortho")
+    power = ndimage.uniform_filter1d(terms**2, max(5, timeseries.size // 5), mode="reflect")
     return fft.idct(terms * np.sqrt((1 - variance / (power + 1e-30)).clip(0)), norm="ortho")
 
 
@@ -163,13 +188,13 @@ def _censored(design: Design, n_slices: int) -> Array:
 def tsnr_cost(survey: SliceStatistics, added: Array, included: bool = False) -> float:
     """The fraction of the object's tSNR that an ``added`` variance (x, y, slice) takes.
 
-    If it is ``included`` in the survey's variance, it is taken out to give the clean one.
+    If it is ``included`` in the measured variance, it is taken out to give the clean one.
     """
     where = survey.variance > 0
     if not where.any():
         return 0.0
     variance, added = survey.variance[where], np.broadcast_to(added, where.shape)[where]
-    clean = np.maximum(variance - added, 0.1 * variance) if included else variance
+    clean = np.maximum(variance - added, MIN_CLEAN_VARIANCE * variance) if included else variance
     signal = survey.reference[where]
     return float(1 - (signal / np.sqrt(clean + added)).sum() / (signal / np.sqrt(clean)).sum())
 
@@ -180,10 +205,13 @@ def noisy_lines(variance: Array) -> Array:
     for axis in (0, 1):
         rows = np.moveaxis(variance, axis, 0).reshape(variance.shape[axis], -1)
         level = np.array(
-            [np.median(row[row > 0]) if (row > 0).sum() >= 50 else np.nan for row in rows]
+            [
+                np.median(row[row > 0]) if (row > 0).sum() >= MIN_LINE_VOXELS else np.nan
+                for row in rows
+            ]
         )
         known = np.flatnonzero(np.isfinite(level))
-        if known.size >= 15:
+        if known.size >= MIN_LINES:
             around = ndimage.median_filter(level[known], 9, mode="nearest")
             np.moveaxis(lines, axis, 0)[known[level[known] > NOISY_LINE * around]] = True
     return lines

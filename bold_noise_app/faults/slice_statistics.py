@@ -1,4 +1,4 @@
-"""How each slice of each volume differs from its usual self, before any realignment."""
+"""Slice statistics: how each slice of each volume differs from the reference, before realignment."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,14 +12,18 @@ from ..glm.robust import residual, robust_sd
 from ..threads import in_threads
 
 LOST = 0.45
-"""A slice with less than this of its usual brightness shows no object."""
+"""A slice with less than this of its median brightness shows no object."""
 MIN_VOXELS = 60
 """Of the object in a slice; with fewer, only its air is looked at."""
 MOST_VOXELS = 1500
 """Of a slice's object, about so many are fitted."""
 SUSPECT, CORRUPTS_FIT = 1.3, 3.0
-"""Times the usual power: a slice that is searched for stripes, and one that is kept out of the fit."""
+"""Times the typical power: a slice that is searched for stripes, and one that is kept out of the fit."""
 REFERENCE_VOLUMES = 7
+SUSPECT_SDS = 4
+"""Robust SDs of power that a suspect slice must also exceed. A choice, beyond ordinary noise."""
+SPARE_VOLUMES = 4
+"""Beyond the number of regressors. A choice that leaves a slice's fit some degrees of freedom."""
 
 Shift = tuple[int, int]
 """Where a ghost lies: an axis in plane, and voxels along it."""
@@ -30,15 +34,15 @@ class SliceStatistics:
     """Arrays are (slice, volume) unless they say otherwise."""
 
     reference: Array
-    """(x, y, slice): the usual image."""
+    """(x, y, slice): the reference image, a median over time."""
     variance: Array
-    """(x, y, slice): of the residuals in the sound volumes; NaN where it was not measured."""
+    """(x, y, slice): of the residuals in the uncorrupted volumes; NaN where it was not measured."""
     area: Array
     """(slice): the object's voxels, or 0 where they are too few to fit."""
     brightness: Array
-    """Over the usual."""
+    """Over the slice's median."""
     gain: Array
-    """The weight of the usual image in what differs from it."""
+    """The weight of the reference image in what differs from it."""
     ghosts: Array
     """(shift, slice, volume): the weights of its shifted copies."""
     errors: Array
@@ -46,11 +50,11 @@ class SliceStatistics:
     likeness: Array
     """(slice, shift): how much of what goes with a copy's weight looks like that copy."""
     power: Array
-    """Of the rest, over that of the slice's quiet volumes."""
+    """Of the residuals, over that of the slice's quiet volumes."""
     stripes: Array
-    """The share of the rest that is one plane wave, where the power is suspect."""
+    """The share of the residuals that is one plane wave, where the power is suspect."""
     air: Array
-    """How much brighter than usual the darkest voxels are."""
+    """How much brighter than their median the darkest voxels are."""
     repeated: Array
     """Whether the slice is a copy of the volume before."""
 
@@ -66,11 +70,11 @@ def _stripe_shares(suspects: Array, quiet: Array, inside: Array) -> Array:
     def spectrum(images: Array) -> Array:
         return np.abs(fft.rfft2(images)) ** 2
 
-    usual = ndimage.uniform_filter(spectrum(quiet).mean(axis=0), 3, mode=("wrap", "nearest"))
-    whitened = spectrum(suspects) / (usual + 1e-6 * usual.mean() + 1e-30)
+    baseline = ndimage.uniform_filter(spectrum(quiet).mean(axis=0), 3, mode=("wrap", "nearest"))
+    whitened = spectrum(suspects) / (baseline + 1e-6 * baseline.mean() + 1e-30)
     peak, total = whitened.max(axis=(1, 2)), whitened.sum(axis=(1, 2)) + 1e-30
     # The object's outline spreads a wave over the spectrum, and chance alone makes a peak too.
-    by_chance = 3 * np.log(usual.size) / usual.size
+    by_chance = 3 * np.log(baseline.size) / baseline.size
     return (peak / total - by_chance).clip(0) / inside.mean()
 
 
@@ -85,6 +89,40 @@ def _likeness(scaled: Array, weights: Array, image: Array, ghosts: Array) -> Arr
     return ((seen * expected).sum(axis=1) / (lengths + 1e-30)) ** 2
 
 
+@dataclass(frozen=True, eq=False)
+class _SliceFit:
+    """The fit of one slice. The other fields are as in :class:`SliceStatistics`."""
+
+    variance: Array
+    """(voxel): of the fitted voxels alone."""
+    weights: Array
+    """(volume, pattern): of the reference image, its ghosts, and its gradients."""
+    errors: Array
+    likeness: Array
+    power: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _OneSlice:
+    """One slice's part of :class:`SliceStatistics`."""
+
+    brightness: Array
+    repeated: Array
+    air: Array
+    stripes: Array
+    variance: Array
+    """(voxel): of the whole plane."""
+    fit: _SliceFit
+
+
+def _repeated(plane: Array, level: Array) -> Array:
+    """Which volumes copy the one before. Only those of the same ``level`` are compared."""
+    repeated = np.append(False, np.diff(level) == 0) & (level > 0)
+    for t in np.flatnonzero(repeated):
+        repeated[t] = np.array_equal(plane[t], plane[t - 1])
+    return repeated
+
+
 class _SliceMeter:
     def __init__(
         self, series: Series, brain: Array, design: Design, shifts: Sequence[Shift]
@@ -96,36 +134,47 @@ class _SliceMeter:
         smooth = ndimage.uniform_filter(self.reference, (2, 2, 1))
         self.slopes = [np.gradient(smooth, axis=a) for a in range(3) if smooth.shape[a] > 2]
 
-    def _fit(self, courses: Array, z: int, chosen: Array, kept: Array) -> dict[str, Array]:
-        """``courses`` is (volume, voxel), without the mean."""
+    def _fit(self, timeseries: Array, z: int, chosen: Array, kept: Array) -> _SliceFit:
+        """``timeseries`` is (volume, voxel), minus its mean."""
         nuisance = self.design.columns(z)
-        rest = residual(courses, nuisance, kept)
+        residuals = residual(timeseries, nuisance, kept)
         dof = max(kept.sum() - nuisance.shape[1] - 1, 1)
-        variance = kept.astype(np.float32) @ rest**2 / dof
+        variance = kept.astype(np.float32) @ residuals**2 / dof
         scale = np.where(variance > 0, variance, np.inf) ** -0.5
         images = (self.reference, *self.ghosts, *self.slopes)
         patterns = np.array([image[..., z].T.ravel()[chosen] for image in images]) * scale
         inverse = np.linalg.pinv(patterns.astype(float), 1e-4)
         solver = (inverse * scale[:, None]).astype(np.float32)
-        weights, ghosts = rest @ solver, slice(1, 1 + len(self.ghosts))
-        scaled = np.multiply(rest, scale, out=rest)
-        left = weights @ -patterns
-        left += scaled
+        weights, ghosts = residuals @ solver, slice(1, 1 + len(self.ghosts))
+        scaled = np.multiply(residuals, scale, out=residuals)
+        unexplained = weights @ -patterns
+        unexplained += scaled
         columns = np.column_stack([np.ones(len(kept)), nuisance])
         leverage = np.einsum(
             "tk,kt->t", columns, np.linalg.pinv(columns.T * kept @ columns, 1e-10) @ columns.T
         )
         expected = np.where(kept, 1 - leverage, 1 + leverage).clip(0.05)
-        power = np.einsum("tv,tv->t", left, left) / expected
-        return {
-            "variance": variance,
-            "weights": courses @ solver,
-            "errors": np.linalg.norm(inverse[:, : ghosts.stop], axis=0),
-            "likeness": _likeness(
+        power = np.einsum("tv,tv->t", unexplained, unexplained) / expected
+        return _SliceFit(
+            variance=variance,
+            weights=timeseries @ solver,
+            errors=np.linalg.norm(inverse[:, : ghosts.stop], axis=0),
+            likeness=_likeness(
                 scaled, weights[:, ghosts] * kept[:, None], patterns[0], patterns[ghosts]
             ),
-            "power": power / max(np.percentile(power[kept], 30), 1e-30),
-        }
+            power=power / max(np.percentile(power[kept], 30), 1e-30),
+        )
+
+    def _no_fit(self) -> _SliceFit:
+        """For a slice with too few voxels or volumes: nothing stands out."""
+        n = self.series.shape[3]
+        return _SliceFit(
+            variance=np.empty(0, np.float32),
+            weights=np.zeros((n, 1 + len(self.ghosts) + len(self.slopes))),
+            errors=np.zeros(1 + len(self.ghosts)),
+            likeness=np.zeros(len(self.ghosts)),
+            power=np.ones(n),
+        )
 
     def _plane(self, z: int) -> Array:
         """Shaped (volume, voxel)."""
@@ -133,15 +182,15 @@ class _SliceMeter:
 
     def _stripes(self, z: int, power: Array, kept: Array) -> Array:
         shares, inside = np.zeros(len(power)), self.brain[..., z].T
-        suspects = np.flatnonzero(power > max(SUSPECT, 1 + 4 * robust_sd(power[kept])))
+        suspects = np.flatnonzero(power > max(SUSPECT, 1 + SUSPECT_SDS * robust_sd(power[kept])))
         if suspects.size:
             plane = self._plane(z)
             columns = np.column_stack([np.ones(len(plane)), self.design.columns(z)])
             weights = np.linalg.pinv(columns * kept[:, None], 1e-8).astype(np.float32) @ plane
 
             def images(volumes: Array) -> Array:
-                rest = plane[volumes] - columns[volumes].astype(np.float32) @ weights
-                return rest.reshape(-1, *inside.shape) * inside
+                residuals = plane[volumes] - columns[volumes].astype(np.float32) @ weights
+                return residuals.reshape(-1, *inside.shape) * inside
 
             quiet = np.flatnonzero(kept & (power <= np.median(power[kept])))
             quiet = quiet[:: max(1, quiet.size // 6)]
@@ -157,56 +206,52 @@ class _SliceMeter:
         level = plane.take(darkest, axis=1).mean(axis=1)
         return level - np.median(level)
 
-    def __call__(self, z: int) -> dict[str, Array]:
+    def __call__(self, z: int) -> _OneSlice:
         n = self.series.shape[3]
         plane = self._plane(z)
-        usual = self.reference[..., z].T.ravel()
-        level = plane @ usual
+        baseline = self.reference[..., z].T.ravel()
+        level = plane @ baseline
         brightness = level / np.median(level) if np.median(level) > 0 else np.ones(n)
-        found = {
-            "brightness": brightness,
-            "repeated": np.append(False, np.diff(level) == 0) & (level > 0),
-            "air": self._air(plane, z),
-            "variance": np.full(usual.size, np.nan, np.float32),
-            "weights": np.zeros((n, 1 + len(self.ghosts) + len(self.slopes))),
-            "errors": np.zeros(1 + len(self.ghosts)),
-            "likeness": np.zeros(len(self.ghosts)),
-            "power": np.ones(n),
-            "stripes": np.zeros(n),
-        }
-        for t in np.flatnonzero(found["repeated"]):
-            found["repeated"][t] = np.array_equal(plane[t], plane[t - 1])
+        repeated, air = _repeated(plane, level), self._air(plane, z)
+        variance = np.full(baseline.size, np.nan, np.float32)
         inside = np.flatnonzero(self.brain[..., z].T)
         kept = self.design.kept(z) & (brightness >= LOST)
-        least = self.design.columns(z).shape[1] + 4
+        least = self.design.columns(z).shape[1] + SPARE_VOLUMES
         if inside.size < MIN_VOXELS or kept.sum() < least:
-            return found
+            return _OneSlice(brightness, repeated, air, np.zeros(n), variance, self._no_fit())
         chosen = inside[:: 1 + inside.size // MOST_VOXELS]
-        courses = plane.take(chosen, axis=1)
+        timeseries = plane.take(chosen, axis=1)
         del plane  # Of a long run, it is most of the memory.
-        courses -= courses[kept].mean(axis=0)
-        fit = self._fit(courses, z, chosen, kept)
-        sound = kept & (fit["power"] < CORRUPTS_FIT)
-        if least <= sound.sum() < kept.sum():
-            fit, kept = self._fit(courses, z, chosen, sound), sound
-        found["variance"][chosen] = fit.pop("variance")
-        return found | fit | {"stripes": self._stripes(z, fit["power"], kept)}
+        timeseries -= timeseries[kept].mean(axis=0)
+        fit = self._fit(timeseries, z, chosen, kept)
+        clean = kept & (fit.power < CORRUPTS_FIT)
+        if least <= clean.sum() < kept.sum():
+            fit, kept = self._fit(timeseries, z, chosen, clean), clean
+        variance[chosen] = fit.variance
+        stripes = self._stripes(z, fit.power, kept)
+        return _OneSlice(brightness, repeated, air, stripes, variance, fit)
 
 
 def measure_slices(
     series: Series, brain: Array, design: Design, shifts: Sequence[Shift], threads: int = 1
 ) -> SliceStatistics:
-    """One pass over a series of one contrast. What ``design`` explains is no surprise."""
+    """One pass over a series of one contrast. What ``design`` explains is regressed out."""
     meter = _SliceMeter(series, brain, design, shifts)
     slices = list(in_threads(meter, range(series.shape[2]), threads))
-    found = {name: np.array([one[name] for one in slices]) for name in slices[0]}
-    weights, area = found.pop("weights").transpose(2, 0, 1), brain.sum(axis=(0, 1))
+    fits = [one.fit for one in slices]
+    weights = np.array([fit.weights for fit in fits]).transpose(2, 0, 1)
+    area = brain.sum(axis=(0, 1))
     return SliceStatistics(
         reference=meter.reference,
-        variance=found.pop("variance").reshape(brain.shape[::-1]).T,
+        variance=np.array([one.variance for one in slices]).reshape(brain.shape[::-1]).T,
         area=np.where(area >= MIN_VOXELS, area, 0),
-        errors=found.pop("errors").T,
+        brightness=np.array([one.brightness for one in slices]),
         gain=weights[0],
         ghosts=weights[1 : 1 + len(shifts)],
-        **found,
+        errors=np.array([fit.errors for fit in fits]).T,
+        likeness=np.array([fit.likeness for fit in fits]),
+        power=np.array([fit.power for fit in fits]),
+        stripes=np.array([one.stripes for one in slices]),
+        air=np.array([one.air for one in slices]),
+        repeated=np.array([one.repeated for one in slices]),
     )

@@ -1,6 +1,6 @@
 """What is wrong with whole volumes: outliers, periodic fluctuations and steps.
 
-A *sample* is (volume, voxel) of the realigned object. ``kept`` marks the volumes that count.
+A *sample* is (volume, voxel) of the realigned object. ``kept`` marks the uncensored volumes.
 """
 
 from dataclasses import dataclass
@@ -24,16 +24,32 @@ LEAST_STEP = 0.015
 """Of the signal, in the tenth of the object where it is largest."""
 STEP_BY_MM = 0.06
 """What a millimetre of motion may leave of a step, after realignment."""
+PATTERN_SLACK = 0.005
+"""Of tSNR: a pattern may explain this much less than the sinusoid. A choice, to settle ties."""
+LONGER_PATTERN_GAIN = 0.015
+"""Of tSNR: what a long or a further period must add. A choice, since it has more regressors."""
+SHORT_PERIOD = 4
+"""In volumes. A choice: up to here a pattern has at most one regressor more than a sinusoid."""
+HARMONIC_TOLERANCE = 0.3
+"""In cycles over the run. A choice, well within the spectrum's resolution of one."""
+MIN_STEP_VOLUMES = 3
+"""On each side of a step. A choice: fewer are outliers rather than a level."""
+MIN_STEP_LENGTH = 0.5
+"""The step regressor's sum of squares beyond the nuisance. A choice that rules out collinear ones."""
+ABRUPT_SHARE = 0.7
+"""Of a step, that must come at once. A choice that tells it from drift."""
+STEP_SDS = 8
+"""SDs of volume-to-volume noise. A choice, far out since the best of all volumes is tested."""
 
 
 def _standardised(sample: Array, nuisance: Array, kept: Array) -> Array:
-    """Residuals that are zero in the volumes left out, and of unit length in each voxel."""
-    rest = residual(sample, nuisance, kept) * kept[:, None]
-    return rest / (np.linalg.norm(rest, axis=0) + 1e-30)
+    """Residuals that are zero in the censored volumes, and of unit length in each voxel."""
+    residuals = residual(sample, nuisance, kept) * kept[:, None]
+    return residuals / (np.linalg.norm(residuals, axis=0) + 1e-30)
 
 
 def volume_power(sample: Array, nuisance: Array, kept: Array) -> Array:
-    """How far each volume lies from what the kept ones predict, over the usual."""
+    """How far each volume lies from what the kept ones predict, over the typical volume."""
     columns = np.column_stack([np.ones(len(sample)), nuisance])
     inverse = np.linalg.pinv(columns.T * kept @ columns, 1e-12)
     leverage = np.einsum("tk,tk->t", columns @ inverse, columns)
@@ -105,7 +121,7 @@ def pattern_regressors(period: int, n: int) -> Array:
 
 
 def explained(sample: Array, nuisance: Array, more: Array, kept: Array) -> float:
-    """The fraction of tSNR that is lost if ``more`` regressors are not taken out."""
+    """The fraction of tSNR that is lost if ``more`` regressors are not regressed out."""
 
     def precision(columns: Array) -> float:
         dof = kept.sum() - np.linalg.matrix_rank(np.column_stack([kept, columns * kept[:, None]]))
@@ -118,12 +134,12 @@ def explained(sample: Array, nuisance: Array, more: Array, kept: Array) -> float
 def repeating_pattern(sample: Array, nuisance: Array, kept: Array, line: Line) -> int | None:
     """The period in volumes, if the line is one harmonic of a pattern that explains more."""
     n = len(sample)
-    best, least = None, explained(sample, nuisance, line.regressors(n), kept) - 0.005
+    best, least = None, explained(sample, nuisance, line.regressors(n), kept) - PATTERN_SLACK
     for period in range(2, min(LONGEST_PATTERN, n // 5) + 1):
         cycles = line.frequency * period
-        if abs(cycles - round(cycles)) * n / period < 0.3:
+        if abs(cycles - round(cycles)) * n / period < HARMONIC_TOLERANCE:
             gain = explained(sample, nuisance, pattern_regressors(period, n), kept)
-            if gain > least + (0.015 if best or period > 4 else 0):
+            if gain > least + (LONGER_PATTERN_GAIN if best or period > SHORT_PERIOD else 0):
                 best, least = period, gain
     return best
 
@@ -142,7 +158,7 @@ class Step:
 def strongest_step(sample: Array, nuisance: Array, kept: Array, moves_mm: Array) -> Step | None:
     """The step that explains most, if it came within two volumes."""
     n = len(sample)
-    rest = _standardised(sample, nuisance, kept)
+    residuals = _standardised(sample, nuisance, kept)
     basis = linalg.orth(np.column_stack([kept, nuisance * kept[:, None]]), 1e-8)
 
     def from_here(values: Array) -> Array:
@@ -150,19 +166,25 @@ def strongest_step(sample: Array, nuisance: Array, kept: Array, moves_mm: Array)
 
     after = from_here(kept)
     length = after - (from_here(basis) ** 2).sum(axis=1)
-    possible = kept & (np.minimum(after, kept.sum() - after) >= 3) & (length > 0.5)
-    share = np.where(possible, (from_here(rest) ** 2).mean(axis=1) / length.clip(0.5), 0)
+    possible = (
+        kept
+        & (np.minimum(after, kept.sum() - after) >= MIN_STEP_VOLUMES)
+        & (length > MIN_STEP_LENGTH)
+    )
+    share = np.where(
+        possible, (from_here(residuals) ** 2).mean(axis=1) / length.clip(MIN_STEP_LENGTH), 0
+    )
     volume = int(share.argmax())
     if share[volume] < LEAST_SHARE / 2 + 2 / kept.sum():
         return None
     step = (np.arange(n) >= volume).astype(np.float32)
     own = residual(step, nuisance, kept) * kept
     size = own @ sample / (own @ own)
-    course = (sample @ (size / sample[kept].var(axis=0).clip(1e-30)))[kept]
+    timeseries = (sample @ (size / sample[kept].var(axis=0).clip(1e-30)))[kept]
     unit = (size**2 / sample[kept].var(axis=0).clip(1e-30)).sum()
     at = int(kept[:volume].sum())
-    jump = course[at + 1] - course[at - 2]
-    if jump < 0.7 * unit or jump < 8 * jitter_sd(course):
+    jump = timeseries[at + 1] - timeseries[at - 2]
+    if jump < ABRUPT_SHARE * unit or jump < STEP_SDS * jitter_sd(timeseries):
         return None
     change = size / sample[kept].mean(axis=0).clip(1e-30)
     moved = moves_mm[np.flatnonzero(kept)[at - 1] : volume + 2].max()

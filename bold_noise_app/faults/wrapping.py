@@ -11,6 +11,12 @@ SPANS = (2**12, 2**15, 2**16)
 """Of the integers that scanners and converters use."""
 NEAR = 0.1
 """Of the span. Where values wrap, some stand this near to each end of it."""
+WRAPPED_DROP = 0.6
+"""Of the span, below the neighbours. A choice: over half, so nearer to wrapped than to not."""
+MAX_NEGATIVE_SHARE = 0.2
+"""A choice: only the brightest voxels wrap, whereas phase or demeaned data are half negative."""
+MIN_FLICKERING_VOXELS = 3
+"""A choice, so that one or two stray voxels do not decide."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,7 @@ class Wrap:
         for _ in range(4):  # From the rim of a wrapped patch inwards.
             meant = volume + np.float32(self.span) * wrapped
             around = ndimage.grey_closing(meant, (5, 5, 1))
-            wrapped |= around - meant > 0.6 * self.span
+            wrapped |= around - meant > WRAPPED_DROP * self.span
         return volume + np.float32(self.span) * wrapped, wrapped
 
 
@@ -41,9 +47,9 @@ def find_wrap(volumes: Array, unit: float = 1.0) -> Wrap | None:
     if span is None:
         return None
     if bottom < -(1 - 2 * NEAR) * span:
-        return Wrap(2 * span, True) if np.mean(volumes < 0) < 0.2 else None
+        return Wrap(2 * span, True) if np.mean(volumes < 0) < MAX_NEGATIVE_SHARE else None
     # No tissue goes from the brightest to the darkest and back, as one at the limit does.
     brightness = volumes.mean(axis=(1, 2), keepdims=True)
     darkest = np.where(brightness > brightness.max(axis=0) / 2, volumes, np.inf).min(axis=0)
     flickers = (volumes.max(axis=0) > (1 - NEAR) * span) & (darkest < NEAR * span)
-    return Wrap(span, False) if flickers.sum() >= 3 else None
+    return Wrap(span, False) if flickers.sum() >= MIN_FLICKERING_VOXELS else None

@@ -1,6 +1,6 @@
-"""Which voxels answer a task, and by how much, without the selection inflating the answer.
+"""Which voxels respond to a task, and by how much, without the selection inflating the estimate.
 
-Beside the estimate β of a voxel's response, the same time course gives *nulls* u: estimates with
+Beside the estimate β of a voxel's response, the same time series gives *nulls* u: estimates with
 the same noise but no response. Then β + τu and β − u/τ are independent, so the first can select
 the voxels and the second measure them (data fission; Rasines & Young 2023).
 """
@@ -15,7 +15,7 @@ from ..smoothing import smooth_within, unmask
 from .task import response
 
 NULLS = 8
-"""So many are drawn from each time course."""
+"""So many are drawn from each time series."""
 TAU = 0.5
 """How much of a null is added for selecting: more selects worse, and measures better."""
 FALSE_DISCOVERIES = 0.03
@@ -28,6 +28,20 @@ MIN_BLOCK_S = 10.0
 """Shorter blocks have no plateau, and are treated as events."""
 REST_AFTER_S = 15.0
 """From a block's end until its response has died away."""
+MAX_AUTOCORRELATION = 0.7
+"""A choice that keeps a noisy AR(1) estimate from ruling the standard error."""
+MERGE_GAP_S = 2
+"""A choice: the haemodynamic response does not resolve a shorter gap between events."""
+MIN_ON_VOLUMES = 4
+"""A choice: with fewer on the plateau, the modelled response is used."""
+MIN_OFF_VOLUMES = 6
+"""A choice: with fewer at baseline, the modelled response is used."""
+PERIOD_TOLERANCE = 0.2
+"""The range of the blocks' periods over their mean. A choice: beyond it, no one frequency fits."""
+MIN_CONTRAST = 0.5
+"""The task regressor's sum of squares beyond the nuisance. A choice: half of one volume's worth."""
+MIN_REST_VOLUMES = 20
+"""A choice: so many give an SD to about a sixth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +58,8 @@ class TaskProbes:
         probe = self.matrix[0]
         lags = np.correlate(probe, probe, "full")[probe.size - 1 :][:12]
         inflated = (
-            2 * np.polynomial.polynomial.polyval(autocorrelation.clip(0, 0.7), lags) - lags[0]
+            2 * np.polynomial.polynomial.polyval(autocorrelation.clip(0, MAX_AUTOCORRELATION), lags)
+            - lags[0]
         )
         return np.sqrt(variance * np.maximum(inflated, lags[0]))
 
@@ -53,7 +68,7 @@ def merge_blocks(onsets: Array, durations: Array) -> Array:
     """Events less than 2 s apart, joined into (start, end) rows."""
     blocks: list[list[float]] = []
     for start, end in zip(onsets, onsets + durations, strict=True):
-        if blocks and start - blocks[-1][1] < 2:
+        if blocks and start - blocks[-1][1] < MERGE_GAP_S:
             blocks[-1][1] = max(blocks[-1][1], end)
         else:
             blocks.append([start, end])
@@ -68,10 +83,10 @@ def _during(times: Array, blocks: Array, delay: float, linger: float) -> Array:
 def _on_and_off(times: Array, blocks: Array) -> tuple[Array, Array] | None:
     """Wu & Li's ON volumes, and all that count. OFF waits as long as the design can afford."""
     on = _during(times, blocks, RISE_S, 0)
-    if np.median(np.diff(blocks)) >= MIN_BLOCK_S and on.sum() >= 4:
+    if np.median(np.diff(blocks)) >= MIN_BLOCK_S and on.sum() >= MIN_ON_VOLUMES:
         for linger in (12, 9, 6):
             off = ~_during(times, blocks, 1, linger)
-            if off.sum() >= max(6, on.sum() / (4 if linger == 6 else 2)):
+            if off.sum() >= max(MIN_OFF_VOLUMES, on.sum() / (4 if linger == 6 else 2)):
                 return on.astype(float), on | off
     return None
 
@@ -83,7 +98,7 @@ def _without(columns: Array, nuisance: Array) -> Array:
 def _sinusoid(times: Array, blocks: Array, nuisance: Array) -> Array:
     """Probes for the cosine and the sine at the frequency of regular blocks; none otherwise."""
     periods = np.diff(blocks[:, 0])
-    if periods.size and np.ptp(periods) < 0.2 * periods.mean():
+    if periods.size and np.ptp(periods) < PERIOD_TOLERANCE * periods.mean():
         during = (times >= blocks[0, 0]) & (times < blocks[-1, 0] + periods.mean())
         angle = 2 * np.pi * (times - blocks[0, 0]) / periods.mean()
         waves = (
@@ -105,7 +120,7 @@ def task_probes(
         shape, used = response(onsets, durations, times)[:, 0], np.ones(times.size, bool)
         shape /= max(shape.max(), 1e-9)
     own = _without(shape[used], nuisance[used])
-    if used.sum() < nuisance.shape[1] + NULLS + 4 or own @ own < 0.5:
+    if used.sum() < nuisance.shape[1] + NULLS + 4 or own @ own < MIN_CONTRAST:
         return None
     progress = (np.cumsum(own**2) - own**2 / 2) / (own @ own)
     nulls = own[:, None] * np.cos(np.pi * np.outer(progress, np.arange(1, NULLS + 1)))
@@ -116,7 +131,7 @@ def task_probes(
     return TaskProbes(
         np.vstack([matrix, _sinusoid(times, blocks, nuisance)]),
         bool(design),
-        rest if rest.sum() >= 20 else None,
+        rest if rest.sum() >= MIN_REST_VOLUMES else None,
     )
 
 

@@ -8,6 +8,11 @@ from ..arrays import Array
 from ..thermal.magnitude import linear_covariance, true_signal
 from .regression import CAUSES, Regression
 
+FULL_TILE = 0.7
+"""Of a 2 × 2 tile, within the region: three voxels of the four."""
+MIN_TILES = 5
+"""A choice: fewer give no steady mean."""
+
 
 def _blocks_2x2(volume: Array) -> Array:
     nx, ny, nz = volume.shape
@@ -41,8 +46,8 @@ def temporal_noise(fit: Regression, echo: int, roi: Array) -> dict[str, float]:
         )
         row["tsnr_uncorrected"] = (mean[live] / np.sqrt(own["variance_uncorrected"][echo])).mean()
     fine = _blocks_2x2(tsnr)
-    tiles = (_blocks_2x2(live) > 0.7) & np.isfinite(fine) & (fit.variance_2x2[echo] > 0)
-    if tiles.sum() >= 5:
+    tiles = (_blocks_2x2(live) > FULL_TILE) & np.isfinite(fine) & (fit.variance_2x2[echo] > 0)
+    if tiles.sum() >= MIN_TILES:
         coarse = _blocks_2x2(mean)[tiles] / np.sqrt(fit.variance_2x2[echo][tiles])
         row["tsnr_gain_2x2"] = coarse.mean() / fine[tiles].mean()
     shares = {

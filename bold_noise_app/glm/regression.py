@@ -1,4 +1,4 @@
-"""One regression for drift, task, heart, breath and motion, with its degrees of freedom counted."""
+"""One regression for drift, task, physiology and motion, with its degrees of freedom counted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from ..threads import in_threads
 
 CAUSES = ("artefact", "drift", "task", "cardiac", "respiratory", "motion")
 """The order in which shared variance is credited."""
-BODY = ("cardiac", "respiratory")
+PHYSIO = ("cardiac", "respiratory")
 MAX_DRIFT_ORDER = 20
 MIN_DOF = 8
 """With fewer degrees of freedom, an SD is off by more than a quarter."""
@@ -21,6 +21,8 @@ _STRETCH = 256
 """Volumes that are copied at once, so that a long slice is held only once."""
 _LAGS = 3
 """Of the autocorrelation that slow regressors take, nearly all lies within this many volumes."""
+_REDUNDANT = 1e-6
+"""Of a regressor's norm, beyond the earlier ones. A choice just above float32's rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +32,10 @@ class Design:
     n_volumes: int
     regressors: Mapping[str, Array] = field(default_factory=dict)
     left_out: Array | None = None
-    """(slice, volume): the images that do not count."""
+    """(slice, volume): the censored slices."""
 
     def kept(self, z: int) -> Array:
-        """Which volumes count in a slice."""
+        """Which volumes of a slice are not censored."""
         return np.ones(self.n_volumes, bool) if self.left_out is None else ~self.left_out[z]
 
     @property
@@ -49,7 +51,7 @@ class Design:
     def basis(self, z: int, without: Sequence[str] = ()) -> tuple[Array, Array]:
         """Columns for a slice, and the cause of each. Redundant ones are dropped.
 
-        They are orthonormal over the volumes that count, and predict the others.
+        They are orthonormal over the uncensored volumes, and predict the others.
         """
         kept = self.kept(z)
         columns, causes = [np.full(self.n_volumes, kept.sum() ** -0.5)], ["mean"]
@@ -60,7 +62,7 @@ class Design:
                     known = np.array(columns)
                     rest = column - known @ (column * kept) @ known
                     rest -= known @ (rest * kept) @ known
-                    if (size := np.linalg.norm(rest[kept])) > 1e-6 * np.linalg.norm(column):
+                    if (size := np.linalg.norm(rest[kept])) > _REDUNDANT * np.linalg.norm(column):
                         columns.append(rest / size)
                         causes.append(cause)
         return np.transpose(columns), np.array(causes)
@@ -93,10 +95,10 @@ class Regression:
     an axis over the voxels of ``support``:
 
     - ``share_<cause>``, ``share_residual``: of the variance before the regression, beyond chance
-    - ``variance_uncorrected``: had heart and breath not been regressed
+    - ``variance_uncorrected``: without RETROICOR
     - ``autocorrelation``: of the residuals, at one volume
     - ``block_mean`` (echo, block), ``block_covariance`` (echo, echo, block): over stretches of time
-    - ``probes`` (echo, probe): the given linear functions of the time course
+    - ``probes`` (echo, probe): the given linear functions of the time series
     - ``variance_rest``: of the residuals in the given volumes
     """
 
@@ -114,8 +116,8 @@ class Regression:
             return np.where(self.variance > 0, self.mean / np.sqrt(self.variance), np.nan)
 
 
-def _power(courses: Array) -> Array:
-    return np.einsum("etv,etv->ev", courses, courses)
+def _power(timeseries: Array) -> Array:
+    return np.einsum("etv,etv->ev", timeseries, timeseries)
 
 
 def _squares_2x2(planes: Array) -> Array:
@@ -139,11 +141,11 @@ def _block_moments(residual: Array, basis: Array) -> tuple[Array, Array]:
     n, rank = basis.shape
     weights = {k: _lag_products(basis, k) / (n - rank) for k in range(1, _LAGS + 1)}
 
-    def restored(courses: Array) -> Array:
-        result = courses.copy()
+    def restored(timeseries: Array) -> Array:
+        result = timeseries.copy()
         for k, weight in weights.items():
-            result[..., k:, :] += weight * courses[..., :-k, :]
-            result[..., :-k, :] += weight * courses[..., k:, :]
+            result[..., k:, :] += weight * timeseries[..., :-k, :]
+            result[..., :-k, :] += weight * timeseries[..., k:, :]
         return result
 
     expected = 1 - (restored(basis) * basis).sum(axis=1)
@@ -168,7 +170,7 @@ def _block_moments(residual: Array, basis: Array) -> tuple[Array, Array]:
 def _describe(
     residual: Array, weights: Array, basis: Array, causes: Array, plain: Array, kept: Array
 ) -> dict[str, Array]:
-    """The budget and the autocorrelation. ``plain`` is the basis without heart and breath."""
+    """The budget and the autocorrelation. ``plain`` is the basis without the physio regressors."""
     n, rank = int(kept.sum()), basis.shape[1]
     left = _power(residual)
     variance = left / (n - rank)
@@ -197,7 +199,7 @@ def regress(
 ) -> Regression:
     """Regress every voxel, a slice at a time.
 
-    ``probes`` (probe, volume) are applied to the time courses freed of heart and breath.
+    ``probes`` (probe, volume) are applied to the time series after RETROICOR.
     ``rest`` marks the volumes without a task. With too few volumes only the mean is known.
     """
     nx, ny, nz, n = echoes[0].shape
@@ -206,34 +208,36 @@ def regress(
     position = np.cumsum(support).reshape(support.shape) - 1
     by_slice = design.left_out is not None or any(b.ndim == 3 for b in design.regressors.values())
     stretches = [slice(start, start + _STRETCH) for start in range(0, n, _STRETCH)]
-    common = design.basis(0), design.basis(0, without=BODY)[0]
+    common = design.basis(0), design.basis(0, without=PHYSIO)[0]
 
     def one_slice(z: int) -> dict[str, Array]:
-        courses = np.empty((len(echoes), n, nx * ny), np.float32)
+        timeseries = np.empty((len(echoes), n, nx * ny), np.float32)
         for i, echo in enumerate(echoes):
             for times in stretches:
-                courses[i, times] = np.asarray(echo[:, :, z, times]).T.reshape(-1, nx * ny)
+                timeseries[i, times] = np.asarray(echo[:, :, z, times]).T.reshape(-1, nx * ny)
         kept = design.kept(z)
-        courses[:, ~kept] = 0
-        level = (courses.sum(axis=1, dtype=np.float64) / kept.sum()).astype(np.float32)
+        timeseries[:, ~kept] = 0
+        level = (timeseries.sum(axis=1, dtype=np.float64) / kept.sum()).astype(np.float32)
         mean[..., z] = level.reshape(-1, ny, nx).swapaxes(1, 2)
-        (whole, causes), plain = (design.basis(z), design.basis(z, BODY)[0]) if by_slice else common
+        (whole, causes), plain = (
+            (design.basis(z), design.basis(z, PHYSIO)[0]) if by_slice else common
+        )
         basis, dof = whole * kept[:, None], int(kept.sum()) - whole.shape[1]
         if design_dof < MIN_DOF:
             return {}
-        courses -= level[:, None]
-        courses[:, ~kept] = 0
+        timeseries -= level[:, None]
+        timeseries[:, ~kept] = 0
         chosen = np.flatnonzero(support[..., z].T)
         basis32 = basis.astype(np.float32)
-        weights = basis32.T @ courses
+        weights = basis32.T @ timeseries
         squares = np.zeros((len(echoes), nx // 2, ny // 2), np.float32)
         for times in stretches:
-            courses[:, times] -= basis32[times] @ weights
-            squares += _squares_2x2(courses[:, times].reshape(len(echoes), -1, ny, nx))
-        variance[..., z] = (_power(courses) / dof).reshape(-1, ny, nx).swapaxes(1, 2)
+            timeseries[:, times] -= basis32[times] @ weights
+            squares += _squares_2x2(timeseries[:, times].reshape(len(echoes), -1, ny, nx))
+        variance[..., z] = (_power(timeseries) / dof).reshape(-1, ny, nx).swapaxes(1, 2)
         coarse[..., z] = squares / (16 * dof)
-        residual, weights = courses.take(chosen, axis=2), weights.take(chosen, axis=2)
-        del courses  # Of a long run, it is most of the memory.
+        residual, weights = timeseries.take(chosen, axis=2), weights.take(chosen, axis=2)
+        del timeseries  # Of a long run, it is most of the memory.
         result = _describe(residual, weights, basis, causes, plain * kept[:, None], kept)
         if n >= 2 * BLOCKS:
             counted = slice(None) if kept.all() else kept
@@ -241,7 +245,7 @@ def regress(
             result["block_mean"] = means + level[:, None, chosen]
         if probes is not None:
             result["probes"] = (
-                probes @ residual + probes @ _of_the_brain(whole, design, z) @ weights
+                probes @ residual + probes @ _without_physio(whole, design, z) @ weights
             )
         if rest is not None:
             rest_dof = (rest & kept).sum() - (basis[rest] ** 2).sum()
@@ -259,9 +263,9 @@ def regress(
     return Regression(design_dof, support, mean, variance, coarse, voxelwise)
 
 
-def _of_the_brain(basis: Array, design: Design, z: int) -> Array:
-    """The fitted time courses of the basis' columns, less what heart, breath and artefacts explain."""
-    foreign = np.isin(design.column_causes, ("artefact", *BODY))
+def _without_physio(basis: Array, design: Design, z: int) -> Array:
+    """The fitted time series of the basis' columns, minus what physiology and artefacts explain."""
+    foreign = np.isin(design.column_causes, ("artefact", *PHYSIO))
     if not foreign.any():
         return basis
     columns = design.columns(z)

@@ -105,9 +105,11 @@ class _Residuals:
         self.weights = np.array(list(in_threads(self._weights, range(nz), threads)))
 
     def _weights(self, z: int) -> Array:
-        courses = np.asarray(self.series[:, :, z, :], np.float32).T.reshape(len(self.basis[z]), -1)
-        level = courses[self.kept[z].argmax()].copy()  # Taken out first, for float32's sake.
-        weights = self.basis[z].T @ (courses - level)
+        timeseries = np.asarray(self.series[:, :, z, :], np.float32).T.reshape(
+            len(self.basis[z]), -1
+        )
+        level = timeseries[self.kept[z].argmax()].copy()  # Taken out first, for float32's sake.
+        weights = self.basis[z].T @ (timeseries - level)
         weights[0] += level * self.basis[z, :, 0].sum()
         return weights
 
@@ -122,7 +124,7 @@ class _Residuals:
         return float(np.mean((self.basis[:, 1:] * self.basis[:, :-1]).sum(axis=(1, 2)) / self.dof))
 
     def of(self, volumes: slice) -> Array:
-        """Shaped (volume, z, y, x), and zero where an image is left out."""
+        """Shaped (volume, z, y, x), and zero where a slice is censored."""
         images = np.array(self.series[..., volumes].T, np.float32, order="C")
         images -= (self.basis[:, volumes] @ self.weights).swapaxes(0, 1).reshape(images.shape)
         images[~self.kept[:, volumes].T] = 0

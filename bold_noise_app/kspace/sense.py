@@ -15,6 +15,8 @@ KERNEL, CALIBRATION = 6, 32
 """Widths in k-space: of the patches, and the most of its middle that is used."""
 FAINTEST, IN_THE_OBJECT = 0.002, 0.7
 """A singular value over the largest that still counts, and an eigenvalue."""
+ALWAYS_SIGNAL = 0.1
+"""A singular value over the largest that counts however noisy the data. A choice, to keep some."""
 
 
 def _middle(kspace: Array) -> Array:
@@ -36,7 +38,7 @@ def _projector(block: Array, width: int) -> Array:
     rows = patches.transpose(1, 2, 0, 3, 4).reshape(-1, channels * width**2)
     _, values, vectors = np.linalg.svd(rows, full_matrices=False)
     noise_edge = 1.1 * np.sqrt(rows.shape).sum()
-    basis = vectors[values > min(max(FAINTEST * values[0], noise_edge), 0.1 * values[0])]
+    basis = vectors[values > min(max(FAINTEST * values[0], noise_edge), ALWAYS_SIGNAL * values[0])]
     whole = (basis.T @ basis.conj()).reshape(channels, width, width, channels, width, width)
     summed = np.zeros((channels, channels, 2 * width - 1, 2 * width - 1), np.complex64)
     for i, j in np.ndindex(width, width):

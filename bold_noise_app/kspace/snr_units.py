@@ -9,12 +9,17 @@ from scipy import fft
 from ..arrays import Array
 from ..errors import CannotTell
 
+FLAT_BAND = 0.25
+"""In cycles a sample: the middle half of the spectrum, where the receiver's filter is flat."""
+MAX_CONDITION = 1e9
+"""Of the channels' correlation matrix. A choice: beyond it, the matrix is as good as singular."""
+
 
 def noise_bandwidth(noise: Array) -> float:
     """The mean of the noise's spectrum over that of its flat middle half; one if it is white."""
     spectrum = np.abs(fft.fft(noise)) ** 2
     spectrum /= spectrum.mean(axis=(0, 2), keepdims=True)
-    ratio = 1 / spectrum[..., np.abs(fft.fftfreq(noise.shape[2])) < 0.25].mean()
+    ratio = 1 / spectrum[..., np.abs(fft.fftfreq(noise.shape[2])) < FLAT_BAND].mean()
     return float(ratio) if ratio < 1 - 4 / np.sqrt(noise.size) else 1.0
 
 
@@ -31,7 +36,10 @@ def channel_covariance(noise: Array, dwell_ratio: float = 1.0, bandwidth: float 
         )
     covariance = samples @ samples.conj().T / samples.shape[1] * dwell_ratio / bandwidth
     power = covariance.diagonal().real
-    if not (power > 0).all() or np.linalg.cond(covariance / np.sqrt(np.outer(power, power))) > 1e9:
+    if (
+        not (power > 0).all()
+        or np.linalg.cond(covariance / np.sqrt(np.outer(power, power))) > MAX_CONDITION
+    ):
         raise CannotTell("a channel of the noise scan is empty, or copies another")
     return covariance
 

@@ -15,6 +15,12 @@ NOISE_PARAMETERS = ("sd_s0", "sd_r2star", "rho", "sigma0", "best_te", "best_te_l
 MIN_SPAN_DECAY, MIN_SPAN_NOISE, MIN_RATIO_NOISE = 0.003, 0.01, 1.3
 MISFIT = 0.03
 """A model that is off by more than this fraction, as an RMS, does not describe the data."""
+MIN_R2STAR = 0.5
+"""In 1/s. A choice: a T2* of over 2 s is no measurable decay."""
+TIGHT_SIGMA0 = 0.2
+"""The width of σ0's interval, over σ0. A choice: within about ±10%, the fit's own is used."""
+TIGHT_RHO = 0.3
+"""The width of ρ's interval. A choice: within about ±0.15, the data pin it down."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ def fit_decay(
             x[own], y[own] = np.nan_to_num(x[own] - centre[0]), np.nan_to_num(y[own] - centre[1])
             centres.append(centre)
         rate = -(weight * x * y).sum(axis=0) / (weight * x * x).sum(axis=0)
-        rate = np.where((rate > 0.5) & ((weight * x * x).sum(axis=0) > 1e-9), rate, np.nan)
+        rate = np.where((rate > MIN_R2STAR) & ((weight * x * x).sum(axis=0) > 1e-9), rate, np.nan)
         s0 = np.fmax.reduce([np.exp(level + rate * middle) for middle, level in centres])
         return (
             s0,
@@ -119,10 +125,10 @@ def _choose(
         )
     elif known and known.source not in DIRECT_SOURCES and times.size >= 4:
         free = jackknife(_covariance_terms(samples, False, None)[3]).root()
-        known = None if _is_tight(free, 0.2 * known.sigma0) else known
+        known = None if _is_tight(free, TIGHT_SIGMA0 * known.sigma0) else known
     if together == 2 and times.size >= 4:
         terms = _covariance_terms(samples, True, known.sigma0**2 if known else None)
-        return _is_tight(jackknife(_correlation(terms)), 0.3), known
+        return _is_tight(jackknife(_correlation(terms)), TIGHT_RHO), known
     return False, known
 
 

@@ -21,6 +21,10 @@ PAPER_DURATION, PAPER_VOXEL_MM, PAPER_FOV_MM = 0.035, 1.2, 150.0
 """The setting of Singh & Ress."""
 GAMMA = 42577.48
 """Cycles/mm for each T/m · s."""
+NEAR_CENTRE = 0.02
+"""Of the largest k, beyond the sample nearest k = 0. A choice that takes in every echo's centre."""
+FIRST_PASS = 0.2
+"""Of the readout's duration. A choice that tells the first pass through k = 0 from a later echo's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +174,6 @@ class Readout:
 
 
 def _first_crossing(t: Array, radius: Array) -> float:
-    near = np.flatnonzero(radius <= radius.min() + 0.02)
-    first = near[t[near] - t[near[0]] < 0.2 * np.ptp(t)]
+    near = np.flatnonzero(radius <= radius.min() + NEAR_CENTRE)
+    first = near[t[near] - t[near[0]] < FIRST_PASS * np.ptp(t)]
     return float(t[first[radius[first].argmin()]])

@@ -18,6 +18,16 @@ MIN_LEVELS = 3
 MIN_SPREAD = 1.5
 PRECISION = 0.003
 """A tSNR is taken as no surer than this fraction when models are compared."""
+MAX_LEVERAGE_POINTS = 200
+"""A choice: with more points each has little leverage, and the square matrix is skipped."""
+EXCESS_SCATTER_P = 0.02
+"""Of the chi-squared test for extra scatter. A choice, strict so that chance seldom widens intervals."""
+LEVEL_RATIO = 1.1
+"""A choice: values of SNR0 that are closer count as repeats of one level."""
+F_TEST_P = 0.05
+"""The conventional significance level."""
+MIN_SNR0 = 3
+"""A choice, as in the fit across echo times: below it, the magnitude's noise floor rules."""
 
 
 def saturation(model: str, snr0: ArrayLike, lam: float, k: float = 0.0) -> Array:
@@ -51,10 +61,10 @@ def _fit(model: str, snr0: Array, tsnr: Array, errors: Array) -> dict[str, Estim
     influence, dof = np.linalg.pinv(result.jac), snr0.size - len(start)
     half = 2.05 * np.sqrt(influence**2 @ errors**2)
     # Scatter beyond the points' own errors, as between participants, widens the intervals.
-    left = np.eye(snr0.size) - result.jac @ influence if snr0.size < 200 else None
+    left = np.eye(snr0.size) - result.jac @ influence if snr0.size < MAX_LEVERAGE_POINTS else None
     expected = errors**2 if left is None else left**2 @ errors**2
     excess = np.mean(result.fun**2 / expected.clip(1e-30))
-    if special.chdtrc(dof, excess * dof) < 0.02:
+    if special.chdtrc(dof, excess * dof) < EXCESS_SCATTER_P:
         half *= np.sqrt(excess) * student(dof) / 2.05
     fitted = {}
     for name, x, h, unit in zip(
@@ -75,7 +85,7 @@ def fit_saturation(
     snr0, tsnr = np.asarray(snr0, float), np.asarray(tsnr, float)
     levels = [snr0.min()]
     for value in np.sort(snr0):
-        levels += [value] if value > 1.1 * levels[-1] else []
+        levels += [value] if value > LEVEL_RATIO * levels[-1] else []
     if len(levels) < MIN_LEVELS or snr0.max() < MIN_SPREAD * snr0.min():
         raise CannotTell(
             f"the fit needs {MIN_LEVELS} or more values of SNR0 that span a factor of {MIN_SPREAD}"
@@ -85,7 +95,7 @@ def fit_saturation(
     squares = {model: snr0.size * (fit["rmse"].value or 0) ** 2 for model, fit in models.items()}
     better, dof = min(MODELS[1:], key=squares.__getitem__), snr0.size - 2
     noise = max(squares[better] / dof, float(np.mean((PRECISION * tsnr) ** 2)))
-    paid = special.fdtrc(1, dof, max(squares["krueger"] - squares[better], 0) / noise) < 0.05
+    paid = special.fdtrc(1, dof, max(squares["krueger"] - squares[better], 0) / noise) < F_TEST_P
     return SaturationFit(models, better if paid else "krueger")
 
 
@@ -93,7 +103,11 @@ def saturation_groups(rows: Iterable[Mapping[str, Any]]) -> dict[tuple, list[Map
     """Rows of the noise table by region, field strength, coil, sequence type and echo time."""
     groups = defaultdict(list)
     for row in rows:
-        if row["tsnr_unbiased"] and (row["snr0_unbiased"] or 0) > 3 and row["roi"] != "active":
+        if (
+            row["tsnr_unbiased"]
+            and (row["snr0_unbiased"] or 0) > MIN_SNR0
+            and row["roi"] != "active"
+        ):
             te = row["echo_time"] and round(row["echo_time"], 4)
             groups[row["roi"], row["field_strength"], row["coil"], row["sequence"], te].append(row)
     return dict(groups)

@@ -32,6 +32,10 @@ EMPTY_GAIN = 0.2
 """A volume with less than this of the reference's brightness has no pose."""
 JERK = 7
 """A move that once goes this many times as far as it usually does is real."""
+MIN_USABLE_VOXELS = 100
+"""Away from a masked background. A choice: with fewer, those at its edge are fitted too."""
+MIN_REGRESSOR_SIZE = 1e-3
+"""Of the largest component of motion, or in mm RMS. A choice: smaller ones were not estimated."""
 
 
 def to_pose(parameters: Array) -> Array:
@@ -48,7 +52,7 @@ def to_parameters(poses: Array) -> Array:
 
 
 def _scanner_axes(affine: Array) -> Array:
-    """The turn from the array's axes to the scanner's."""
+    """The rotation from the array's axes to the scanner's."""
     left, _, right = np.linalg.svd(affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0))
     axes = np.eye(4)
     axes[:3, :3] = left @ right
@@ -74,7 +78,7 @@ def framewise_displacement(parameters: Array) -> Array:
 
 
 def _telling(slopes: Array, weights: Array) -> Array:
-    """A basis of the moves that change the image. A ball's turns do not, and a fit would follow noise."""
+    """A basis of the moves that change the image. A ball's rotations do not, and a fit would follow noise."""
     change, moves = np.linalg.eigh(slopes.T * weights @ slopes)
     telling = change >= LEAST_CHANGE * change.max()
     return np.eye(change.size) if telling.all() else moves[:, telling]
@@ -94,7 +98,7 @@ class _Target:
         # The edge of a scanner's mask stays still while the head moves.
         usable = ndimage.binary_erosion(measured, iterations=2, border_value=1)
         near = ndimage.binary_dilation(mask, iterations=2)
-        voxels = np.argwhere(near & usable if (near & usable).sum() > 100 else near)
+        voxels = np.argwhere(near & usable if (near & usable).sum() > MIN_USABLE_VOXELS else near)
         if len(voxels) > POINTS:
             steep = ndimage.gaussian_gradient_magnitude(image, 0.6)[tuple(voxels.T)]
             chance = steep.astype(float) + 1e-3 * steep.mean() + 1e-12
@@ -170,11 +174,11 @@ class _Target:
         Activation pulls a least-squares fit along (Freire & Mangin 2001). It hides in the noise of
         one volume, but stands out in the residuals' first components, which are fitted robustly.
         """
-        courses = np.random.default_rng(0).standard_normal((len(poses), 4), np.float32)
+        timeseries = np.random.default_rng(0).standard_normal((len(poses), 4), np.float32)
         for _ in range(6):
-            courses = np.linalg.qr(residuals @ (courses.T @ residuals).T).Q
+            timeseries = np.linalg.qr(residuals @ (timeseries.T @ residuals).T).Q
         corrections = []
-        for pattern in courses.T @ residuals:
+        for pattern in timeseries.T @ residuals:
             solution = np.zeros(self.design.shape[1])
             for _ in range(8):
                 left = pattern - self.design @ solution
@@ -182,7 +186,7 @@ class _Target:
                 solution = self._solve(self.room / (1 + (left / scale) ** 2) ** 2, pattern)
             corrections.append(solution)
         return np.array(
-            [self._moved(*pair) for pair in zip(poses, courses @ corrections, strict=True)]
+            [self._moved(*pair) for pair in zip(poses, timeseries @ corrections, strict=True)]
         )
 
     def without_jitter(self, poses: Array, residuals: Array) -> Array:
@@ -200,15 +204,15 @@ class _Target:
         units = np.repeat([1, self.radius], 3)
         parameters = to_parameters(poses) * units
         for error, move in zip(np.sqrt(variances.clip(0)), (self.moves @ axes).T, strict=True):
-            course = parameters @ move
-            away = np.abs(course - np.median(course))
-            jerked = away.max() > JERK * np.median(away)
-            if error > SURE_MM and course.std() < JITTER * error and not jerked:
-                parameters -= np.outer(course, move)
+            timeseries = parameters @ move
+            away = np.abs(timeseries - np.median(timeseries))
+            sudden = away.max() > JERK * np.median(away)
+            if error > SURE_MM and timeseries.std() < JITTER * error and not sudden:
+                parameters -= np.outer(timeseries, move)
         return np.array([to_pose(p) for p in parameters / units])
 
     def refined(self, poses: Array, residuals: Array, alone: bool) -> Array:
-        """The poses of a series, less what is not motion.
+        """The poses of a series, minus what is not motion.
 
         Conditions that alternate keep their jitter: held still in one and not in another, a move
         would take unequal shares of their noise, and bias the fits across them.
@@ -288,7 +292,7 @@ def measured_voxels(volume: Array) -> Array:
 
 
 def motion_regressors(poses: Array) -> Array:
-    """Independent courses (volume, move) in millimetres, without the moves that were not estimated."""
+    """Orthogonal time series (volume, component) in millimetres, without the moves that were not estimated."""
     own = scanner_parameters(poses, np.eye(4)) * np.repeat([1, HEAD_RADIUS_MM], 3)
-    courses, sizes, _ = np.linalg.svd(own - own.mean(axis=0), full_matrices=False)
-    return (courses * sizes)[:, sizes > 1e-3 * max(sizes[0], len(own) ** 0.5)]
+    timeseries, sizes, _ = np.linalg.svd(own - own.mean(axis=0), full_matrices=False)
+    return (timeseries * sizes)[:, sizes > MIN_REGRESSOR_SIZE * max(sizes[0], len(own) ** 0.5)]

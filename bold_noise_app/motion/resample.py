@@ -16,6 +16,9 @@ from ..smoothing import nearest_index
 from ..threads import in_threads
 from .estimation import measured_voxels
 
+MAX_OUT_OF_VIEW = 0.05
+"""Of the volumes. A choice, so that a brief movement does not cost the edge slices."""
+
 
 @cache
 def _transforms(n: int) -> tuple[Array, ...]:
@@ -49,8 +52,8 @@ def _shear(spectrum: Array, offsets: tuple[Array, Array]) -> Array:
 
 def realign_volume(volume: Array, pose: Array, voxel_mm: Array) -> Array:
     """Undo ``pose``. The shears match it to third order: 0.01 mm at 5°, 80 mm from the middle."""
-    turn = Rotation.from_matrix(pose[:3, :3]).as_rotvec()
-    slopes = np.cross(np.eye(3), turn) * voxel_mm / voxel_mm[:, None] * [[0.5], [0.5], [1]]
+    rotation = Rotation.from_matrix(pose[:3, :3]).as_rotvec()
+    slopes = np.cross(np.eye(3), rotation) * voxel_mm / voxel_mm[:, None] * [[0.5], [0.5], [1]]
     # The first three shears also translate, each along its axis as the earlier ones left it.
     done, directions = np.eye(3), []
     for axis in range(3):
@@ -102,5 +105,5 @@ def stays_in_view(shape: tuple[int, ...], poses: Array, voxel_mm: Array) -> Arra
     edge, lost = np.ascontiguousarray(points[at_risk].T), np.zeros(at_risk.sum())
     for pose in poses.astype(np.float32):
         lost += (np.abs(pose[:3, :3] @ edge + pose[:3, 3:]) > limit[:, None]).any(axis=0)
-    at_risk[at_risk] = lost > 0.05 * len(poses)
+    at_risk[at_risk] = lost > MAX_OUT_OF_VIEW * len(poses)
     return ~at_risk.reshape(shape)

@@ -1,4 +1,4 @@
-"""Heart and breath: their beats and phases, and the regressors of RETROICOR."""
+"""Physiological recordings: heartbeats, cardiac and respiratory phases, and RETROICOR regressors."""
 
 from .beats import find_beats
 from .retroicor import cardiac_phase, clean_belt, fourier_terms, respiratory_phase

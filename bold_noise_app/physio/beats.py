@@ -14,12 +14,30 @@ ECG_RATE, ECG_PEAKINESS, ECG_HEIGHT = 90, 6, 0.45
 """An ECG is sampled this fast, and its spikes are so many times their band's median and the pulse."""
 BEAT_COST, EARLY_COST, GAP_COST = 0.15, 1.5, 0.6
 """Against a full peak's 1: of any beat, of an early one per squared log ratio, and of a gap at most."""
+MIN_SAMPLES = 20
+"""A choice: a shorter trace cannot be filtered usefully."""
+MOSTLY_HIGH = 0.9
+"""The share of high samples from which marks are dips. A choice, since marks are brief."""
+LONGEST_CLIP_S = 0.45
+"""A choice: about half a beat. A longer stretch at the limit is not interpolated."""
+MIN_CLIPPED_SHARE = 0.01
+"""A choice: every trace has a few samples at its own extremes."""
+MAX_CLIPPED_SHARE = 0.5
+"""A choice: with more, too little is left to interpolate from."""
+FUNDAMENTAL_HEIGHT = 0.7
+"""Of the autocorrelation's highest peak. A choice, so that the period wins over its multiples."""
+MIN_PEAK_STRENGTH = 0.1
+"""Of the peaks around. A choice, low since the rhythm decides among the candidates."""
+MIN_BEATS = 5
+"""A choice: fewer show no rhythm."""
+MIN_PULSE_RATE = 8
+"""In hertz. A choice just above the Nyquist rate of the fastest heart that is accepted."""
 
 
 def fill_gaps(trace: Array) -> Array:
-    """Bridge NaNs with straight lines, and centre and scale the trace."""
+    """Interpolate NaNs linearly, and centre and scale the trace."""
     known = np.isfinite(trace)
-    if known.sum() < 20 or not np.ptp(trace[known]):
+    if known.sum() < MIN_SAMPLES or not np.ptp(trace[known]):
         raise CannotTell("it is flat or empty")
     filled = np.interp(np.arange(trace.size), np.flatnonzero(known), trace[known])
     return (filled - np.median(filled)) / np.ptp(filled)
@@ -36,7 +54,7 @@ def band(trace: Array, rate: float, low: float, high: float) -> Array:
 def marks(trace: Array, rate: float) -> Array:
     """The times at which a column of marks, or of triggers, leaves its resting level."""
     values = np.nan_to_num(trace, nan=np.nanmedian(trace))
-    mostly_high = np.mean(values > (values.min() + values.max()) / 2) > 0.9
+    mostly_high = np.mean(values > (values.min() + values.max()) / 2) > MOSTLY_HIGH
     dips_in_the_middle = np.ptp(values[values.size // 4 : -values.size // 4]) > 0
     rest = values.max() if mostly_high and dips_in_the_middle else values.min()
     away = np.abs(values - rest) > np.ptp(values) / 2
@@ -54,19 +72,19 @@ def _peaky(trace: Array, rate: float) -> Array:
     pulse = band(trace, rate, 0.5, 8)
     if rate >= ECG_RATE:
         spikes = band(trace, rate, 8, 30)
-        tall, usual = np.percentile(np.abs(spikes), [99, 50])
-        if tall > ECG_PEAKINESS * usual and tall > ECG_HEIGHT * np.percentile(np.abs(pulse), 99):
+        tall, typical = np.percentile(np.abs(spikes), [99, 50])
+        if tall > ECG_PEAKINESS * typical and tall > ECG_HEIGHT * np.percentile(np.abs(pulse), 99):
             spikes = band(trace, rate, 4, 35)
             return spikes if _skew(spikes) > 0 else -spikes
     return pulse if _skew(pulse) + _skew(np.diff(pulse)) > 0 else -pulse
 
 
 def _unclip(trace: Array, rate: float) -> Array:
-    """Carry the curve on through brief stretches at the recorder's limits."""
+    """Interpolate through brief stretches at the recorder's limits."""
     limit = (trace == trace.max()) | (trace == trace.min())
     labels = ndimage.label(limit)[0]
-    clipped = limit & (np.bincount(labels)[labels] < 0.45 * rate)
-    if not 0.01 < clipped.mean() < 0.5:
+    clipped = limit & (np.bincount(labels)[labels] < LONGEST_CLIP_S * rate)
+    if not MIN_CLIPPED_SHARE < clipped.mean() < MAX_CLIPPED_SHARE:
         return trace
     step = max(1, int(rate / 50))
     knots = np.flatnonzero(~clipped)[::step]
@@ -75,7 +93,7 @@ def _unclip(trace: Array, rate: float) -> Array:
 
 
 def _period(wave: Array, rate: float, times: Array) -> Array:
-    """The usual time between beats around ``times``, from the autocorrelation of 20 s windows."""
+    """The typical inter-beat interval around ``times``, from the autocorrelation of 20 s windows."""
     step = max(1, int(rate / 50))
     crests = ndimage.gaussian_filter1d(wave.clip(0) ** 2, 0.05 * rate)[::step]
     rate /= step
@@ -88,7 +106,9 @@ def _period(wave: Array, rate: float, times: Array) -> Array:
         tops = signal.find_peaks(lags, height=0)[0]
         if (tops := tops[tops > 55 / FASTEST * rate]).size:
             centres.append(window.mean() / rate)
-            periods.append(tops[np.argmax(lags[tops] >= 0.7 * lags[tops].max())] / rate)
+            periods.append(
+                tops[np.argmax(lags[tops] >= FUNDAMENTAL_HEIGHT * lags[tops].max())] / rate
+            )
     if not periods:
         raise CannotTell("no heartbeat was found in it")
     return np.interp(times, centres, ndimage.median_filter(periods, 5, mode="mirror"))
@@ -135,12 +155,12 @@ def _find_peaks(filled: Array, known: Array, rate: float) -> Array:
     envelope = ndimage.maximum_filter1d(height, int(1.5 * rate))[:: max(1, int(rate / 4))]
     local = np.maximum(ndimage.median_filter(envelope, 21), 0.25 * np.percentile(envelope, 75))
     strength = height[peaks] / (local[peaks // max(1, int(rate / 4))] + 1e-30)
-    candidate = (strength > 0.1) & known[peaks]
+    candidate = (strength > MIN_PEAK_STRENGTH) & known[peaks]
     if (peaks := peaks[candidate]).size:
         peaks = peaks[
             _follow_rhythm(peaks / rate, strength[candidate], _period(wave, rate, peaks / rate))
         ]
-    if peaks.size < 5 or np.median(_likeness(wave, peaks)) < LEAST_LIKENESS:
+    if peaks.size < MIN_BEATS or np.median(_likeness(wave, peaks)) < LEAST_LIKENESS:
         raise CannotTell("its peaks are not alike, so it holds noise rather than a heartbeat")
     left, middle, right = wave[peaks - 1], wave[peaks], wave[peaks + 1]
     return (peaks + (left - right) / (2 * np.minimum(left - 2 * middle + right, -1e-30))) / rate
@@ -151,11 +171,11 @@ def find_beats(trace: Array, rate: float) -> Array:
     filled, known = fill_gaps(trace), np.isfinite(trace)
     if np.unique(trace[known]).size == 2:
         beats = marks(trace, rate)
-    elif rate < 8:
+    elif rate < MIN_PULSE_RATE:
         raise CannotTell(f"{rate:g} samples a second are too few for a pulse")
     else:
         beats = _find_peaks(filled, known, rate)
-    if beats.size < 5:
+    if beats.size < MIN_BEATS:
         raise CannotTell("no heartbeat was found in it")
     if not SLOWEST < (pace := 60 / np.median(np.diff(beats))) < FASTEST:
         raise CannotTell(f"it would mean {pace:.0f} beats a minute; check SamplingFrequency")

@@ -1,4 +1,4 @@
-"""The phases of heart and breath, and their regressors (Glover, Li & Ress 2000).
+"""The cardiac and respiratory phases, and their regressors (Glover, Li & Ress 2000).
 
 A phase is NaN where the recording does not tell it. Its regressors are then zero.
 """
@@ -16,24 +16,38 @@ LOST_BEAT = 1.7
 """An interval this many times as long as its neighbours has lost a beat."""
 BREATH_S = (1.1, 20)
 """The shortest and the longest that a typical breath can last."""
+MIN_BELT_RATE = 2
+"""In hertz: the Nyquist rate of the breathing band, which ends at 1 Hz."""
+MAX_LOST_SHARE = 0.9
+"""Of a belt's samples. A choice: with more, next to nothing was recorded."""
+BREATH_PROMINENCE = 0.6
+"""Of the typical amplitude. A choice that keeps shallow breaths and drops ripples."""
+MIN_BREATHS = 3
+"""The fewest that give more than one interval."""
+MAX_TRIGGER_OFFSET_S = 0.2
+"""From a volume's onset. A choice: a small part of a heartbeat."""
+MIN_TRIGGERS = 3
+"""A choice: one or two mark the run's start and end, not its volumes."""
+MIN_MATCHED_TRIGGERS = 0.8
+"""The share that meet a volume's onset. A choice that allows for some missed triggers."""
 
 
 def cardiac_phase(beats: Array, times: Array) -> Array:
     """From 0 at a beat to 2π at the next; unknown where beats were plainly lost."""
     intervals = np.diff(beats)
-    sound = intervals < LOST_BEAT * ndimage.median_filter(intervals, 21, mode="reflect")
+    regular = intervals < LOST_BEAT * ndimage.median_filter(intervals, 21, mode="reflect")
     index = (np.searchsorted(beats, times, "right") - 1).clip(0, intervals.size - 1)
     fraction = (times - beats[index]) / intervals[index]
     # Up to a beat before the first or after the last, the rhythm is carried on.
     return np.where(
-        sound[index] & (np.abs(fraction - 0.5) < 1.5), 2 * np.pi * (fraction % 1), np.nan
+        regular[index] & (np.abs(fraction - 0.5) < 1.5), 2 * np.pi * (fraction % 1), np.nan
     )
 
 
 def clean_belt(trace: Array, rate: float) -> tuple[Array, Array]:
     """The belt without noise and slow drift, NaN where it is lost, and the times of its breaths."""
     filled = fill_gaps(trace)
-    if rate < 2:
+    if rate < MIN_BELT_RATE:
         raise CannotTell(f"{rate:g} samples a second are too few for breathing")
 
     def lasting(flags: Array, seconds: float) -> Array:
@@ -43,15 +57,17 @@ def clean_belt(trace: Array, rate: float) -> tuple[Array, Array]:
     lost = lasting(np.diff(filled, prepend=np.nan) == 0, STUCK_S) | lasting(
         ~np.isfinite(trace), 0.5
     )
-    if lost.mean() > 0.9:
+    if lost.mean() > MAX_LOST_SHARE:
         raise CannotTell("it is stuck at one value")
     breathing, smooth = band(filled, rate, 0.08, 1), band(filled, rate, 0.01, 1.2)
     size = np.percentile(np.abs(breathing[~lost]), 75)
-    breaths = signal.find_peaks(breathing, prominence=0.6 * size, distance=max(1, rate))[0]
+    breaths = signal.find_peaks(
+        breathing, prominence=BREATH_PROMINENCE * size, distance=max(1, rate)
+    )[0]
     breaths = breaths[~lost[breaths]] / rate
     fast = filled - ndimage.gaussian_filter1d(filled, min(50, 0.15 * rate))
     if (
-        breaths.size < 3
+        breaths.size < MIN_BREATHS
         or size < np.percentile(np.abs(fast[~lost]), 75)
         or not BREATH_S[0] < np.median(np.diff(breaths)) < BREATH_S[1]
     ):
@@ -88,9 +104,9 @@ def out_of_step(
     if not triggers.size or covered.size < 2:
         return None
     tr = float(np.median(np.diff(onsets)))
-    tolerance = min(0.2, tr / 4) + 1 / rate
+    tolerance = min(MAX_TRIGGER_OFFSET_S, tr / 4) + 1 / rate
     late = triggers[0] - onsets[0]
-    if triggers.size < 3:  # Only the start is marked.
+    if triggers.size < MIN_TRIGGERS:  # Only the start is marked.
         return (
             f"its first trigger is {late:+.2f} s from the first volume"
             if abs(late) > tolerance and span[0] < onsets[0]
@@ -102,7 +118,7 @@ def out_of_step(
         return float(np.mean(distance <= tolerance)) if these.size else 0.0
 
     during = triggers[(triggers >= onsets[0] - tolerance) & (triggers <= onsets[-1] + tolerance)]
-    if max(near(covered, triggers), near(during, onsets)) < 0.8:
+    if max(near(covered, triggers), near(during, onsets)) < MIN_MATCHED_TRIGGERS:
         return f"its triggers come every {np.median(np.diff(triggers)):.3g} s from {triggers[0]:.2f} s, and the volumes every {tr:.3g} s from {onsets[0]:g} s"
     if triggers.size >= onsets.size and (
         late > tolerance and span[0] < onsets[0] or triggers[-1] < covered[-1] - tolerance

@@ -10,6 +10,8 @@ from ..arrays import Array
 
 BRAIN_CENTRE = np.array([0.0, -18.0, 10.0])
 PHANTOM_RADIUS_MM = 75.0
+BRAIN_PROBABILITY = 0.25
+"""Of smoothed grey plus white matter. A choice, low so that the brain takes in the CSF around it."""
 
 
 @cache
@@ -20,7 +22,7 @@ def _template() -> tuple[Array, Array]:
     gm = datasets.load_mni152_gm_template(resolution=1)
     grey = gm.get_fdata(dtype=np.float32)
     white = datasets.load_mni152_wm_template(resolution=1).get_fdata(dtype=np.float32)
-    brain = ndimage.binary_fill_holes(ndimage.uniform_filter(grey + white, 5) > 0.25)
+    brain = ndimage.binary_fill_holes(ndimage.uniform_filter(grey + white, 5) > BRAIN_PROBABILITY)
     winner = np.argmax([grey, white, 1 - grey - white], axis=0)
     return np.array([(winner == i) & brain for i in range(3)]), gm.affine
 

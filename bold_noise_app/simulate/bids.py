@@ -33,10 +33,10 @@ def write_run(root: Path, name: str, scan: Scan, extension: str = ".nii.gz") -> 
     if scan.blocks:
         rows = "".join(f"{onset}\t{duration}\tstimulus\n" for onset, duration in scan.blocks)
         (func / f"{name}_events.tsv").write_text("onset\tduration\ttrial_type\n" + rows)
-    if body := scan.body:
-        traces = np.column_stack([body.pulse, body.belt])
+    if physio := scan.body:
+        traces = np.column_stack([physio.pulse, physio.belt])
         np.savetxt(func / f"{name}_physio.tsv.gz", traces, fmt="%.5g", delimiter="\t")
-        timing = {"SamplingFrequency": body.rate, "StartTime": body.start_time}
+        timing = {"SamplingFrequency": physio.rate, "StartTime": physio.start_time}
         _write_json(func / f"{name}_physio.json", timing | {"Columns": ["cardiac", "respiratory"]})
     return scanner
 

@@ -136,16 +136,16 @@ def triantafyllou() -> Demo:
 
 
 def faults() -> Demo:
-    """One sound run of twelve slices, and the same again with each fault."""
-    sound = Scan(
+    """One fault-free run of twelve slices, and the same again with each fault."""
+    healthy = Scan(
         shape=(44, 52, 12),
         n_volumes=80,
         snr0=110,
         gain=38,
         tissues=(GM, WM, replace(CSF, density=2.6)),
     )
-    runs = {f"task-{kind}": replace(sound, faults=(Fault(kind),)) for kind in KINDS}
-    return Demo("Faults", {"task-sound": sound} | runs, flags=_TRUE_TISSUES)
+    runs = {f"task-{kind}": replace(healthy, faults=(Fault(kind),)) for kind in KINDS}
+    return Demo("Faults", {"task-sound": healthy} | runs, flags=_TRUE_TISSUES)
 
 
 DEMOS = {

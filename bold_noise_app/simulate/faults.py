@@ -8,6 +8,9 @@ from scipy import ndimage
 
 from ..arrays import Array
 
+SPIKE_RATE = 0.02
+"""The share of slices with a spike. A choice: several in even a short run."""
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -31,7 +34,7 @@ def _spike(image: Array, size: float, at: Moment) -> Array:
     """In one slice of fifty, a spark adds one sample of k-space."""
     x, y = np.indices(image.shape[:2])
     height, image = 0.12 * size * np.percentile(image, 90), image.copy()
-    for z in np.flatnonzero(at.rng.random(image.shape[2]) < 0.02):
+    for z in np.flatnonzero(at.rng.random(image.shape[2]) < SPIKE_RATE):
         along_x, along_y, phase = at.rng.uniform(-np.pi, np.pi, 3)
         image[..., z] = np.abs(
             image[..., z] + height * np.exp(1j * (along_x * x + along_y * y + phase))

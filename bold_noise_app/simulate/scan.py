@@ -26,7 +26,7 @@ CSF = Tissue(1.6, 0.100, 3.0, 0.008, 0.3)
 
 @dataclass(frozen=True, eq=False)
 class Physiology:
-    """Heart and breath: the truth that drives the images, and the traces that a monitor saw."""
+    """Cardiac and respiratory signals: the truth that drives the images, and the traces that a monitor saw."""
 
     beats: Array
     pulse: Array
@@ -71,7 +71,7 @@ class Scan:
     body: Physiology | None = None
 
     blocks: tuple[tuple[float, float], ...] = ()
-    """Onsets and durations of a stimulus that the back of the cortex answers."""
+    """Onsets and durations of a stimulus that the back of the cortex responds to."""
     delta_r2star: float = -0.92
 
     phantom: bool = False

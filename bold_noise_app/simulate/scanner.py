@@ -12,6 +12,13 @@ from .faults import Moment, corrupt
 from .physiology import modulation
 from .scan import Scan
 
+INSIDE_FRACTION = 0.5
+"""A voxel that is more tissue than air is inside."""
+LABEL_FRACTION = 0.7
+"""Of one tissue, for a voxel to get its label. A choice, as in the analysis' own labels."""
+ACTIVE_BEHIND_MM = -50
+"""From the middle of the grid. A choice: roughly the occipital cortex."""
+
 
 def _smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], blur: Array) -> Array:
     """A Gaussian field of unit variance everywhere."""
@@ -37,12 +44,12 @@ class Scanner:
                 scan.shape, scan.voxel_mm, scan.turn_deg, scan.shift_mm, scan.head_size
             )
         )
-        self.inside = self.fractions.sum(axis=0) > 0.5
+        self.inside = self.fractions.sum(axis=0) > INSIDE_FRACTION
         self._winner = self.fractions.argmax(axis=0)
-        self.labels = np.where(self.fractions.max(axis=0) > 0.7, self._winner + 1, 0)
+        self.labels = np.where(self.fractions.max(axis=0) > LABEL_FRACTION, self._winner + 1, 0)
         self._middle = np.subtract(scan.shape, 1) / 2
         position = (np.moveaxis(np.indices(scan.shape), 0, -1) - self._middle) * scan.voxel_mm
-        self.active = self.inside & (self._winner == 0) & (position[..., 1] < -50)
+        self.active = self.inside & (self._winner == 0) & (position[..., 1] < ACTIVE_BEHIND_MM)
         grey = scan.tissues[0]
         reference = self._steady_state(90.0)[0] * np.exp(-0.03 / grey.t2star)
         bowl = (1 - scan.noise_bowl) ** ((position**2).sum(axis=-1) / 80**2)
@@ -102,7 +109,7 @@ class Scanner:
                 if scan.sigma_k_ratio:
                     image += scan.sigma_k_ratio * self.sigma0 * self.inside * change / lam
                 echoes.append(
-                    self._spoilt(self._receive(rng, self._move(image, self.motion[t])), t)
+                    self._corrupted(self._receive(rng, self._move(image, self.motion[t])), t)
                 )
             yield echoes
         yield from self.noise_volumes(scan.trailing_norf, stream=1)
@@ -119,8 +126,8 @@ class Scanner:
             1, 4, 3, 2, 0
         )
 
-    def _spoilt(self, image: Array, volume: int) -> Array:
-        """The faults draw their own random numbers, so the rest is that of the sound run."""
+    def _corrupted(self, image: Array, volume: int) -> Array:
+        """The faults draw their own random numbers, so the rest is that of the fault-free run."""
         scan = self.scan
         for number, fault in enumerate(scan.faults):
             rng = np.random.default_rng([scan.seed, 4, number, volume])

@@ -11,6 +11,10 @@ MIN_AIR_VOXELS, MIN_AIR_VOLUMES = 200, 8
 
 MOST_SHRINKING = 0.2
 """Nearer the floor than this, a variance no longer tells σ0."""
+MAX_CONSTANT_AIR = 0.1
+"""The share of the air's voxels that never change. A choice: unmasked noise leaves next to none."""
+MAX_ZERO_AIR = 0.3
+"""The share of the air's samples that are zero. A choice that allows for rounding of faint noise."""
 
 
 def background_noise(series: Series, air: Array) -> tuple[float, float]:
@@ -27,7 +31,7 @@ def background_noise(series: Series, air: Array) -> tuple[float, float]:
     where = np.flatnonzero(air.T)[:: max(1, air.sum() // 20000)]
     power = np.array([series[..., t].T.ravel()[where] for t in chosen], np.float64) ** 2
     level, spread = power.mean(axis=0), power.var(axis=0, ddof=1)
-    if np.mean(spread == 0) > 0.1 or np.mean(power == 0) > 0.3:
+    if np.mean(spread == 0) > MAX_CONSTANT_AIR or np.mean(power == 0) > MAX_ZERO_AIR:
         raise CannotTell("the background was masked or set to zero")
     # Sorted by place, the voxels fall into parcels of air; the median one is free of ghosts.
     parcels = np.array_split(np.arange(where.size), max(1, where.size // MIN_AIR_VOXELS))

@@ -1,9 +1,9 @@
 """Thermal noise from a run itself, by local PCA and the Marchenko-Pastur law (Veraart 2016).
 
-The plain method assumes white noise, and counts weak physiology as noise. Four steps mend that:
+The plain method assumes white noise, and counts weak physiology as noise. Four steps correct that:
 
 1. Each patch is whitened with the noise's measured correlation along each axis.
-2. The slowest quarter of the temporal spectrum, which holds most physiology, is left out.
+2. The slowest quarter of the temporal spectrum, which holds most physiology, is filtered out.
 3. Only the patch's roughest spatial modes are used, with its smoothest regressed out of them.
    Their noise is independent, so this costs a known number of degrees of freedom and no bias.
 4. The data are first divided by the noise's pattern, so that all voxels of a patch are alike.
@@ -24,14 +24,22 @@ MIN_VOLUMES = 5
 MAX_VOLUMES = 240
 """Of a longer run, the middle is used: more would cost time and add nothing."""
 LAGS, LEAST_CORRELATION = 5, 0.015
-FEW_COURSES, MOST_EXCESS, TRUSTED = 14, 0.15, 0.8
+FEW_TERMS, MOST_EXCESS, TRUSTED = 14, 0.15, 0.8
 """Only a part of the excess is trusted, since that of a moving head falls faster."""
 PROBES, PROBED_VALUES = 32, 4 * 10**6
-"""The most courses, and values, from which the noise's pattern and correlation are taken."""
+"""The most temporal terms, and values, from which the noise's pattern and correlation are taken."""
 DIFFERENCES = 4
 """How often the data are differenced along each other axis, to be rid of physiology."""
 LONG_RUN = 60
 """From this many volumes up, a run can spare the slowest quarter of its spectrum; else a tenth."""
+MIN_DIFFERENCED_SHARE = 0.15
+"""Of the mask, that must remain after differencing. A choice, so that a thin slab keeps voxels."""
+MIN_LAG_PAIRS = 20
+"""Pairs of voxels at one lag. A choice: fewer give no steady median."""
+MIN_SLICE_PAIRS = 50
+"""Pairs of neighbours in a slice. A choice: fewer give no steady spectrum."""
+TERMS_PER_NUISANCE = 3
+"""A choice, so that nuisance regressors take at most a third of the degrees of freedom."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,7 @@ class Mppca:
     fastest_ratio: float
     """The power of the fastest changes over that of slower ones, in the slice where it is least."""
     n_courses: int = MAX_VOLUMES
-    """The time courses that it rests on: the volumes, less the slow terms."""
+    """Its temporal degrees of freedom: the volumes, minus the slow terms."""
 
     @property
     def sure_correlation(self) -> Array:
@@ -61,12 +69,12 @@ class Mppca:
 
 
 def _slow_terms(n_volumes: int) -> int:
-    """How many of the slowest cosines are left out: at least the mean and the trend."""
+    """How many of the slowest cosines are filtered out: at least the mean and the trend."""
     return max(2, n_volumes // (4 if n_volumes >= LONG_RUN else 10))
 
 
 def _fast_basis(conditions: Array) -> Array:
-    """Orthonormal time courses, (volume, k), without each condition's mean and slow changes."""
+    """Orthonormal time series, (volume, k), without each condition's mean and slow changes."""
     blocks = []
     for label in np.unique(conditions):
         own = conditions == label
@@ -90,14 +98,14 @@ def noise_correlation(data: Array, mask: Array) -> Array:
         for other in sorted({0, 1, 2} - {axis}) * DIFFERENCES:
             if valid.shape[other] > 1:
                 fewer = np.delete(valid, 0, other) & np.delete(valid, -1, other)
-                if fewer.sum() >= 0.15 * mask.sum():
+                if fewer.sum() >= MIN_DIFFERENCED_SHARE * mask.sum():
                     rough, valid = np.diff(rough, axis=other), fewer
         rough, valid = np.moveaxis(rough, axis, 0), np.moveaxis(valid, axis, 0)
         power = np.einsum("...t,...t->...", rough, rough)
         valid = valid & (power > 0)
         for lag in range(1, min(LAGS, len(rough))):
             both = valid[lag:] & valid[:-lag]
-            if both.sum() < 20:
+            if both.sum() < MIN_LAG_PAIRS:
                 break
             product = np.einsum("...t,...t->...", rough[lag:], rough[:-lag])[both]
             result[axis, lag] = np.median(2 * product / (power[lag:][both] + power[:-lag][both]))
@@ -108,7 +116,7 @@ def _fastest_ratio(data: Array, row: Array, inside: Array) -> float:
     """``data`` is (voxel, frequency). Interpolating in time cuts the top of some slices' spectrum."""
     ratios, n = [1.0], data.shape[1]
     pairs = inside[1:] & inside[:-1]
-    for z in np.flatnonzero(pairs.sum(axis=(0, 1)) >= 50):
+    for z in np.flatnonzero(pairs.sum(axis=(0, 1)) >= MIN_SLICE_PAIRS):
         # The difference of neighbours holds little physiology.
         power = (data[row[1:, :, z][pairs[..., z]]] - data[row[:-1, :, z][pairs[..., z]]]) ** 2
         power = (power / (power.mean(axis=1, keepdims=True) + 1e-30)).mean(axis=0)
@@ -119,27 +127,27 @@ def _fastest_ratio(data: Array, row: Array, inside: Array) -> float:
 def _load(
     series: Series, box: tuple[slice, ...], row: Array, window: slice, basis: Array
 ) -> tuple[Array, Array]:
-    """The courses (voxel, term of the basis), with a last row of zeros, and the box's whole slices' mean."""
+    """The data (voxel, term of the basis), with a last row of zeros, and the box's whole slices' mean."""
     data = np.zeros((row.max() + 2, basis.shape[1]), np.float32)
     mean = np.zeros((*series.shape[:2], row.shape[2]), np.float32)
     for z in range(row.shape[2]):
         plane, inside = series[:, :, box[2].start + z, window], row[..., z].T >= 0
         mean[..., z] = plane.mean(axis=-1)
-        courses = (
+        timeseries = (
             plane[box[:2]].transpose(1, 0, 2)[inside] - mean[..., z][box[:2]].T[inside][:, None]
         )
-        data[row[..., z].T[inside]] = courses @ basis
+        data[row[..., z].T[inside]] = timeseries @ basis
     return data, mean
 
 
 def _as_if_long(data: Array, found: PatchNoise, measure: Callable[[Array], PatchNoise]) -> float:
     """The factor that takes out what a short run's physiology adds to σ0.
 
-    In real runs that excess falls as one over the number of courses, so halves of them tell it.
+    In real runs that excess falls as one over the degrees of freedom, so halves of the data tell it.
     """
     dof = data.shape[1]
     part = max(MIN_VOLUMES - 2, (dof + 1) // 2)
-    if not part < dof <= FEW_COURSES:
+    if not part < dof <= FEW_TERMS:
         return 1.0
     order = np.r_[0:dof:2, 1:dof:2]
     halves = np.mean([measure(data[:, own]).sigma.mean() for own in (order[:part], order[-part:])])
@@ -156,7 +164,7 @@ def estimate_mppca(
 ) -> Mppca:
     """σ0 of a series that has not been resampled.
 
-    ``conditions`` labels each volume, and ``nuisance`` (volume, course) is taken out first.
+    ``conditions`` labels each volume, and ``nuisance`` (volume, regressor) is regressed out first.
     """
     n = series.shape[3]
     labels = np.zeros(n, int) if conditions is None else np.asarray(conditions)
@@ -165,7 +173,9 @@ def estimate_mppca(
     if basis.shape[1] < MIN_VOLUMES - 2:
         raise CannotTell(f"it needs {MIN_VOLUMES} volumes, and the run has {n}")
     nuisance = (
-        nuisance if nuisance is not None and basis.shape[1] >= 3 * nuisance.shape[1] else None
+        nuisance
+        if nuisance is not None and basis.shape[1] >= TERMS_PER_NUISANCE * nuisance.shape[1]
+        else None
     )
     if nuisance is not None:
         basis = basis @ linalg.null_space(nuisance[window].T @ basis).astype(np.float32)
@@ -183,10 +193,15 @@ def estimate_mppca(
     shapes[row[inside]] = (image_and_slopes(mean)[box[:2]] / pattern.factor[..., None])[inside]
     data[row[inside]] /= pattern.factor[inside][:, None]
 
-    def measure(courses: Array) -> PatchNoise:
-        scale, power = np.ones((len(data), 1), np.float32), np.einsum("vt,vt->v", courses, courses)
-        scale[row[inside], 0] = vessel_weights(power[row], inside, courses.shape[1])[inside]
-        return measure_patches(courses * scale, shapes * scale, row, inside, correlation, threads)
+    def measure(timeseries: Array) -> PatchNoise:
+        scale, power = (
+            np.ones((len(data), 1), np.float32),
+            np.einsum("vt,vt->v", timeseries, timeseries),
+        )
+        scale[row[inside], 0] = vessel_weights(power[row], inside, timeseries.shape[1])[inside]
+        return measure_patches(
+            timeseries * scale, shapes * scale, row, inside, correlation, threads
+        )
 
     found = measure(data)
     sigma0 = pattern.followed(pattern.factor * map_of_patches(found.centres, found.sigma, inside))

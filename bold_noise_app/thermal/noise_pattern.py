@@ -19,13 +19,15 @@ SLICE_DOUBT, EDGE_DOUBT, BANDED = 0.03, 0.1, 0.08
 THERMAL_SPOT = 1.15
 """A spot whose whole SD rises by this much more than its rough part is physiology."""
 VESSEL_WIDTH = (2.0, 2.0, 1.0)
+NOISY_VOXEL_ERROR = 0.5
+"""From this error of a voxel's log SD, the median filter is wider. A choice: ten terms or fewer."""
 
 
 def _rough_power(plane: Array, inside: Array, common: Array) -> Array:
-    """Of an (x, y, course) slice, without the courses that its voxels and the object's share most."""
-    courses = plane[inside]
-    unit = courses / (np.linalg.norm(courses, axis=1, keepdims=True) + 1e-30)
-    kept = courses.shape[1] - courses.shape[1] // 4
+    """Of an (x, y, time) slice, without the components that its voxels and the object's share most."""
+    timeseries = plane[inside]
+    unit = timeseries / (np.linalg.norm(timeseries, axis=1, keepdims=True) + 1e-30)
+    kept = timeseries.shape[1] - timeseries.shape[1] // 4
     plane = plane @ np.linalg.eigh(unit.T @ unit + common).eigenvectors[:, :kept]
     # Diagonal neighbours share next to no thermal noise, whatever the scanner's filter.
     around = plane[2:, 2:] + plane[:-2, 2:] + plane[2:, :-2] + plane[:-2, :-2]
@@ -39,7 +41,7 @@ def _beyond(values: Array, doubt: Array | float) -> Array:
 
 
 class NoisePattern:
-    """Of zero-mean ``data`` (x, y, slice, course). ``factor`` is how σ0 departs from a smooth map."""
+    """Of zero-mean ``data`` (x, y, slice, time). ``factor`` is how σ0 departs from a smooth map."""
 
     def __init__(self, data: Array, inside: Array) -> None:
         self.inside, self.factor, self.banded = inside, np.ones(inside.shape, np.float32), False
@@ -80,7 +82,7 @@ class NoisePattern:
 
     def _sharp_detail(self, rough: Array, whole: Array) -> Array:
         """What the smooth part misses, where all noise is like thermal noise. Both are logarithms."""
-        known, width = self.known, 5 if self.error < 0.5 else 7
+        known, width = self.known, 5 if self.error < NOISY_VOXEL_ERROR else 7
         excess = smooth_within(whole - rough, known, SPOT)
         thermal = excess < np.percentile(excess[known], 25) + np.log(THERMAL_SPOT)
         rest = np.where(known, rough - self._broad(rough), np.nan)

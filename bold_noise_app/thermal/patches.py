@@ -14,7 +14,7 @@ from ..threads import in_threads
 
 SMOOTH_MODES, ROUGH_MODES, LEAST_ROUGH = 0.2, 0.4, 20
 """The shares of a patch's spatial modes that are regressed out, and that are measured."""
-LEAST_COURSES = 4
+LEAST_TERMS = 4
 """Among fewer, a component of signal cannot be told from a chance of the noise."""
 SHARED_NOISE = 0.4
 """Along an axis whose neighbours correlate more than this, a patch takes every second voxel."""
@@ -22,6 +22,12 @@ PATCHES = 700
 """About so many are spread over the object, whatever its size."""
 PATCH_SHAPES = ((5, 5), (4, 3), (3, 3), (3, 1))
 """Width and depth in voxels, from the best to the last resort."""
+MIN_FITTING_SHARE = 0.03
+"""Of the mask's voxels, at which a patch must fit. A choice: else a smaller patch covers more."""
+MIN_TREND_EXTENT = 15
+"""In voxels, along an axis that gets a trend. A choice: three patches wide."""
+PATCHES_PER_TERM = 5
+"""A choice that keeps the trend from following single patches."""
 
 
 def _noise_variance(matrices: Array) -> tuple[Array, Array]:
@@ -29,7 +35,7 @@ def _noise_variance(matrices: Array) -> tuple[Array, Array]:
     if matrices.shape[1] > matrices.shape[2]:
         matrices = matrices.transpose(0, 2, 1)
     _, m, n = matrices.shape
-    if m < LEAST_COURSES:
+    if m < LEAST_TERMS:
         return (matrices**2).mean(axis=(1, 2)), np.zeros(len(matrices))
     values = np.linalg.eigvalsh(matrices @ matrices.transpose(0, 2, 1)).clip(0)
     kept = np.arange(1, m + 1)
@@ -65,7 +71,7 @@ def _place_patches(mask: Array, step: Array) -> tuple[Array, Array]:
             room = max(0, len(along) - (size[axis] - 1) * step[axis])
             shifted = [along[i * step[axis] :][:room] for i in range(size[axis])]
             fits = np.moveaxis(np.logical_and.reduce(shifted), 0, axis)
-        if fits.sum() >= max(1, 0.03 * mask.sum()):
+        if fits.sum() >= max(1, MIN_FITTING_SHARE * mask.sum()):
             corners = np.argwhere(fits)
             spacing = max(2, round((mask.sum() / PATCHES) ** (1 / 3)))
             cells, offsets = np.divmod(corners, spacing)
@@ -81,12 +87,12 @@ def map_of_patches(centres: Array, sigma: Array, mask: Array) -> Array:
         (a - m) / e
         for a, m, e in zip(np.ogrid[tuple(map(slice, mask.shape))], middle, extent, strict=True)
     ]
-    wide = [a for a, e in zip(grid, extent, strict=True) if e > 15]
+    wide = [a for a, e in zip(grid, extent, strict=True) if e > MIN_TREND_EXTENT]
     terms = [np.ones(1), *wide, *(a * b for a, b in combinations_with_replacement(wide, 2))]
     at = tuple(centres.T)
     log = np.log(sigma.clip(1e-30))
     trend = np.zeros(mask.shape)
-    if len(sigma) >= 5 * len(terms):
+    if len(sigma) >= PATCHES_PER_TERM * len(terms):
         design = np.transpose([np.broadcast_to(term, mask.shape)[at] for term in terms])
         for term, weight in zip(terms, np.linalg.lstsq(design, log)[0], strict=True):
             trend += weight * term
@@ -124,7 +130,7 @@ class PatchNoise:
 def measure_patches(
     data: Array, shapes: Array, row: Array, inside: Array, correlation: Array, threads: int
 ) -> PatchNoise:
-    """``row`` has each voxel's place in ``data`` (voxel, course), and in the ``shapes`` to take out."""
+    """``row`` has each voxel's place in ``data`` (voxel, time), and in the ``shapes`` to regress out."""
     step = np.where(correlation[:, 1] > SHARED_NOISE, 2, 1)
     size, corners = _place_patches(inside, step)
     modes = _patch_modes(size, step, correlation)

@@ -12,7 +12,7 @@ FILTERED = 0.35
 MAX_THROUGH_PLANE = 0.07
 """Slices are excited one by one, so raw ones share no noise."""
 SHORT_RUN = 0.3
-"""Over the number of courses: what motion and instability add to that in a short raw run."""
+"""Over the temporal degrees of freedom: what motion and instability add to that in a short raw run."""
 MAX_SIGNAL_FRACTION, MIN_QUIET_RATIO = 0.35, 0.08
 """Raw noise has a flat floor: few components stand above it, and it is not far below the SD."""
 MIN_FASTEST_RATIO = 0.15
@@ -20,7 +20,11 @@ MIN_FASTEST_RATIO = 0.15
 
 
 LEAST_SPECTRUM = 26
-"""Fewer courses show neither a floor nor a spectrum: a raw run of 20 volumes failed both tests."""
+"""Fewer degrees of freedom show neither a floor nor a spectrum: a raw run of 20 volumes failed both tests."""
+NEGATIVE_SHARE = 0.2
+"""Of the samples. A choice between magnitudes, which have none, and demeaned data, with half."""
+COMMON_MEAN_SPREAD = 0.01
+"""The range of the voxels' means, over their SD. A choice, far below any real image's contrast."""
 
 
 def lost_its_mean(samples: Array) -> bool:
@@ -30,8 +34,8 @@ def lost_its_mean(samples: Array) -> bool:
         return False
     mean, sd = varying.mean(axis=1), varying.std(axis=1)
     no_signal = np.percentile(mean / sd, 98) < 1 + 3 / samples.shape[1] ** 0.5
-    often_negative = (varying < 0).mean() > 0.2
-    one_mean = np.ptp(np.percentile(mean, [1, 99])) < 0.01 * np.median(sd)
+    often_negative = (varying < 0).mean() > NEGATIVE_SHARE
+    one_mean = np.ptp(np.percentile(mean, [1, 99])) < COMMON_MEAN_SPREAD * np.median(sd)
     return bool((no_signal and often_negative) or one_mean)
 
 

@@ -7,7 +7,7 @@ from ..models.noise import lam_between
 from ..models.published import usual_lam
 
 FEW_VOLUMES = 0.3
-"""Over the volumes less two: the further error of MP-PCA, as short parts of real runs showed it."""
+"""Over the volumes minus two: the further error of MP-PCA, as short parts of real runs showed it."""
 
 HALF_SEEN_S, WHOLE_S = 65.0, 300.0
 """A run of the first length may miss half of the variance of physiology; of the second, none."""

@@ -43,11 +43,11 @@ def test_a_sound_run_has_only_the_header(out):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_fault_is_named_priced_and_measured_around(out, kind, within):
-    row, sound, found = out.row(run=f"*{kind}"), out.row(run="*sound"), out.findings(f"*{kind}")
+    row, healthy, found = out.row(run=f"*{kind}"), out.row(run="*sound"), out.findings(f"*{kind}")
     assert list(found.kind) == [kind]
-    assert found.tsnr_loss[0] == pytest.approx(1 - row.tsnr / sound.tsnr, abs=0.02)
-    within("tsnr_clean", row.tsnr_clean, sound.tsnr, rel=0.02)
-    within("sigma0", row.sigma0, sound.sigma0, rel=0.02)
+    assert found.tsnr_loss[0] == pytest.approx(1 - row.tsnr / healthy.tsnr, abs=0.02)
+    within("tsnr_clean", row.tsnr_clean, healthy.tsnr, rel=0.02)
+    within("sigma0", row.sigma0, healthy.sigma0, rel=0.02)
     assert row.filter(like="share_").sum() == pytest.approx(1)
     if kind != "wrapped":
         assert row.share_motion > 0.05 if kind == "motion" else row.share_artefact > 0.05
@@ -74,13 +74,13 @@ def test_a_fault_that_is_the_largest_noise_stops_all_advice(tmp_path):
 
 def test_multiband_slices_that_jitter_together_are_unstable_gain(tmp_path):
     write_run(tmp_path, RUN, replace(FAULTY["task-sound"], shape=(44, 52, 18)), ".nii")
-    (sound,), _ = measure(tmp_path, tissues=False)
+    (healthy,), _ = measure(tmp_path, tissues=False)
     gains = 1 + 0.012 * np.random.default_rng(0).standard_normal((6, 80))
     edit_image(next(tmp_path.rglob("*.nii")), lambda data: data * np.tile(gains, (3, 1)))
     edit_json(next(tmp_path.rglob("*_bold.json")), SliceTiming=[z % 6 / 3 for z in range(18)])
     (row,), run = measure(tmp_path, tissues=False)
     assert [finding.kind for finding in run.inspection.findings] == ["gain"]
-    assert row["tsnr_clean"] == pytest.approx(sound["tsnr"], rel=0.04)
+    assert row["tsnr_clean"] == pytest.approx(healthy["tsnr"], rel=0.04)
 
 
 def test_what_fits_no_kind_is_still_told(tmp_path):
@@ -109,8 +109,8 @@ def test_the_study_shows_the_day_on_which_a_fault_began(tmp_path):
 
 
 def test_a_short_tr_shows_breath_and_heart_without_a_recording(tmp_path):
-    body = replace(simulate_physiology(100), cardiac_sd=0.01, respiratory_sd=0.01)
-    write_run(tmp_path / "bids", RUN, replace(TINY, tr=0.3, n_volumes=300, snr0=200, body=body))
+    physio = replace(simulate_physiology(100), cardiac_sd=0.01, respiratory_sd=0.01)
+    write_run(tmp_path / "bids", RUN, replace(TINY, tr=0.3, n_volumes=300, snr0=200, body=physio))
     text = analyse(tmp_path / "bids", tmp_path / "out", "--ignore", "physio").text()
     rates = dict(re.findall(r"(breathing|heartbeat), probably: (\d+)", text))
     assert float(rates["heartbeat"]) == pytest.approx(66, abs=4)

@@ -21,10 +21,10 @@ def test_selection_does_not_inflate_a_weak_response(blocks, within):
     assert probes.blocks == blocks
     shape = response(onsets, durations, TIMES)[:, 0]
     error = np.linalg.norm(probes.matrix[0])
-    courses = rng.normal(size=(150, 20000)) + 2.8 * error * shape[:, None] / (
+    timeseries = rng.normal(size=(150, 20000)) + 2.8 * error * shape[:, None] / (
         probes.matrix[0] @ shape
     )
-    scores = probes.matrix @ courses / error
+    scores = probes.matrix @ timeseries / error
     activation = find_active(scores[None], np.ones((40, 50, 10), bool))
     assert scores[0, activation.mask.ravel()].mean() > 1.1 * 2.8  # What selection alone would give.
     within("response", activation.mean(scores), 2.8, rel=0.03)
@@ -43,7 +43,7 @@ def test_active_lies_at_the_back_of_the_brain(real_output, within):
     assert 0.005 < out.row("active").contrast < 0.05
 
 
-def test_one_slice_answers_in_every_run(real_output):
+def test_one_slice_responds_in_every_run(real_output):
     out = real_output("one-slice")
     masks = np.array([out.image(f"run-{run}_desc-active_mask") for run in range(1, 5)])
     assert masks.sum(axis=(1, 2, 3)).min() > 20

@@ -26,9 +26,9 @@ def test_smoothed_tsnr_is_that_of_nilearns_images(real_data, name, within):
         data, design, {w: Smoother(brain, voxel, w) for w in (4, 6, 8)}, {"all": brain}
     )
 
-    def tsnr(courses):
-        squares = np.polyfit(np.arange(n), courses.astype(float).T, 2, full=True)[1]
-        return np.mean(courses.mean(axis=1) / np.sqrt(squares / (n - 3)))
+    def tsnr(timeseries):
+        squares = np.polyfit(np.arange(n), timeseries.astype(float).T, 2, full=True)[1]
+        return np.mean(timeseries.mean(axis=1) / np.sqrt(squares / (n - 3)))
 
     for fwhm, noise in found.by_fwhm.items():
         known = tsnr(smooth_img(nib.Nifti1Image(data, affine), fwhm).get_fdata()[brain])

@@ -54,13 +54,13 @@ def test_beats_against_neurokit(real_data, name, within):
 
 @pytest.mark.parametrize("lost", [np.nan, 0.0, "noise"])
 def test_a_detached_sensor_leaves_the_phase_unknown(lost):
-    body = simulate_physiology(120)
-    trace = body.pulse.copy()
+    physio = simulate_physiology(120)
+    trace = physio.pulse.copy()
     trace[4000:5000] = np.random.default_rng(0).normal(0, 0.01, 1000) if lost == "noise" else lost
     times = np.arange(2, 120, 0.37)
-    phase = cardiac_phase(find_beats(trace, body.rate), times)
+    phase = cardiac_phase(find_beats(trace, physio.rate), times)
     assert np.isnan(phase[(times > 41) & (times < 49)]).all()
-    truth = 2 * np.pi * np.interp(times, body.beats + 5, np.arange(body.beats.size))
+    truth = 2 * np.pi * np.interp(times, physio.beats + 5, np.arange(physio.beats.size))
     assert np.cos(phase - truth)[(times < 38) | (times > 52)].min() > 0.98
 
 
@@ -94,11 +94,11 @@ def test_triggers(triggers, wrong):
 
 @pytest.mark.parametrize("source", ["simulated", "clean"])
 def test_aliased_pulse_and_breath_are_removed(tmp_path, request, source, within):
-    body = simulate_physiology(310)
+    physio = simulate_physiology(310)
     if source == "clean":
         (pulse, belt), rate = recording(request.getfixturevalue("real_data"), source)
-        body = Physiology(neurokit(pulse, rate) - 3, pulse, belt, rate, -3)
-    scan = Scan(**SLAB, n_volumes=150, snr0=150, dummy_volumes=3, body=body)
+        physio = Physiology(neurokit(pulse, rate) - 3, pulse, belt, rate, -3)
+    scan = Scan(**SLAB, n_volumes=150, snr0=150, dummy_volumes=3, body=physio)
     _, out = simulate_and_analyse(tmp_path / "with", scan)
     _, still = simulate_and_analyse(tmp_path / "without", replace(scan, body=None))
     for roi in ("GM", "WM"):
@@ -114,9 +114,9 @@ def test_aliased_pulse_and_breath_are_removed(tmp_path, request, source, within)
 
 
 def test_a_scan_without_pulse_or_breath_loses_nothing(tmp_path, within):
-    body = replace(simulate_physiology(130), cardiac_sd=0, respiratory_sd=0)
+    physio = replace(simulate_physiology(130), cardiac_sd=0, respiratory_sd=0)
     _, out = simulate_and_analyse(
-        tmp_path, Scan(**SLAB, n_volumes=60, body=body), "--interaction-order", 1
+        tmp_path, Scan(**SLAB, n_volumes=60, body=physio), "--interaction-order", 1
     )
     within("reduction", out.row("GM").retroicor_reduction, 0, abs=0.01)
     assert "interaction_sum_cos1" in read_tsv(out.one("*confounds_timeseries.tsv"))

@@ -46,7 +46,7 @@ def test_complex_noise_with_an_offset(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "reason"),
+    ("corrupt", "reason"),
     [
         (lambda x: x * (x > np.median(x)), "masked"),
         (lambda x: 0 * x, "only zeros"),
@@ -57,7 +57,7 @@ def test_complex_noise_with_an_offset(tmp_path):
         (lambda x: x[:30], "grid"),
     ],
 )
-def test_a_spoilt_noise_scan_is_left_out(tmp_path, corrupt, reason):
+def test_a_corrupted_noise_scan_is_not_used(tmp_path, corrupt, reason):
     scan = Scan(shape=(52, 56, 6), n_volumes=30, norf_volumes=3, channels=4)
     truth = write_run(tmp_path / "bids", RUN, scan, ".nii")
     edit_image(tmp_path / f"bids/sub-01/func/{RUN}_noRF.nii", corrupt)
