@@ -67,10 +67,10 @@ def noise_in_time(run: RunRecord, roi: str, fwhm_mm: float) -> TemporalNoise | N
 
 def own_effect(run: RunRecord, roi: str, fwhm_mm: float) -> Effect | None:
     """In the run's own region, from its tables alone."""
-    if roi not in run.rois or not (course := noise_in_time(run, roi, fwhm_mm)):
+    if roi not in run.rois or not (noise := noise_in_time(run, roi, fwhm_mm)):
         return None
     row = run.by_fwhm(roi)[fwhm_mm]
-    return course.effect(row["tsnr_median"] or float(tsnr(row["snr0"], _guessed_lam(run, roi))))
+    return noise.effect(row["tsnr_median"] or float(tsnr(row["snr0"], _guessed_lam(run, roi))))
 
 
 def _tsnr_map(run: RunRecord, fwhm_mm: float, space: CommonSpace) -> Array:
@@ -119,8 +119,8 @@ def _effect(
 ) -> Effect | None:
     if values is None:
         return own_effect(run, roi, fwhm)
-    known, course = values[mask][values[mask] > 0], noise_in_time(run, roi, fwhm)
-    return course.effect(float(np.median(known))) if course and known.size else None
+    known, noise = values[mask][values[mask] > 0], noise_in_time(run, roi, fwhm)
+    return noise.effect(float(np.median(known))) if noise and known.size else None
 
 
 def _winners(
@@ -132,12 +132,12 @@ def _winners(
     for runs in groups.values():
         own = []
         for run in runs:
-            course, known = noise_in_time(run, "brain", fwhm), brain & (maps[run.name] > 0)
-            assert course is not None
+            noise, known = noise_in_time(run, "brain", fwhm), brain & (maps[run.name] > 0)
+            assert noise is not None
             blurred = smooth_within(
                 np.log(np.where(known, maps[run.name], 1)), known, MAP_BLUR_MM / voxel_mm
             )
-            own.append(math.log(course.effect(1).value) - blurred)
+            own.append(math.log(noise.effect(1).value) - blurred)
         logs.append(np.mean(own, axis=0))
     first, second = np.sort(logs, axis=0)[:2]
     labels = np.where(second - first > math.log(LEAD), np.argmin(logs, axis=0), len(groups)) + 1

@@ -134,8 +134,8 @@ class StageInputs:
 
     @cached_property
     def regressors(self) -> Regressors:
-        drift, body = vars(self).get("drift"), vars(self).get("body")
-        regressors = build_regressors(self.acquired, self.head, self.options, drift, body)
+        drift, physio = vars(self).get("drift"), vars(self).get("body")
+        regressors = build_regressors(self.acquired, self.head, self.options, drift, physio)
         columns: dict[str, Array] = {}
         for number, path in enumerate(self.inputs.get("regressors_file", ())):
             own = by_slice(Path(path), self._columns(path), self.acquired.grid)

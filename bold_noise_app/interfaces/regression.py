@@ -78,18 +78,18 @@ class Retroicor(Stage):
 
         given = StageInputs(self.inputs, folder, products)
         acquired, exports = given.acquired, Exports(folder, given.acquired)
-        body = physio_regressors(acquired, given.options)
-        if named := body.by_slice(acquired) or body.at_middle_slice(acquired):
+        physio = physio_regressors(acquired, given.options)
+        if named := physio.by_slice(acquired) or physio.at_middle_slice(acquired):
             self._results["regressors_file"] = exports.table("retroicor", named)
         elif not self.inputs.subject:
-            why = " ".join(body.warnings).rstrip(".") or "No column is a pulse or a belt"
+            why = " ".join(physio.warnings).rstrip(".") or "No column is a pulse or a belt"
             source = ", ".join(self.inputs.physio_files or ["physio_files"])
             raise InputError(source, f"no trace can be used. {why}", "Give a sound recording")
         if self.inputs.save_series:
-            designs = build_regressors(acquired, given.head, given.options, body=body).designs
-            corrected = clean(acquired, acquired.echoes, designs, folder, list(body.terms))
+            designs = build_regressors(acquired, given.head, given.options, body=physio).designs
+            corrected = clean(acquired, acquired.echoes, designs, folder, list(physio.terms))
             self._results["out_file"] = exports.echoes("corrected", corrected)
-        return body
+        return physio
 
 
 class _BuildRegressorsInputs(DesignInputs):

@@ -48,7 +48,7 @@ class AcquiredRun:
     """The voxels that never held NaN."""
     warnings: list[str]
     wrapped: Array | None = None
-    """If values had wrapped round their integers and were mended: in which voxels."""
+    """If values had wrapped round their integers and were repaired: in which voxels."""
     clipped: float = 0.0
     """The share of the object's values that stand at the ceiling."""
 

@@ -10,27 +10,28 @@ from ..glm.regression import Design
 from .series import StoredSeries
 
 ENOUGH_BEFORE_STEP = 30
+"""Volumes. A choice: with fewer before a step, thermal noise is measured across it."""
 GRAVE, MANY_JERKS = 0.15, 15
 """A loss of tSNR, and a number of volumes."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Inspection:
     """Where nothing was wrong, the series and poses are those of the earlier stages."""
 
     echoes: list[StoredSeries]
-    """Not resampled, but with their slices mended."""
+    """Not resampled, but with their slices repaired."""
     realigned: list[StoredSeries]
     poses: Array | None
     designs: list[Design] | None = None
-    """For each group of volumes, if anything is left out, regressed or mended."""
+    """For each group of volumes, if anything is censored, regressed or repaired."""
     findings: list[Finding] = field(default_factory=list)
     left_out: Array | None = None
-    """The volumes that do not count."""
+    """The censored volumes."""
     first_step: int | None = None
     """The volume from which the receiver may no longer be what it was."""
     nuisance: Array | None = None
-    """(volume, course): large moves and artefacts, which thermal noise is measured without."""
+    """(volume, regressor): large moves and artefacts, which thermal noise is measured without."""
     noisy_lines: Array | None = None
     """The voxels that steady interference runs through."""
     restless: bool = False

@@ -135,9 +135,9 @@ class PhysioRegressors:
             return {}
         order = -1 if acquired.grid.slices_reversed else 1
         return {
-            f"{name}_slice{z}": course
+            f"{name}_slice{z}": series
             for name, values in self._named().items()
-            for z, course in enumerate(values[::order])
+            for z, series in enumerate(values[::order])
         }
 
 

@@ -1,7 +1,7 @@
 """Join drift, task, heart, breath and motion into the design of one regression."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,45 +26,69 @@ _CAUSES_BY_NAME = {
 }
 STILL_MM = 0.04
 """A move with a smaller SD may be the activation itself, and is not kept out of its contrast."""
+VOLUMES_A_TASK_REGRESSOR = 5
+"""A choice: the task may take a fifth of the degrees of freedom of the smallest group."""
+VOLUMES_A_DOF = 3
+"""A choice: regressors must leave a third of the degrees of freedom, to measure the noise in."""
 
 
-def _task(acquired: AcquiredRun, result: Regressors) -> dict[str, Array]:
+@dataclass(frozen=True, eq=False)
+class _Task:
+    events: Events | None
+    columns: dict[str, Array]
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Afforded:
+    """The design of one group of volumes, and notes on what it is too short for."""
+
+    design: Design
+    notes: list[str]
+
+
+def _task(acquired: AcquiredRun) -> _Task:
+    events: Events | None = None
+    warnings: list[str] = []
     if acquired.run.events:
         try:
-            result.events = read_events(
-                acquired.run.events, acquired.times[-1] + acquired.tr, result.warnings
-            )
+            events = read_events(acquired.run.events, acquired.times[-1] + acquired.tr, warnings)
         except InputError as error:
-            result.warnings.append(f"{error} The task is not modelled, and counts as noise.")
-    if not (events := result.events):
+            warnings.append(f"{error} The task is not modelled, and counts as noise.")
+    if not events:
+        return _Task(events, {}, warnings)
+    room = int(np.bincount(acquired.groups).min()) // VOLUMES_A_TASK_REGRESSOR
+    columns = task_regressors(
+        events.onsets, events.durations, events.kinds, acquired.times + acquired.middle, room
+    )
+    return _Task(events, {"task": columns}, warnings)
+
+
+def _motion_columns(head: Head, options: RegressionOptions) -> dict[str, Array]:
+    if head.poses is None or options.motion != "regress":
         return {}
-    room = int(np.bincount(acquired.groups).min()) // 5
-    return {
-        "task": task_regressors(
-            events.onsets, events.durations, events.kinds, acquired.times + acquired.middle, room
+    columns = motion_regressors(head.poses)
+    return {"motion": columns} if columns.size else {}
+
+
+def _physio_columns(physio: PhysioRegressors) -> dict[str, Array]:
+    return {cause: np.stack(list(terms.values()), axis=-1) for cause, terms in physio.terms.items()}
+
+
+def _afford(drift: Array, optional: dict[str, Array], own: Array, detrend: int) -> _Afforded:
+    n, columns, notes = int(own.sum()), {"drift": drift}, []
+    for cause, block in optional.items():
+        if Design(n, columns | {cause: block[..., own, :]}).dof >= max(MIN_DOF, n // VOLUMES_A_DOF):
+            columns[cause] = block[..., own, :]
+        elif Design(n, columns).dof >= MIN_DOF:
+            notes.append(f"{n} volumes are too few to regress out the {cause} terms.")
+    design = Design(n, columns)
+    if design.dof < MIN_DOF:
+        notes.append(
+            f"{n} volumes are too few to measure noise: tSNR needs at least "
+            f"{MIN_DOF + detrend + 1}. The signal is still given."
         )
-    }
-
-
-def _motion(
-    acquired: AcquiredRun, head: Head, options: RegressionOptions, result: Regressors
-) -> dict[str, Array]:
-    if head.poses is None:
-        return {}
-    result.confounds |= head.motion_columns(acquired.grid)
-    if options.motion != "regress":
-        return {}
-    courses = motion_regressors(head.poses)
-    return {"motion": courses} if courses.size else {}
-
-
-def _body(acquired: AcquiredRun, body: PhysioRegressors, result: Regressors) -> dict[str, Array]:
-    result.recordings = body.summary
-    result.notes += body.notes
-    result.warnings += body.warnings
-    result.confounds |= body.at_middle_slice(acquired)
-    result.by_slice = body.by_slice(acquired)
-    return {cause: np.stack(list(terms.values()), axis=-1) for cause, terms in body.terms.items()}
+    return _Afforded(design, notes)
 
 
 def _recorded(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegressors:
@@ -76,7 +100,7 @@ def _recorded(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegres
 
 
 def _probes(
-    acquired: AcquiredRun, events: Events | None, own: Array, columns: dict[str, Array]
+    acquired: AcquiredRun, events: Events | None, own: Array, columns: Mapping[str, Array]
 ) -> TaskProbes | None:
     if events is None or "task" not in columns:
         return None
@@ -97,30 +121,31 @@ def build_regressors(
     drift: list[Array] | None = None,
     body: PhysioRegressors | None = None,
 ) -> Regressors:
-    """In a short run, the regressors that it cannot afford are left out, the last first.
+    """In a short run, the regressors that it cannot afford are dropped, the last first.
 
-    ``drift`` and ``body`` are the products of their stages, and are made here if not given.
+    ``drift`` and ``body``, the physiological regressors, are the products of their stages, and
+    are made here if not given.
     """
-    result = Regressors()
-    optional = _task(acquired, result) | _motion(acquired, head, options, result)
-    optional |= _body(acquired, body or _recorded(acquired, options), result)
-    for group, polynomials in enumerate(drift or drift_terms(acquired, options.detrend)):
-        own = acquired.groups == group
-        n = int(own.sum())
-        columns = {"drift": polynomials}
-        for cause, block in optional.items():
-            if Design(n, columns | {cause: block[..., own, :]}).dof >= max(MIN_DOF, n // 3):
-                columns[cause] = block[..., own, :]
-            elif Design(n, columns).dof >= MIN_DOF:
-                result.notes.append(f"{n} volumes are too few to regress out the {cause} terms.")
-        result.designs.append(Design(n, columns))
-        result.probes.append(_probes(acquired, result.events, own, columns))
-        if result.designs[-1].dof < MIN_DOF:
-            result.notes.append(
-                f"{n} volumes are too few to measure noise: tSNR needs at least "
-                f"{MIN_DOF + options.detrend + 1}. The signal is still given."
-            )
-    return result
+    task = _task(acquired)
+    physio = body or _recorded(acquired, options)
+    optional = task.columns | _motion_columns(head, options) | _physio_columns(physio)
+    groups = [
+        _afford(polynomials, optional, acquired.groups == group, options.detrend)
+        for group, polynomials in enumerate(drift or drift_terms(acquired, options.detrend))
+    ]
+    return Regressors(
+        designs=[own.design for own in groups],
+        confounds=head.motion_columns(acquired.grid) | physio.at_middle_slice(acquired),
+        events=task.events,
+        probes=[
+            _probes(acquired, task.events, acquired.groups == group, own.design.regressors)
+            for group, own in enumerate(groups)
+        ],
+        recordings=physio.summary,
+        by_slice=physio.by_slice(acquired),
+        notes=[*physio.notes, *(note for own in groups for note in own.notes)],
+        warnings=task.warnings + physio.warnings,
+    )
 
 
 def with_columns(regressors: Regressors, columns: Mapping[str, Array], groups: Array) -> Regressors:

@@ -1,6 +1,7 @@
 """The regions of a run: the brain, tissues or the user's own, and an atlas."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -22,6 +23,20 @@ from ..products.options import RegionOptions
 
 LEAST_FILLED = 0.85
 """Of a run's brain, by tissue maps that were placed without a look at the image."""
+IN_BRAIN = 0.5
+"""The summed tissue probability above which a voxel is more likely brain than not."""
+FINEST_MAP_MM = 1.4
+"""Finer tissue maps are halved. A choice: 1 mm maps become 2 mm, which is enough for EPI."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Tissues:
+    """The labels and the maps that they came from, or neither."""
+
+    volume: Array | None
+    origin: str | None
+    notes: list[str]
+    warnings: list[str]
 
 
 def _onto_grid(labels: Labels, grid: Grid) -> Array:
@@ -45,7 +60,7 @@ def mni_template() -> Template:
 
 def _own_template(paths: tuple[Path, ...]) -> Template:
     maps, affine = read_tissue_maps(paths)
-    while np.linalg.norm(affine[:3, :3], axis=0).max() < 1.4:
+    while np.linalg.norm(affine[:3, :3], axis=0).max() < FINEST_MAP_MM:
         maps, affine = [halve(m, affine)[0] for m in maps], halve(maps[0], affine)[1]
     return Template(np.array(maps), affine)
 
@@ -59,26 +74,26 @@ def _register(head: Head, grid: Grid, template: Template) -> tuple[Warp, Array]:
 
 
 def _fill_the_brain(priors: Array) -> bool:
-    return bool(np.mean(priors.sum(axis=0) > 0.5) > LEAST_FILLED)
+    return bool(np.mean(priors.sum(axis=0) > IN_BRAIN) > LEAST_FILLED)
 
 
-def _tissues(head: Head, grid: Grid, options: RegionOptions, regions: Regions) -> Array:
+def _tissues(head: Head, grid: Grid, options: RegionOptions) -> _Tissues:
     """Labels from the best tissue maps that fit."""
     points = voxel_positions(head.brain, grid.affine)
+    notes: list[str] = []
+    warnings: list[str] = []
 
     def registered(template: Template) -> Array:
         warp, image = _register(head, grid, template)
         return label_tissues(image, head.brain, template.probabilities(warp(points)), grid.voxel_mm)
 
-    if options.tissue_maps:
-        template = _own_template(options.tissue_maps)
-        regions.origin = "fMRIPrep's tissue maps"
-        native = "space" not in parse_name(options.tissue_maps[0])[0]
+    def from_fmriprep(paths: tuple[Path, ...]) -> Array | None:
+        template, native = _own_template(paths), "space" not in parse_name(paths[0])[0]
         if native and options.coregistration:
             moved = nib.affines.apply_affine(read_coregistration(options.coregistration), points)
             if _fill_the_brain(priors := template.probabilities(moved)):
                 return label_tissues(head.image, head.brain, priors, grid.voxel_mm)
-            regions.warnings.append(
+            warnings.append(
                 f"{options.coregistration.name} does not put the run into fMRIPrep's brain, and is left out."
             )
         try:
@@ -86,31 +101,35 @@ def _tissues(head: Head, grid: Grid, options: RegionOptions, regions: Regions) -
         except CannotTell as reason:
             priors = template.probabilities(points)
             if native and _fill_the_brain(priors):
-                regions.notes.append(
+                notes.append(
                     f"fMRIPrep's tissue maps were placed by the scanner's coordinates, because {reason}. "
                     "Check the outlines."
                 )
                 return label_tissues(head.image, head.brain, priors, grid.voxel_mm)
-            regions.notes.append(f"fMRIPrep's tissue maps do not fit the run: {reason}.")
-    regions.origin = "the MNI152 tissue maps"
-    return registered(mni_template())
+            notes.append(f"fMRIPrep's tissue maps do not fit the run: {reason}.")
+        return None
 
-
-def _atlas(path: Path, head: Head, grid: Grid, regions: Regions) -> None:
-    atlas = read_labels(path, taken=list(regions.masks()))
     try:
-        warp, _ = _register(head, grid, mni_template())
+        if options.tissue_maps and (volume := from_fmriprep(options.tissue_maps)) is not None:
+            return _Tissues(volume, "fMRIPrep's tissue maps", notes, warnings)
+        return _Tissues(registered(mni_template()), "the MNI152 tissue maps", notes, warnings)
     except CannotTell as reason:
-        regions.warnings.append(f"{path.name} is left out, because {reason}. Use --rois instead.")
-        return
+        notes.append(
+            f"Grey and white matter were not told apart, because {reason}. Only the whole "
+            "object is measured; --rois takes regions of your own, and a phantom needs --phantom."
+        )
+        return _Tissues(None, None, notes, warnings)
+
+
+def _place_atlas(atlas: Labels, head: Head, grid: Grid, brain: Array) -> Array:
+    """Its labels on the run's grid. Raises ``CannotTell`` if the run does not fit the template."""
+    warp, _ = _register(head, grid, mni_template())
     index = nib.affines.apply_affine(
-        np.linalg.inv(atlas.affine), warp(voxel_positions(regions.brain, grid.affine))
+        np.linalg.inv(atlas.affine), warp(voxel_positions(brain, grid.affine))
     )
     volume = np.zeros(grid.shape, np.int32)
-    volume[regions.brain] = ndimage.map_coordinates(
-        atlas.volume, index.T, order=0, mode="grid-constant"
-    )
-    regions.add("atlas", volume, atlas.names, grid, path.name)
+    volume[brain] = ndimage.map_coordinates(atlas.volume, index.T, order=0, mode="grid-constant")
+    return volume
 
 
 def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> Regions:
@@ -128,17 +147,21 @@ def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> R
             "rois", _onto_grid(given, grid) * head.usable, given.names, grid, options.rois.name
         )
     elif not options.phantom:
+        tissues = _tissues(head, grid, options)
+        regions.origin = tissues.origin
+        regions.notes += tissues.notes
+        regions.warnings += tissues.warnings
+        if tissues.volume is not None:
+            names = dict(enumerate(TISSUES, 1))
+            regions.add("rois", tissues.volume * head.usable, names, grid, acquired.run.name)
+    if (path := options.atlas) and not options.phantom:
+        atlas = read_labels(path, taken=list(regions.masks()))
         try:
-            volume = _tissues(head, grid, options, regions)
-            regions.add(
-                "rois", volume * head.usable, dict(enumerate(TISSUES, 1)), grid, acquired.run.name
-            )
+            volume = _place_atlas(atlas, head, grid, regions.brain)
         except CannotTell as reason:
-            regions.origin = None
-            regions.notes.append(
-                f"Grey and white matter were not told apart, because {reason}. Only the whole "
-                "object is measured; --rois takes regions of your own, and a phantom needs --phantom."
+            regions.warnings.append(
+                f"{path.name} is left out, because {reason}. Use --rois instead."
             )
-    if options.atlas and not options.phantom:
-        _atlas(options.atlas, head, grid, regions)
+        else:
+            regions.add("atlas", volume, atlas.names, grid, path.name)
     return regions

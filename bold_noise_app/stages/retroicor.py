@@ -19,6 +19,11 @@ from ..products.measured import PhysioRegressors
 from ..products.options import RegressionOptions
 
 MIN_COVERAGE = 0.6
+"""Of the volumes. A choice: where a trace is missing, its regressors are zero and remove nothing."""
+KNOWN_SLICES = 0.5
+"""Of a volume's slices. A choice: with a phase in half of them, the volume counts as covered."""
+MIN_EVENTS = 3
+"""Beats or breaths. Fewer give at most one interval, and so no typical rate."""
 SHOWN_S, SHOWN_RATE = (
     {"cardiac": 20.0, "respiratory": 90.0},
     {"cardiac": 100.0, "respiratory": 10.0},
@@ -61,9 +66,9 @@ def _phase(trace: Trace, times: Array) -> tuple[Array, TraceSummary]:
             respiratory_phase(belt, trace.rate, times - trace.start),
             breaths + trace.start,
         )
-    known = np.isfinite(phase).mean(axis=0) >= 0.5
+    known = np.isfinite(phase).mean(axis=0) >= KNOWN_SLICES
     events = events[(events >= times.min()) & (events <= times.max())]
-    if known.mean() < MIN_COVERAGE or events.size < 3:
+    if known.mean() < MIN_COVERAGE or events.size < MIN_EVENTS:
         raise CannotTell(f"it is usable for only {known.sum()} of {known.size} volumes")
     step = max(1, round(trace.rate / SHOWN_RATE[trace.kind]))
     first = max(0, int((np.median(events) - SHOWN_S[trace.kind] / 2 - trace.start) * trace.rate))
@@ -81,7 +86,7 @@ def _phase(trace: Trace, times: Array) -> tuple[Array, TraceSummary]:
 
 def physio_regressors(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegressors:
     """Of several traces of one kind, the first that is sound is used."""
-    body, phases = PhysioRegressors(), {}
+    physio, phases = PhysioRegressors(), {}
     offsets = acquired.slice_times
     times = (
         acquired.times
@@ -90,26 +95,26 @@ def physio_regressors(acquired: AcquiredRun, options: RegressionOptions) -> Phys
         ]
     )
     orders = {"cardiac": options.cardiac_order, "respiratory": options.respiratory_order}
-    for trace in _traces(acquired, body.warnings):
+    for trace in _traces(acquired, physio.warnings):
         if trace.kind not in phases and orders[trace.kind]:
             try:
-                phases[trace.kind], body.summary[trace.kind] = _phase(trace, times)
+                phases[trace.kind], physio.summary[trace.kind] = _phase(trace, times)
             except CannotTell as reason:
-                body.warnings.append(
+                physio.warnings.append(
                     f"The {trace.kind} trace of {trace.path.name} is left out: {reason}."
                 )
             else:
-                body.terms[trace.kind] = fourier_terms(
+                physio.terms[trace.kind] = fourier_terms(
                     trace.kind, phases[trace.kind], orders[trace.kind]
                 )
     if len(phases) == 2:
         for name, sign in (("sum", 1), ("difference", -1)):
             mixed = phases["cardiac"] + sign * phases["respiratory"]
-            body.terms["cardiac"] |= fourier_terms(
+            physio.terms["cardiac"] |= fourier_terms(
                 f"interaction_{name}", mixed, options.interaction_order
             )
     if phases and offsets is None:
-        body.notes.append(
+        physio.notes.append(
             "Without SliceTiming, RETROICOR used one time for each volume, its middle, and so removes less."
         )
-    return body
+    return physio

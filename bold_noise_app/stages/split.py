@@ -24,15 +24,21 @@ from ..threads import in_threads
 MIN_VOLUMES = 3
 MAX_CONDITIONS = 60
 WRAP_VOLUMES = 6
-"""The first so many are searched for wrapped values."""
+"""How many of the first volumes are searched for wrapped values."""
 LEAST_CLIPPED = 0.005
+STRAY_NEIGHBOURS = 0.75
+"""Of a NaN's 3 × 3 × 3 voxels, known. A choice: the flat edge of a masked background has 2/3."""
+SHORTEST_ECHO = 0.9
+"""Of the longest echo's volumes. A choice: a stopped scan loses a few, a bad conversion more."""
+SAME_AFFINE_MM = 0.05
+"""A choice: above the rounding in a header, and far below a voxel."""
 
 
-def _mend(volume: Array, bad: Array) -> Array:
+def _interpolate_nans(volume: Array, bad: Array) -> Array:
     """Stray NaNs take their neighbours' mean, lest they ring; a background of them is zero."""
     volume = np.where(bad, 0, volume)
     known = ndimage.uniform_filter((~bad).astype(np.float32), 3)
-    stray = bad & (known > 0.75)
+    stray = bad & (known > STRAY_NEIGHBOURS)
     volume[stray] = ndimage.uniform_filter(volume, 3)[stray] / known[stray]
     return volume
 
@@ -46,7 +52,7 @@ class _Stored:
 
 
 def _store(image: Image, grid: Grid, path: Path, finite: Array) -> _Stored:
-    """Write the image out with its wrapped values mended, and clear its NaNs in ``finite``."""
+    """Write the image out with its wrapped values repaired, and clear its NaNs in ``finite``."""
     step = max(1, round((finite.size / 5000) ** (1 / 3)))
     samples, ever_wrapped = [], np.zeros(grid.shape, bool)
     upright = map(grid.to_working, image.volumes())
@@ -60,7 +66,7 @@ def _store(image: Image, grid: Grid, path: Path, finite: Array) -> _Stored:
                 finite[bad & ~bad.all(axis=(0, 1))] = (
                     False  # A slice of nothing but NaN is a lost one.
                 )
-                volume = _mend(volume, bad)
+                volume = _interpolate_nans(volume, bad)
             if wrap:
                 volume, wrapped = wrap.undone(volume)
                 ever_wrapped[wrapped] = True
@@ -80,12 +86,12 @@ def _open_echoes(run: Run, warnings: list[str]) -> list[Image]:
                 image.path, cause, f"Give a time series of at least {MIN_VOLUMES} volumes"
             )
         if image.shape != images[0].shape or not np.allclose(
-            image.affine, images[0].affine, atol=0.05
+            image.affine, images[0].affine, atol=SAME_AFFINE_MM
         ):
             cause = f"its grid is not that of {images[0].path.name}"
             raise InputError(image.path, cause, "Convert all echoes in the same way")
     lengths = [image.n_volumes for image in images]
-    if min(lengths) < 0.9 * max(lengths) - 1:
+    if min(lengths) < SHORTEST_ECHO * max(lengths) - 1:
         cause = f"it has {min(lengths)} volumes, and another echo {max(lengths)}"
         raise InputError(images[int(np.argmin(lengths))].path, cause, "Convert the run again")
     if len(set(lengths)) > 1:

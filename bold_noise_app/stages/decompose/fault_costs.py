@@ -64,7 +64,7 @@ def with_faults(
     added, ratio = (row["tsnr_clean"] / row["tsnr"]) ** 2 - 1, row.get("physio_ratio")
     largest = 1.0 if ratio is None else max(1, ratio**2) / (1 + ratio**2)
     if added * max(of_motion, 1 - of_motion) > largest:
-        row["limited_by"] = "motion" if of_motion > 0.5 else "artefact"
+        row["limited_by"] = "motion" if of_motion > 1 - of_motion else "artefact"
     elif run.inspection and run.inspection.restless and row.get("limited_by") != "thermal":
         row["limited_by"] = "motion"
         if row.get("lambda", 0) > LOUDEST_PHYSIOLOGY:

@@ -16,6 +16,9 @@ from ...thermal.magnitude import true_signal
 from ...uncertainty.short_runs import expected_lam, is_short, lam_interval, sigma0_doubt, tsnr_doubt
 from .fault_costs import sound_voxels, with_faults
 
+FLOOR_LIFTS = 0.02
+"""Channels over SNR0². A choice: above it, the noise floor lifts tSNR by over 2%."""
+
 
 def protocol_columns(acquired: AcquiredRun) -> dict[str, Any]:
     """What the group level and the planner need to know of the acquisition."""
@@ -110,10 +113,10 @@ def _row(run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None)
         **without_floor(fit, echo, roi, sigma0, thermal.channels or 1),
     }
     if "tsnr" in row and row["snr0"] > 0:
-        # There the magnitude's bias is gone from SNR0, but lifts tSNR by over 2%.
+        # Near the floor the magnitude's bias is gone from SNR0, but still lifts tSNR.
         lifted = (
             row["sigma0_source"] in DIRECT_SOURCES
-            and (thermal.channels or 1) > 0.02 * row["snr0"] ** 2
+            and (thermal.channels or 1) > FLOOR_LIFTS * row["snr0"] ** 2
         )
         row["lambda"] = float(lam_between(row["tsnr_unbiased" if lifted else "tsnr"], row["snr0"]))
         row["physio_ratio"] = ratio = row["lambda"] * row["snr0"]

@@ -43,8 +43,7 @@ def _thermal(run: MeasuredRun, condition: Condition) -> tuple[Array, Array] | No
 
 
 def _region_mean(run: MeasuredRun, index: int, roi: str, mask: Array, thermal: tuple | None) -> Row:
-    assert run.smoothing is not None
-    if not (tsnr := run.smoothing.clean[index].region_tsnr.get(roi)):
+    if not run.smoothing or not (tsnr := run.smoothing.clean[index].region_tsnr.get(roi)):
         return {}
     noise = thermal and thermal_of_mean(thermal[1], mask, run.thermal.lags)
     snr0 = float(np.nanmean(thermal[0][mask])) / noise if thermal and noise else None
@@ -98,8 +97,8 @@ def _condition_rows(
             found |= _split(
                 run, tsnr, tsnr_clean, None if snr0 is None else float(snr0[live].mean())
             )
-            spoilt = row.get("limited_by") in ("motion", "artefact")
-            yield found | ({"limited_by": row["limited_by"]} if spoilt else {})
+            by_fault = row.get("limited_by") in ("motion", "artefact")
+            yield found | ({"limited_by": row["limited_by"]} if by_fault else {})
 
 
 def smoothing_rows(run: MeasuredRun, masks: dict[str, Array], noise: list[Row]) -> list[Row]:

@@ -1,25 +1,43 @@
 """The region ``active``, and its contrast in each condition."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array
-from ...glm.activation import NULLS, Activation, find_active
+from ...glm.activation import NULLS, Activation, TaskProbes, find_active
 from ...products.acquired import Condition
 from ...products.measured import MeasuredRun
 from ...products.pool import RunPool
 from ...products.task import Response, Task
 from ...smoothing import unmask
 
+LEAST_SIGNAL = 0.5
+"""Of the mean magnitude. A choice: it caps the correction for the noise floor at fourfold."""
 
-def _conditions(run: MeasuredRun) -> list[Condition]:
-    return [c for c in run.acquired.conditions if "probes" in run.regressions[c.group].voxelwise]
+
+@dataclass(frozen=True, eq=False)
+class _Probed:
+    """A condition of a run whose regression measured the task."""
+
+    run: MeasuredRun
+    condition: Condition
+    probes: TaskProbes
 
 
-def _voxels(run: MeasuredRun, condition: Condition, where: Array) -> dict[str, Array]:
+def _conditions(run: MeasuredRun) -> list[_Probed]:
+    return [
+        _Probed(run, c, probes)
+        for c in run.acquired.conditions
+        if "probes" in run.regressions[c.group].voxelwise
+        and (probes := run.regressors.probes[c.group])
+    ]
+
+
+def _voxels(probed: _Probed, where: Array) -> dict[str, Array]:
     """The probes, and the noise at rest, in some voxels."""
-    fit, echo = run.regressions[condition.group], condition.echo
+    fit, echo = probed.run.regressions[probed.condition.group], probed.condition.echo
     own = {
         name: fit.voxelwise[name][echo][..., where[fit.support]]
         for name in ("probes", "autocorrelation")
@@ -30,9 +48,7 @@ def _voxels(run: MeasuredRun, condition: Condition, where: Array) -> dict[str, A
         if "variance_rest" in fit.voxelwise
         else variance
     )
-    probes = run.regressors.probes[condition.group]
-    assert probes
-    error = probes.standard_error(variance, own["autocorrelation"])
+    error = probed.probes.standard_error(variance, own["autocorrelation"])
     return {
         "probes": own["probes"],
         "error": np.where(error > 0, error, np.inf),
@@ -40,14 +56,15 @@ def _voxels(run: MeasuredRun, condition: Condition, where: Array) -> dict[str, A
     }
 
 
-def _response(
-    pool: RunPool, run: MeasuredRun, condition: Condition, activation: Activation
-) -> Response | None:
-    brain, own = pool.brain, _voxels(run, condition, pool.brain)
+def _response(pool: RunPool, probed: _Probed, activation: Activation) -> Response | None:
+    run, condition = probed.run, probed.condition
+    brain, own = pool.brain, _voxels(probed, pool.brain)
     group = pool.groups[pool.runs.index(run)][condition.group]
     mean = run.regressions[condition.group].mean[condition.echo][brain]
     # Near the floor the magnitude follows only part of a change in the signal.
-    signal = np.maximum(group.signal[condition.echo][brain[group.support]], 0.5 * mean + 1e-12)
+    signal = np.maximum(
+        group.signal[condition.echo][brain[group.support]], LEAST_SIGNAL * mean + 1e-12
+    )
     relative = own["probes"] * mean / signal**2
     contrast, cnr = activation.mean(relative), activation.mean(own["probes"] / own["sd"])
     if contrast is None or cnr is None:
@@ -70,8 +87,8 @@ def find_tasks(pool: RunPool) -> list[Task]:
         by_task[next((p for p in run.name.split("_") if p.startswith("task-")), "")].append(run)
     tasks = []
     for runs in by_task.values():
-        pairs = [(run, condition) for run in runs for condition in _conditions(run)]
-        voxels = (_voxels(run, condition, pool.brain) for run, condition in pairs)
+        conditions = [probed for run in runs for probed in _conditions(run)]
+        voxels = (_voxels(probed, pool.brain) for probed in conditions)
         activation = find_active(
             np.array([(v["probes"] / v["error"])[: 1 + NULLS] for v in voxels]), pool.brain
         )
@@ -80,16 +97,18 @@ def find_tasks(pool: RunPool) -> list[Task]:
             pool.masks[pool.runs.index(run)]["active"] = activation.mask
             if not activation.mask.any():
                 run.regressors.notes.append(
-                    "No voxel answers the task clearly, so its contrast was not measured."
+                    "No voxel responds clearly to the task, so its contrast was not measured."
                 )
         if activation.mask.any():
-            task.responses = [r for run, c in pairs if (r := _response(pool, run, c, activation))]
+            task.responses = [r for c in conditions if (r := _response(pool, c, activation))]
     return tasks
 
 
 def cnr_maps(run: MeasuredRun) -> list[tuple[str, str, Array]]:
     support, maps = run.regions.support, []
-    for condition in _conditions(run):
-        own = _voxels(run, condition, support)
-        maps.append((condition.entities, "cnr", unmask(own["probes"][0] / own["sd"], support)))
+    for probed in _conditions(run):
+        own = _voxels(probed, support)
+        maps.append(
+            (probed.condition.entities, "cnr", unmask(own["probes"][0] / own["sd"], support))
+        )
     return maps

@@ -1,12 +1,14 @@
 """Tell a bad scan from a noisy brain: find what is wrong, and how to measure around it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ...arrays import Array
+from ...derivatives.findings import Finding
 from ...faults.slice_faults import noisy_lines, tsnr_cost
+from ...faults.slice_statistics import SliceStatistics
 from ...glm.regression import MIN_DOF, Design
 from ...models.published import USUAL_TE
 from ...motion import resample
@@ -27,6 +29,42 @@ from .volumes import REAL_MOVE_MM, VolumeFaults, detect_volume_faults
 
 MOST_JERKS = 0.5
 """With a jerk in more than this share of its volumes, a head is never still."""
+FEW_CENSORED = 0.25
+"""Of the volumes. A choice: where a head jerks throughout and fewer stand out, none was still."""
+MOST_CORRUPTED_SLICES = 0.5
+"""Of a volume's slices. A choice: with most of them corrupted, the rest are not trusted either."""
+LARGE_MOVE_MM = 4 * REAL_MOVE_MM
+"""The SD of a move that MP-PCA is spared. A choice, far above what an artefact can fake."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Repaired:
+    """The series and poses to measure. With no faulty slice, those of the earlier stages."""
+
+    echoes: list[StoredSeries]
+    realigned: list[StoredSeries]
+    poses: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Group:
+    """One group of volumes: its faults, and the design that measures around them."""
+
+    faults: VolumeFaults
+    design: Design
+    findings: list[Finding]
+
+
+@dataclass(frozen=True, eq=False)
+class _Interference:
+    voxels: Array | None
+    findings: list[Finding]
+
+
+@dataclass(frozen=True, eq=False)
+class _Motion:
+    never_still: bool
+    findings: list[Finding]
 
 
 def _displacement(poses: Array | None, n: int) -> Array:
@@ -35,20 +73,31 @@ def _displacement(poses: Array | None, n: int) -> Array:
     return np.nan_to_num(framewise_displacement(scanner_parameters(poses, np.eye(4))))
 
 
-def _mended(
+def _detect_slices(
+    acquired: AcquiredRun, head: Head, brain: Array, designs: list[Design], threads: int
+) -> list[SliceFaults]:
+    """One for each condition."""
+    displacement = _displacement(head.poses, acquired.groups.size)
+    return [
+        detect_slice_faults(acquired, c, brain, designs[c.group], displacement, threads)
+        for c in acquired.conditions
+    ]
+
+
+def _repair(
     acquired: AcquiredRun,
     head: Head,
     realigned: list[StoredSeries],
-    screens: list[SliceFaults],
+    slices: list[SliceFaults],
     folder: Path,
     threads: int,
-) -> Inspection:
-    """Bad slices pull the estimate of motion along, so it is made again without them."""
-    if not any(detected.costs for detected in screens):
-        return Inspection(acquired.echoes, realigned, head.poses)
-    echoes, voxel_mm = repair_slices(acquired, screens, folder), acquired.grid.voxel_mm
+) -> _Repaired:
+    """Corrupted slices bias the estimate of motion, so it is made again without them."""
+    if not any(detected.costs for detected in slices):
+        return _Repaired(acquired.echoes, realigned, head.poses)
+    echoes, voxel_mm = repair_slices(acquired, slices, folder), acquired.grid.voxel_mm
     if realigned[0].path == acquired.echoes[0].path:
-        return Inspection(echoes, echoes, head.poses)
+        return _Repaired(echoes, echoes, head.poses)
     poses = estimate_motion(echoes[0], voxel_mm, head.brain, acquired.groups, threads)
     moved = [
         StoredSeries.write(
@@ -59,82 +108,101 @@ def _mended(
         )
         for i, echo in enumerate(echoes)
     ]
-    return Inspection(echoes, moved, poses)
+    return _Repaired(echoes, moved, poses)
 
 
-def _without_slices(design: Design, screens: list[SliceFaults], moves: Array | None) -> Design:
-    """The design of one group with the new motion, and without the spoilt slices of any echo."""
-    spoilt = np.any([detected.spoilt.all for detected in screens], axis=0)
-    spoilt |= spoilt.mean(axis=0) > 0.5
-    if "motion" in design.regressors:
-        design = design.changed(motion=moves)
-    return replace(design, left_out=spoilt)
+def _corrupted(slices: list[SliceFaults], group: int) -> Array:
+    """(slice, volume) of one group: what is corrupted in any echo."""
+    corrupted = np.any([s.spoilt.all for s in slices if s.condition.group == group], axis=0)
+    return corrupted | (corrupted.mean(axis=0) > MOST_CORRUPTED_SLICES)
 
 
-def _affordable(design: Design) -> Design:
-    """A slice that would be left with too few volumes keeps its mended ones."""
-    assert design.left_out is not None
-    enough = (~design.left_out).sum(axis=1) > design.columns(0).shape[1] + MIN_DOF
-    left_out = design.left_out & enough[:, None]
-    return replace(design, left_out=left_out if left_out.any() else None)
+def _censor(design: Design, censored: Array) -> Design:
+    """A slice that would be left with too few volumes keeps its repaired ones."""
+    enough = (~censored).sum(axis=1) > design.columns(0).shape[1] + MIN_DOF
+    censored = censored & enough[:, None]
+    return replace(design, left_out=censored if censored.any() else None)
 
 
-def _search_volumes(
-    acquired: AcquiredRun, group: int, design: Design, sample: Sample, poses: Array | None
-) -> VolumeFaults:
-    assert design.left_out is not None
+def _inspect_group(
+    acquired: AcquiredRun,
+    group: int,
+    design: Design,
+    corrupted: Array,
+    sample: Sample,
+    displacement: Array,
+    moves: Array | None,
+) -> _Group:
+    """``displacement`` and ``moves`` are of the whole run, as estimated after the repair."""
     own = acquired.groups == group
+    if "motion" in design.regressors:
+        design = design.changed(motion=None if moves is None else moves[own])
+    design = replace(design, left_out=corrupted)
     te = next(
         c.echo_time for c in acquired.conditions if (c.group, c.echo) == (group, acquired.lead.echo)
     )
-    return detect_volume_faults(
+    faults = detect_volume_faults(
         without_physio(sample, own, design),
         design.changed(cardiac=None, respiratory=None),
-        np.any(~design.left_out, axis=0),
-        _displacement(poses, own.size)[own],
+        np.any(~corrupted, axis=0),
+        displacement[own],
         float(np.diff(acquired.times[own]).mean()),
         max((te or USUAL_TE) / USUAL_TE, gain_leeway(acquired, design)),
     )
+    design = design.changed(artefact=faults.regressors if faults.regressors.size else None)
+    positions = sample.voxels @ acquired.grid.affine[:3, :3].T
+    findings = list(words.volume_findings(acquired, group, faults, positions))
+    return _Group(faults, _censor(design, corrupted | ~faults.kept), findings)
 
 
-def _nuisance(
-    acquired: AcquiredRun, faults: list[VolumeFaults], moves: Array | None
-) -> Array | None:
-    n = acquired.groups.size
-    columns = [] if moves is None else [moves[:, moves.std(axis=0) > 4 * REAL_MOVE_MM]]
-    for group, own in enumerate(faults):
-        columns.append(np.zeros((n, own.regressors.shape[1])))
-        columns[-1][acquired.groups == group] = own.regressors
-    return courses if (courses := np.hstack(columns)).size else None
+def _find_interference(acquired: AcquiredRun, statistics: SliceStatistics) -> _Interference:
+    variance = statistics.variance
+    if not (lines := noisy_lines(variance)).any():
+        return _Interference(None, [])
+    voxels = np.broadcast_to(lines[..., None], variance.shape)
+    added = (variance - np.nanmedian(variance)).clip(0) * voxels
+    n_lines = int(lines.all(axis=0).sum() + lines.all(axis=1).sum())
+    cost = tsnr_cost(statistics, added, included=True)
+    return _Interference(voxels, [words.interference_finding(acquired, n_lines, cost)])
 
 
-def _find_interference(acquired: AcquiredRun, lead: SliceFaults, result: Inspection) -> None:
-    variance = lead.survey.variance
-    if (lines := noisy_lines(variance)).any():
-        result.noisy_lines = np.broadcast_to(lines[..., None], variance.shape)
-        added = (variance - np.nanmedian(variance)).clip(0) * result.noisy_lines
-        n_lines = int(lines.all(axis=0).sum() + lines.all(axis=1).sum())
-        cost = tsnr_cost(lead.survey, added, included=True)
-        result.findings.append(words.interference_finding(acquired, n_lines, cost))
+def _over_run(acquired: AcquiredRun, by_group: list[Array | None]) -> Array:
+    """Each group's mask of its own volumes, as one mask of the run's."""
+    joined = np.zeros(acquired.groups.size, bool)
+    for group, own in enumerate(by_group):
+        joined[acquired.groups == group] = own
+    return joined
 
 
-def _find_motion(acquired: AcquiredRun, faults: list[VolumeFaults], result: Inspection) -> None:
-    """Also mark the volumes that are left out, and those that an analysis should leave out."""
-    displacement = _displacement(result.poses, acquired.groups.size)
-    shaken, result.left_out = np.zeros((2, displacement.size), bool)
-    for group, own in enumerate(faults):
-        shaken[acquired.groups == group] = own.shaken
-        result.left_out[acquired.groups == group] = ~own.kept
-    result.restless = bool(
-        np.mean(displacement > words.JERK_MM) > MOST_JERKS and shaken.mean() < 0.25
+def _find_motion(acquired: AcquiredRun, groups: list[_Group], displacement: Array) -> _Motion:
+    high_motion = _over_run(acquired, [own.faults.shaken for own in groups])
+    never_still = bool(
+        np.mean(displacement > words.JERK_MM) > MOST_JERKS and high_motion.mean() < FEW_CENSORED
     )
-    cost = faults[acquired.lead.group].costs.get("motion", 0.0)
-    if finding := words.motion_finding(acquired, displacement, shaken, cost, result.restless):
-        result.findings.append(finding)
-    marked = sorted({v for f in result.findings if f.kind != "step" for v in f.volumes})
-    for number, volume in enumerate(marked):
-        column = np.arange(displacement.size) == volume - acquired.n_dummies
-        result.confounds[f"motion_outlier{number:02d}"] = column.astype(int)
+    cost = groups[acquired.lead.group].faults.costs.get("motion", 0.0)
+    finding = words.motion_finding(acquired, displacement, high_motion, cost, never_still)
+    return _Motion(never_still, [finding] if finding else [])
+
+
+def _outlier_columns(acquired: AcquiredRun, findings: list[Finding]) -> dict[str, Array]:
+    """A spike regressor, under fMRIPrep's name, for each volume that an analysis should censor."""
+    marked = sorted({v for f in findings if f.kind != "step" for v in f.volumes})
+    in_file = acquired.n_dummies + np.arange(acquired.groups.size)
+    return {f"motion_outlier{i:02d}": (in_file == v).astype(int) for i, v in enumerate(marked)}
+
+
+def _first_step(acquired: AcquiredRun, findings: list[Finding]) -> int | None:
+    steps = (f.volumes[0] - acquired.n_dummies for f in findings if f.kind == "step")
+    return min(steps, default=None)
+
+
+def _nuisance(acquired: AcquiredRun, groups: list[_Group], moves: Array | None) -> Array | None:
+    """(volume, regressor): the large moves, and each group's artefacts."""
+    columns = [] if moves is None else [moves[:, moves.std(axis=0) > LARGE_MOVE_MM]]
+    for group, own in enumerate(groups):
+        columns.append(np.zeros((acquired.groups.size, own.faults.regressors.shape[1])))
+        columns[-1][acquired.groups == group] = own.faults.regressors
+    return nuisance if (nuisance := np.hstack(columns)).size else None
 
 
 def inspect_run(
@@ -147,40 +215,48 @@ def inspect_run(
     threads: int = 1,
 ) -> Inspection:
     """Slices are searched as they were acquired, and whole volumes after realignment."""
-    masks, lead, groups = regions.masks(), acquired.lead, acquired.groups
+    masks, lead = regions.masks(), acquired.lead
     values = list(words.value_findings(acquired, head.brain, head.frozen))
     if head.frozen or min(design.dof for design in regressors.designs) < MIN_DOF:
         return Inspection(acquired.echoes, realigned, head.poses, findings=values)
-    first_displacement = _displacement(head.poses, groups.size)
-    screens = [
-        detect_slice_faults(
-            acquired, c, regions.brain, regressors.designs[c.group], first_displacement, threads
-        )
-        for c in acquired.conditions
+
+    slices = _detect_slices(acquired, head, regions.brain, regressors.designs, threads)
+    repaired = _repair(acquired, head, realigned, slices, folder, threads)
+    was_repaired = repaired.realigned is not realigned
+
+    as_acquired = sample = take_sample(realigned[lead.echo], masks, acquired.groups)
+    if was_repaired:
+        sample = take_sample(repaired.realigned[lead.echo], masks, acquired.groups)
+    displacement = _displacement(repaired.poses, acquired.groups.size)
+    moves = None if repaired.poses is None else motion_regressors(repaired.poses)
+    groups = [
+        _inspect_group(acquired, i, design, _corrupted(slices, i), sample, displacement, moves)
+        for i, design in enumerate(regressors.designs)
     ]
-    result = _mended(acquired, head, realigned, screens, folder, threads)
-    result.findings = [*values, *words.slice_findings(acquired, screens)]
-    as_acquired = sample = take_sample(realigned[lead.echo], masks, groups)
-    if result.realigned is not realigned:
-        sample = take_sample(result.realigned[lead.echo], masks, groups)
-    result.confounds |= as_acquired.confounds
-    moves = None if result.poses is None else motion_regressors(result.poses)
-    positions = sample.voxels @ acquired.grid.affine[:3, :3].T
-    designs, faults = [], []
-    for group, design in enumerate(regressors.designs):
-        own = [detected for detected in screens if detected.condition.group == group]
-        design = _without_slices(design, own, None if moves is None else moves[groups == group])
-        faults.append(found := _search_volumes(acquired, group, design, sample, result.poses))
-        result.findings += words.volume_findings(acquired, group, found, positions)
-        design = design.changed(artefact=found.regressors if found.regressors.size else None)
-        designs.append(_affordable(replace(design, left_out=design.left_out | ~found.kept)))
-    _find_interference(acquired, screens[acquired.conditions.index(lead)], result)
-    _find_motion(acquired, faults, result)
-    steps = (f.volumes[0] - acquired.n_dummies for f in result.findings if f.kind == "step")
-    result.first_step = min(steps, default=None)
-    result.nuisance = _nuisance(acquired, faults, moves)
+    interference = _find_interference(acquired, slices[acquired.conditions.index(lead)].survey)
+    motion = _find_motion(acquired, groups, displacement)
+
+    findings = [
+        *values,
+        *words.slice_findings(acquired, slices),
+        *(finding for own in groups for finding in own.findings),
+        *interference.findings,
+        *motion.findings,
+    ]
+    censored = _over_run(acquired, [~own.faults.kept for own in groups])
+    designs = [own.design for own in groups]
     changed = any(d.left_out is not None or "artefact" in d.regressors for d in designs)
-    result.designs = designs if changed or result.realigned is not realigned else None
-    assert result.left_out is not None
-    result.views = time_views(acquired, as_acquired, masks, designs, screens, ~result.left_out)
-    return result
+    return Inspection(
+        repaired.echoes,
+        repaired.realigned,
+        repaired.poses,
+        designs=designs if changed or was_repaired else None,
+        findings=findings,
+        left_out=censored,
+        first_step=_first_step(acquired, findings),
+        nuisance=_nuisance(acquired, groups, moves),
+        noisy_lines=interference.voxels,
+        restless=motion.never_still,
+        confounds=as_acquired.confounds | _outlier_columns(acquired, findings),
+        views=time_views(acquired, as_acquired, masks, designs, slices, ~censored),
+    )

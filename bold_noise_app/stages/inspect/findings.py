@@ -12,21 +12,27 @@ from .volumes import VolumeFaults
 
 JERK_MM = 0.5
 """fMRIPrep's threshold of framewise displacement."""
+WHOLE_VOLUMES = 0.7
+"""Of the slices of the volumes hit. A choice of wording: above it, a finding names no slice."""
+OFF_CENTRE = 0.45
+"""In SDs of the brain's voxel positions. A choice of wording: beyond it, a change has a side."""
+UNEVEN = 0.1
+"""Of the mean interval. A choice: volumes whose intervals differ by more come in clusters."""
 _SERVICE = "Tell the scanner's service engineer, and show them a phantom scan of this protocol."
-_DROP = "In your analysis, leave out the volumes that the confounds table marks."
+_CENSOR = "In your analysis, censor the volumes that the confounds table marks."
 _PAD = "Pad the head firmly, make the participant comfortable, and keep runs short."
 _SLICE_FAULTS = {
     "spike": (
-        "Spikes or bursts of interference spoil {what}. A spark, a loose part in the magnet room and equipment that leaks radio waves look alike here.",
+        "Spikes or bursts of interference corrupt {what}. A spark, a loose part in the magnet room and equipment that leaks radio waves look alike here.",
         f"Remove any new equipment from the room. If that does not help: {_SERVICE[0].lower()}{_SERVICE[1:]}",
     ),
     "lost": (
         "Images are blank or repeated in {what}. The reconstruction, the transfer or the converter lost them.",
-        f"Export and convert the run again. If they are still missing: {_DROP[0].lower()}{_DROP[1:]}",
+        f"Export and convert the run again. If they are still missing: {_CENSOR[0].lower()}{_CENSOR[1:]}",
     ),
     "other": (
-        "Something that fits no known fault spoils {what}, while the head lay still.",
-        f"Look at those images, and show them to your MR physicist. {_DROP}",
+        "Something that fits no known fault corrupts {what}, while the head lay still.",
+        f"Look at those images, and show them to your MR physicist. {_CENSOR}",
     ),
 }
 
@@ -49,23 +55,23 @@ def _in_file(acquired: AcquiredRun, group: int, own: Array) -> list[int]:
     return (acquired.n_dummies + np.flatnonzero(acquired.groups == group)[own]).tolist()
 
 
-def _spoilt(acquired: AcquiredRun, screens: list[SliceFaults], kind: str, cost: float) -> Finding:
+def _corrupted(acquired: AcquiredRun, slices: list[SliceFaults], kind: str, cost: float) -> Finding:
     pairs = sorted(
         {
             (_in_file(acquired, s.condition.group, np.array([t]))[0], acquired.file_slice(int(z)))
-            for s in screens
+            for s in slices
             for z, t in np.argwhere(getattr(s.spoilt, kind))
         }
     )
     volumes = sorted({volume for volume, _ in pairs})
-    if len(pairs) > 0.7 * len(volumes) * acquired.grid.shape[2]:
+    if len(pairs) > WHOLE_VOLUMES * len(volumes) * acquired.grid.shape[2]:
         what = f"all of {_volumes(volumes)}"
     else:
         places = _listed([f"slice {z} of volume {volume}" for volume, z in pairs], 4)
         what = f"{_counted(len(pairs), 'slice')} in {_counted(len(volumes), 'volume')} ({places})"
     description, cure = _SLICE_FAULTS[kind]
-    slices = [list(pair) for pair in pairs]
-    return Finding(kind, len(volumes), cost, description.format(what=what), cure, volumes, slices)
+    where = [list(pair) for pair in pairs]
+    return Finding(kind, len(volumes), cost, description.format(what=what), cure, volumes, where)
 
 
 def _typical(sd: Array) -> str:
@@ -79,7 +85,7 @@ def slice_findings(acquired: AcquiredRun, screens: list[SliceFaults]) -> Iterato
         own = [s for s in screens if kind in s.costs]
         lead = next((s for s in own if s.condition is acquired.lead), own[0])
         if kind in _SLICE_FAULTS:
-            yield _spoilt(acquired, own, kind, lead.costs[kind])
+            yield _corrupted(acquired, own, kind, lead.costs[kind])
         elif kind == "gain" and lead.gain:
             text = (
                 f"The scanner is unstable: its gain changes by {_typical(lead.gain.sd)} from one slice to the next, throughout the run. "
@@ -98,7 +104,7 @@ def _place(positions: Array, weights: Array) -> str:
     offset = np.average(positions, axis=0, weights=weights**2) - positions.mean(axis=0)
     offset /= positions.std(axis=0) + 1
     sides = (("left", "right"), ("back", "front"), ("bottom", "top"))
-    named = [pair[int(o > 0)] for pair, o in zip(sides, offset, strict=True) if abs(o) > 0.45]
+    named = [pair[int(o > 0)] for pair, o in zip(sides, offset, strict=True) if abs(o) > OFF_CENTRE]
     return f"at the {' and '.join(named)} of the head" if named else "all over the head"
 
 
@@ -109,20 +115,20 @@ def volume_findings(
     interval = float(np.diff(times).mean())
     for line, period, cost in faults.lines:
         hertz = (1 / period if period else line.frequency) / interval
-        if period and np.ptp(np.diff(times)) > 0.1 * interval:
+        if period and np.ptp(np.diff(times)) > UNEVEN * interval:
             text = f"A pattern repeats every {period} volumes, as the signal recovers in the pauses of a sparse acquisition."
             cure = "In your analysis, regress out each volume's place in its cluster, as was done here."
         else:
             what = (
                 f"A pattern repeats every {period} volumes"
                 if period
-                else "The signal swings steadily"
+                else "The signal oscillates steadily"
             )
             task = "" if acquired.run.events else " A task without an events file looks the same."
             text = f"{what}, at {hertz:.3g} Hz (every {1 / hertz:.3g} s) or an alias of it. Stray echoes, a pump or a very regular breath do that.{task}"
             cure = (
                 ("" if acquired.run.events else "If there was a task, add its events.tsv. ")
-                + "Scan a phantom with this protocol: if it swings too, tell the scanner's service engineer."
+                + "Scan a phantom with this protocol: if it oscillates too, tell the scanner's service engineer."
             )
         yield Finding("periodic", n, cost, text, cure, frequency=hertz)
     for step, cost in faults.steps:
@@ -137,12 +143,12 @@ def volume_findings(
         yield Finding("step", n - step.volume, cost, text, cure, [volume])
     if faults.gain:
         sd, cost = faults.gain
-        body = (
+        doubt = (
             ""
             if acquired.run.recordings
             else " Without recordings, very strong breathing cannot be ruled out."
         )
-        text = f"The scanner is unstable: the whole image's gain changes by {sd:.1%} from one volume to the next.{body}"
+        text = f"The scanner is unstable: the whole image's gain changes by {sd:.1%} from one volume to the next.{doubt}"
         yield Finding("gain", n, cost, text, _SERVICE)
     if faults.odd is not None and faults.odd.any():
         volumes = _in_file(acquired, group, faults.odd)
@@ -154,7 +160,10 @@ def volume_findings(
 def motion_finding(
     acquired: AcquiredRun, displacement: Array, shaken: Array, cost: float, restless: bool
 ) -> Finding | None:
-    """``shaken`` marks, among all volumes that count, those that are left out."""
+    """``shaken`` marks, among all volumes that count, the high-motion ones that are censored.
+
+    ``restless`` says that the head was never still.
+    """
     jerks = displacement > JERK_MM
     if not (jerks | shaken).any():
         return None
@@ -169,14 +178,14 @@ def motion_finding(
     else:
         said = ["The head moved a little."]
     if shaken.any():
-        spoilt = _volumes((first + np.flatnonzero(shaken)).tolist())
+        censored = _volumes((first + np.flatnonzero(shaken)).tolist())
         said.append(
-            f"Realignment cannot mend {spoilt}, so {n - shaken.sum()} of {n} volumes are usable."
+            f"Realignment cannot repair {censored}, so {n - shaken.sum()} of {n} volumes are usable."
         )
     elif not restless:
         said.append("Realignment undid that. A jump of the scanner's frequency looks the same.")
     volumes = (first + np.flatnonzero(jerks | shaken)).tolist()
-    return Finding("motion", len(volumes), cost, " ".join(said), f"{_PAD} {_DROP}", volumes)
+    return Finding("motion", len(volumes), cost, " ".join(said), f"{_PAD} {_CENSOR}", volumes)
 
 
 def value_findings(acquired: AcquiredRun, brain: Array, frozen: bool) -> Iterator[Finding]:
@@ -189,7 +198,7 @@ def value_findings(acquired: AcquiredRun, brain: Array, frozen: bool) -> Iterato
         share = float(acquired.wrapped[brain].mean())
         text = (
             f"The brightest values ran over the range of their integers, in {acquired.wrapped.sum()} voxels, whose signal is then worthless. "
-            "The converter is to blame, or the scanner's image scaling. They were mended here, but not in your file."
+            "The converter is to blame, or the scanner's image scaling. They were repaired here, but not in your file."
         )
         yield Finding("wrapped", n, share, text, "Convert the run again, with a current dcm2niix.")
     if acquired.clipped:

@@ -1,4 +1,4 @@
-"""Find the faults of single slices in each condition, and mend them before any resampling."""
+"""Find the faults of single slices in each condition, and repair them before any resampling."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -18,29 +18,42 @@ from ...products.acquired import AcquiredRun, Condition
 from ...products.series import StoredSeries
 
 MOVED_MM = 0.3
-"""A framewise displacement that can spoil a volume, and the next."""
+"""A framewise displacement that can corrupt a volume, and the next."""
 LIKE_A_GHOST = 0.5
 """The likeness that a quarter of the slices must reach. Steps and stray echoes stay under 0.3."""
 CLEAR = 3
 """Times its own error, for a gain's jitter to be more than noise."""
 FOLLOWS_PULSE_S, PULSE_LEEWAY = 0.12, 3.0
+"""Excitations further apart cannot follow the pulse, so gain must vary that many times as much."""
+MOST_ACCELERATION = 4
+"""In plane. A choice: EPI is seldom accelerated more, and a larger factor is not believed."""
 MOST_CORRUPTED = 0.6
 """Of a slice's volumes. Beyond this, what is usual for it is no longer known."""
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class SliceFaults:
     """One condition. Its volumes are counted among its own."""
 
     condition: Condition
     survey: SliceStatistics
+    """The slice statistics."""
     spoilt: CorruptedSlices
+    """The corrupted slices, by kind."""
     gain: Jitter | None = None
     ghosts: dict[Shift, Jitter] = field(default_factory=dict)
     own_ghosts: dict[Shift, Array] = field(default_factory=dict)
     """(slice): the weight of each of those ghosts in the usual image."""
     costs: dict[str, float] = field(default_factory=dict)
     """By kind: the fraction of tSNR that it alone takes."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Unstable:
+    """A gain or a ghost that jitters, and the fraction of tSNR that it takes."""
+
+    jitter: Jitter
+    cost: float
 
 
 def moved_volumes(displacement: Array) -> Array:
@@ -55,7 +68,7 @@ def _ghost_shifts(acquired: AcquiredRun) -> list[Shift]:
     shifts = [(axis, shape[axis] // 2) for axis in (0, 1)]
     axis = phase_axis(metadata, acquired.grid)
     factor = round(metadata.hint("ParallelReductionFactorInPlane") or 1)
-    if axis is not None and 1 < factor <= 4:
+    if axis is not None and 1 < factor <= MOST_ACCELERATION:
         shifts += [(axis, sign * round(shape[axis] / (2 * factor))) for sign in (-1, 1)]
     return shifts
 
@@ -76,43 +89,69 @@ def gain_leeway(acquired: AcquiredRun, design: Design) -> float:
     return PULSE_LEEWAY if step > FOLLOWS_PULSE_S and "cardiac" not in design.regressors else 1.0
 
 
-def _price_slices(detected: SliceFaults) -> None:
-    survey, n = detected.survey, detected.survey.power.shape[1]
-    for kind, where in vars(detected.spoilt).items():
+def _find_corrupted(statistics: SliceStatistics, moved: Array, disturbed: Array) -> CorruptedSlices:
+    # A lost volume has no pose, and a lost slice pulls that of its volume.
+    emptied = (statistics.brightness < slice_faults.EMPTY).any(axis=0)
+    corrupted = slice_faults.corrupted_slices(statistics, moved & (disturbed | ~emptied))
+    hopeless = corrupted.all.mean(axis=1) > MOST_CORRUPTED
+    return CorruptedSlices(*(where & ~hopeless[:, None] for where in vars(corrupted).values()))
+
+
+def _slice_costs(statistics: SliceStatistics, corrupted: CorruptedSlices) -> dict[str, float]:
+    costs = {}
+    for kind, where in vars(corrupted).items():
         if where.any():
-            added = survey.reference**2 * ((survey.brightness - 1) ** 2 * where).sum(axis=1)
+            added = statistics.reference**2 * ((statistics.brightness - 1) ** 2 * where).sum(axis=1)
             if kind != "lost":
-                added = added + survey.variance * ((survey.power - 1).clip(0) * where).sum(axis=1)
-            detected.costs[kind] = tsnr_cost(survey, added / n)
+                excess = ((statistics.power - 1).clip(0) * where).sum(axis=1)
+                added = added + statistics.variance * excess
+            costs[kind] = tsnr_cost(statistics, added / statistics.power.shape[1])
+    return costs
 
 
-def _find_jitters(
-    detected: SliceFaults, design: Design, shifts: list[Shift], excitation: Array, leeway: float
-) -> None:
-    survey = detected.survey
-    if not survey.area.any():
-        return
-    for (axis, by), weights, like in zip(shifts, survey.ghosts, survey.likeness.T, strict=True):
-        if np.percentile(like[survey.area > 0], 75) < LIKE_A_GHOST:
+def _find_ghosts(
+    statistics: SliceStatistics, design: Design, shifts: list[Shift], excitation: Array
+) -> dict[Shift, _Unstable]:
+    ghosts = {}
+    for (axis, by), weights, like in zip(
+        shifts, statistics.ghosts, statistics.likeness.T, strict=True
+    ):
+        if np.percentile(like[statistics.area > 0], 75) < LIKE_A_GHOST:
             continue
         # Where the copy misses the object, its weight is noise.
-        area = survey.area * (like > LIKE_A_GHOST / 2)
+        area = statistics.area * (like > LIKE_A_GHOST / 2)
         if ghost := find_jitter(weights, area, excitation, design, shared_too=True):
-            added = (np.roll(survey.reference, by, axis) * ghost.sd) ** 2
-            if (cost := tsnr_cost(survey, added, included=True)) > MATERIAL:
-                detected.ghosts[axis, by] = ghost
-                detected.costs["ghost"] = detected.costs.get("ghost", 0) + cost
-    weights = survey.gain
-    for shift, ghost in detected.ghosts.items():
-        # The usual image has a ghost of its own, whose copy falls back on the object.
-        power = (ghost.courses**2).sum(axis=1) + 1e-30
-        detected.own_ghosts[shift] = -(weights * ghost.courses).sum(axis=1) / power
-        weights = weights + detected.own_ghosts[shift][:, None] * ghost.courses
+            added = (np.roll(statistics.reference, by, axis) * ghost.sd) ** 2
+            if (cost := tsnr_cost(statistics, added, included=True)) > MATERIAL:
+                ghosts[axis, by] = _Unstable(ghost, cost)
+    return ghosts
+
+
+def _gain_without_ghosts(
+    gain: Array, ghosts: dict[Shift, _Unstable]
+) -> tuple[Array, dict[Shift, Array]]:
+    """The gain, (slice, volume), and each ghost's weight in the usual image.
+
+    The usual image has a ghost of its own, whose copy falls back on the object.
+    """
+    own_ghosts = {}
+    for shift, ghost in ghosts.items():
+        series = ghost.jitter.courses
+        own_ghosts[shift] = -(gain * series).sum(axis=1) / ((series**2).sum(axis=1) + 1e-30)
+        gain = gain + own_ghosts[shift][:, None] * series
+    return gain, own_ghosts
+
+
+def _find_gain(
+    statistics: SliceStatistics, weights: Array, design: Design, excitation: Array, leeway: float
+) -> _Unstable | None:
     # In an image without contrast, such as a late echo's, the gain is not told from a ghost.
-    telling = jitter_sd(weights) > CLEAR * survey.errors[0]
-    gain = find_jitter(weights, survey.area * telling, excitation, design, leeway=leeway)
-    if gain and (cost := tsnr_cost(survey, (survey.reference * gain.sd) ** 2, True)) > MATERIAL:
-        detected.gain, detected.costs["gain"] = gain, cost
+    telling = jitter_sd(weights) > CLEAR * statistics.errors[0]
+    gain = find_jitter(weights, statistics.area * telling, excitation, design, leeway=leeway)
+    if not gain:
+        return None
+    cost = tsnr_cost(statistics, (statistics.reference * gain.sd) ** 2, included=True)
+    return _Unstable(gain, cost) if cost > MATERIAL else None
 
 
 def detect_slice_faults(
@@ -126,19 +165,29 @@ def detect_slice_faults(
     """``displacement`` is of every volume that counts, in millimetres."""
     own = acquired.groups == condition.group
     series, shifts = acquired.echoes[condition.echo].select(own), _ghost_shifts(acquired)
-    survey = measure_slices(series, brain, design, shifts, threads)
-    disturbed = slice_faults.disturbed_volumes(survey)
-    # A lost volume has no pose, and a lost slice pulls that of its volume.
-    emptied = (survey.brightness < slice_faults.EMPTY).any(axis=0)
-    moved = moved_volumes(displacement)[own] & (disturbed | ~emptied)
-    spoilt = slice_faults.corrupted_slices(survey, moved)
-    hopeless = spoilt.all.mean(axis=1) > MOST_CORRUPTED
-    spoilt = CorruptedSlices(*(where & ~hopeless[:, None] for where in vars(spoilt).values()))
-    detected = SliceFaults(condition, survey, spoilt)
-    _price_slices(detected)
-    sound = replace(design, left_out=spoilt.all | disturbed)
-    _find_jitters(detected, sound, shifts, _excitations(acquired), gain_leeway(acquired, design))
-    return detected
+    statistics = measure_slices(series, brain, design, shifts, threads)
+    disturbed = slice_faults.disturbed_volumes(statistics)
+    corrupted = _find_corrupted(statistics, moved_volumes(displacement)[own], disturbed)
+    costs = _slice_costs(statistics, corrupted)
+    if not statistics.area.any():
+        return SliceFaults(condition, statistics, corrupted, costs=costs)
+    sound, excitation = replace(design, left_out=corrupted.all | disturbed), _excitations(acquired)
+    ghosts = _find_ghosts(statistics, sound, shifts, excitation)
+    weights, own_ghosts = _gain_without_ghosts(statistics.gain, ghosts)
+    gain = _find_gain(statistics, weights, sound, excitation, gain_leeway(acquired, design))
+    if ghosts:
+        costs["ghost"] = sum(ghost.cost for ghost in ghosts.values())
+    if gain:
+        costs["gain"] = gain.cost
+    return SliceFaults(
+        condition,
+        statistics,
+        corrupted,
+        gain=gain.jitter if gain else None,
+        ghosts={shift: ghost.jitter for shift, ghost in ghosts.items()},
+        own_ghosts=own_ghosts,
+        costs=costs,
+    )
 
 
 def _steadied(detected: SliceFaults, volume: Array, t: int) -> Array:
@@ -154,16 +203,16 @@ def _steadied(detected: SliceFaults, volume: Array, t: int) -> Array:
     return volume / np.float32(1 + detected.gain.courses[:, t]) if detected.gain else volume
 
 
-def _mended_volumes(detected: SliceFaults, series: StoredSeries) -> Iterator[Array]:
-    """A spoilt slice is replaced by the nearest sound one, so that realignment spreads no fault.
+def _repaired_volumes(detected: SliceFaults, series: StoredSeries) -> Iterator[Array]:
+    """A corrupted slice is replaced by the nearest sound one, so that realignment spreads no fault.
 
     A copy has the noise of any other slice, where a mean of neighbours would lack it.
     """
-    spoilt = detected.spoilt.all
+    corrupted = detected.spoilt.all
     for t in range(series.shape[3]):
         volume = _steadied(detected, series[..., t], t).copy(order="K")
-        for z in np.flatnonzero(spoilt[:, t]):
-            sound = np.flatnonzero(~spoilt[z])
+        for z in np.flatnonzero(corrupted[:, t]):
+            sound = np.flatnonzero(~corrupted[z])
             nearest = sound[np.abs(sound - t).argmin()]
             volume[..., z] = _steadied(detected, series[..., nearest], nearest)[..., z]
         yield volume
@@ -173,16 +222,16 @@ def repair_slices(
     acquired: AcquiredRun, screens: list[SliceFaults], folder: Path
 ) -> list[StoredSeries]:
     """Each echo without the faults of its slices. One that has none is not written again."""
-    mended = []
+    repaired = []
     for index, echo in enumerate(acquired.echoes):
         own = {s.condition.group: s for s in screens if s.condition.echo == index}
         if any(s.costs for s in own.values()):
             by_group = {
-                group: _mended_volumes(s, echo.select(acquired.groups == group))
+                group: _repaired_volumes(s, echo.select(acquired.groups == group))
                 for group, s in own.items()
             }
             volumes = (next(by_group[group]) for group in acquired.groups)
             path = folder / f"mended{index}.nii"
             echo = StoredSeries.write(path, volumes, acquired.grid.affine, acquired.tr)
-        mended.append(echo)
-    return mended
+        repaired.append(echo)
+    return repaired

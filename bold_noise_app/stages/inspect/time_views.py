@@ -1,4 +1,4 @@
-"""A run's courses over time: the sample that is searched, fMRIPrep's confounds, and the pictures."""
+"""A run's time series: the sample that is searched, fMRIPrep's confounds, and the pictures."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,8 @@ from ...products.series import StoredSeries
 from .slices import SliceFaults
 
 SAMPLE_VOXELS, CARPET_ROWS, MOST_COLUMNS = 2000, 180, 600
+SHOWN_AREA = 0.25
+"""Of the largest slice's brain. A choice: a smaller slice makes a poor picture of the worst one."""
 _MEANS = {"brain": "global_signal", "WM": "white_matter", "CSF": "csf"}
 _TISSUES = ("GM", "WM", "CSF")
 
@@ -25,13 +27,13 @@ class Sample:
     voxels: Array
     """(voxel, axis): their indices."""
     courses: Array
-    """(volume, voxel)."""
+    """(volume, voxel): their time series."""
     confounds: dict[str, Array]
 
 
-def _standard_dvars(courses: Array, groups: Array) -> float:
+def _standard_dvars(series: Array, groups: Array) -> float:
     """The DVARS that the voxels' own SDs and autocorrelations lead one to expect (Nichols 2017)."""
-    steps = np.vstack([np.diff(courses[groups == g], axis=0) for g in np.unique(groups)])
+    steps = np.vstack([np.diff(series[groups == g], axis=0) for g in np.unique(groups)])
     return float((MAD_TO_SD * np.median(np.abs(steps[:, ::4]), axis=0)).mean())
 
 
@@ -54,27 +56,27 @@ def take_sample(series: StoredSeries, masks: dict[str, Array], groups: Array) ->
         last[groups[t]] = values
         rows.append(values[chosen])
         means.append(weights @ values)
-    courses = np.array(rows)
+    sampled = np.array(rows)
     confounds = {
         _MEANS[name]: column for name, column in zip(names, np.transpose(means), strict=True)
     }
     with np.errstate(divide="ignore", invalid="ignore"):
-        confounds["dvars"] = 1000 * dvars / np.median(courses[:: 1 + len(courses) // 20])
-        confounds["std_dvars"] = dvars / _standard_dvars(courses, groups)
+        confounds["dvars"] = 1000 * dvars / np.median(sampled[:: 1 + len(sampled) // 20])
+        confounds["std_dvars"] = dvars / _standard_dvars(sampled, groups)
     voxels = np.transpose(np.unravel_index(inside[chosen], masks["brain"].shape, order="F"))
-    return Sample(voxels, courses, confounds)
+    return Sample(voxels, sampled, confounds)
 
 
 def without_physio(sample: Sample, own: Array, design: Design) -> Array:
-    """The courses of some volumes, less each slice's own heart and breath."""
-    courses = sample.courses[own]
-    body = design.changed(drift=None, task=None, motion=None)
-    for z in np.unique(sample.voxels[:, 2]) if body.regressors else ():
+    """The time series in some volumes, minus each slice's own cardiac and respiratory terms."""
+    series = sample.courses[own]
+    physio = design.changed(drift=None, task=None, motion=None)
+    for z in np.unique(sample.voxels[:, 2]) if physio.regressors else ():
         here = sample.voxels[:, 2] == z
-        courses[:, here] = residual(courses[:, here], body.columns(z)) + courses[:, here].mean(
+        series[:, here] = residual(series[:, here], physio.columns(z)) + series[:, here].mean(
             axis=0
         )
-    return courses
+    return series
 
 
 def _narrowed(rows: Array) -> Array:
@@ -103,15 +105,17 @@ def _carpet(
 
 
 def _distance(detected: SliceFaults) -> Array:
-    """Of each slice and volume from its usual self, in its usual SDs."""
-    survey = detected.survey
-    if not survey.area.any():
-        return np.sqrt(survey.power)
-    tsnr = np.median(survey.reference[survey.variance > 0]) / np.sqrt(np.nanmedian(survey.variance))
-    changes = [(survey.brightness - 1) * detected.spoilt.all]
+    """Of each slice and volume from the slice's reference image, in its usual SDs."""
+    statistics = detected.survey
+    if not statistics.area.any():
+        return np.sqrt(statistics.power)
+    tsnr = np.median(statistics.reference[statistics.variance > 0]) / np.sqrt(
+        np.nanmedian(statistics.variance)
+    )
+    changes = [(statistics.brightness - 1) * detected.spoilt.all]
     changes += [detected.gain.courses] if detected.gain else []
     changes += [ghost.courses / 2 for ghost in detected.ghosts.values()]
-    return np.sqrt(survey.power + tsnr**2 * np.square(changes).sum(axis=0))
+    return np.sqrt(statistics.power + tsnr**2 * np.square(changes).sum(axis=0))
 
 
 def time_views(
@@ -125,12 +129,12 @@ def time_views(
     """Of the lead echo. The spectrum is of the lead condition's volumes that count."""
     lead, own = acquired.lead, acquired.groups == acquired.lead.group
     slices = np.ones((acquired.grid.shape[2], acquired.groups.size))
-    spoilt = np.zeros(slices.shape, bool)
+    corrupted = np.zeros(slices.shape, bool)
     for detected in (s for s in screens if s.condition.echo == lead.echo):
         slices[:, acquired.groups == detected.condition.group] = _distance(detected)
-        spoilt[:, acquired.groups == detected.condition.group] = detected.spoilt.all
+        corrupted[:, acquired.groups == detected.condition.group] = detected.spoilt.all
     area = masks["brain"].sum(axis=(0, 1))
-    candidates = spoilt if spoilt.any() else (area > area.max() / 4)[:, None]
+    candidates = corrupted if corrupted.any() else (area > SHOWN_AREA * area.max())[:, None]
     z, t = np.unravel_index((slices * candidates).argmax(), slices.shape)
     usual = next(
         s

@@ -18,6 +18,8 @@ from ...kspace.snr_units import SnrImages
 
 OTHER_DWELL_DOUBT = 0.02
 """Of SNR0, as a standard error: a receiver's filter is not quite the same at another dwell time."""
+SAME_DWELL = 0.1
+"""The log of the ratio. A choice: dwell times within a tenth count as the same."""
 SAMPLES_A_CHANNEL = 3
 """With fewer, the channels' correlations are mostly chance, and only their variances are used."""
 
@@ -55,7 +57,7 @@ class ChannelNoise:
     def error(self) -> float:
         """The standard error of SNR0, as a fraction. Unknown correlations may cost a tenth."""
         spare = self.n_samples * self.bandwidth - len(self.covariance) * self.correlated
-        other_dwell = OTHER_DWELL_DOUBT * (abs(math.log(self.dwell_ratio)) > 0.1)
+        other_dwell = OTHER_DWELL_DOUBT * (abs(math.log(self.dwell_ratio)) > SAME_DWELL)
         return math.hypot(0.5 / math.sqrt(max(spare, 1)), other_dwell, 0.1 * (not self.correlated))
 
     @property
@@ -108,9 +110,9 @@ class Reconstructor:
             line_transform(self.scan.steps[numbers], self.scan.n_lines),
         )
         for _ in range(2):
-            mended = without_ghost(profiles, backwards, phase)
+            corrected = without_ghost(profiles, backwards, phase)
             halves = (
-                np.tensordot(mended[own], transform[:, own], (0, 1))
+                np.tensordot(corrected[own], transform[:, own], (0, 1))
                 for own in (~backwards, backwards)
             )
             phase = phase + remaining_phase(*halves)

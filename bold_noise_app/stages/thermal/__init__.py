@@ -1,5 +1,6 @@
 """Every estimate of σ0 that one run allows, from data that have not been resampled."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...errors import CannotTell
 from ...products.acquired import AcquiredRun
 from ...products.inspected import Inspection
 from ...products.measured import Head, Thermal
+from ...products.series import StoredSeries
 from ...smoothing import nearest_index, smooth_within
 from ...thermal.magnitude import above_floor, background_noise
 from ...thermal.mppca import estimate_mppca
@@ -20,46 +22,169 @@ from .norf_volumes import find_noise_scan
 
 AIR_AGREES = (0.9, 1.25)
 """Within these factors of the object's noise, the air is trusted to tell the channel count."""
+SEVERAL_CHANNELS = 2
+"""A choice: the air's count is an estimate, and one below this is taken for a single channel."""
+SHRUNK_VARIANCE, FLOOR_SNR_SQUARED = 0.75, 150
+"""Choices: an echo that keeps less of the first one's variance, at an SNR under 12, is at the floor."""
+FLOOR_SHRINKS = 0.05
+"""N · σ0² / m², the share of the variance that the floor takes. A choice: 2.5% of σ0."""
+SCAN_VOUCHES = 0.97
+"""MP-PCA's σ0 over the noise scan's. A choice: processing lowers it, and 3% is left for error."""
 
 _REALIGNED = "its ImageType says that the scanner realigned it (MOCO)"
 
 
-def _lift_from_floor(acquired: AcquiredRun, head: Head, thermal: Thermal) -> None:
+@dataclass(frozen=True, eq=False)
+class _Echo:
+    """What one echo's images tell: the maps of σ0 by source, and what was learnt on the way."""
+
+    maps: dict[str, Array]
+    notes: list[str]
+    sign: str | None = None
+    """Of processing."""
+    lags: Array | None = None
+    correlation: list[float] | None = None
+    channels: float | None = None
+
+
+def _from_mppca(
+    series: StoredSeries,
+    brain: Array,
+    groups: Array,
+    nuisance: Array | None,
+    made: Reconstruction,
+    threads: int,
+) -> _Echo:
+    try:
+        estimate = estimate_mppca(series, brain, groups, threads, nuisance)
+    except CannotTell as reason:
+        return _Echo({}, [f"MP-PCA gives no thermal noise: {reason}."])
+    sign = (
+        _REALIGNED
+        if made.realigned
+        else sign_of_processing(estimate, made.volumetric, made.interpolated)
+    )
+    correlation = estimate.correlation[:, 1].tolist()
+    return _Echo({"mppca": estimate.sigma0}, [], sign, estimate.sure_correlation, correlation)
+
+
+def _with_background(echo: _Echo, series: StoredSeries, air: Array) -> _Echo:
+    try:
+        level, channels = background_noise(series, air)
+    except CannotTell as reason:
+        note = f"The background gives no thermal noise: {reason}."
+        return replace(echo, notes=[*echo.notes, note])
+    maps = echo.maps | {"background": np.full(air.shape, level, np.float32)}
+    return replace(echo, maps=maps, channels=channels)
+
+
+def _from_images(
+    acquired: AcquiredRun,
+    head: Head,
+    inspection: Inspection,
+    air: Array,
+    made: Reconstruction,
+    threads: int,
+) -> list[_Echo]:
+    """MP-PCA and the background of each echo, without the censored volumes."""
+    kept = inspection.thermal_volumes(acquired.groups.size)
+    brain, groups = head.brain & acquired.finite, acquired.groups[kept]
+    nuisance = None if inspection.nuisance is None else inspection.nuisance[kept]
+    echoes = []
+    for series in (series.select(kept) for series in inspection.echoes):
+        echo = _from_mppca(series, brain, groups, nuisance, made, threads)
+        echoes.append(_with_background(echo, series.select(groups == 0), air))
+    return echoes
+
+
+def _joined(echoes: list[_Echo], made: Reconstruction) -> Thermal:
+    """The correlation is the first echo's that has one, and the channel count the last's."""
+    first = next((echo for echo in echoes if "mppca" in echo.maps), echoes[0])
+    return Thermal(
+        [echo.maps for echo in echoes],
+        channels=next((echo.channels for echo in echoes[::-1] if "background" in echo.maps), None),
+        correlation=first.correlation,
+        notes=[note for echo in echoes for note in echo.notes],
+        air_counts=made.even_noise,
+        lags=first.lags,
+    )
+
+
+def _with_maps(thermal: Thermal, echo: int, **maps: Array) -> Thermal:
+    changed = [own | maps if i == echo else own for i, own in enumerate(thermal.maps)]
+    return replace(thermal, maps=changed)
+
+
+def _first_echo_above_floor(thermal: Thermal, acquired: AcquiredRun, brain: Array) -> Thermal:
     """Many channels shrink the noise of a weak first echo too."""
-    maps = thermal.maps[0]
-    if not {"mppca", "background"} <= maps.keys() or (thermal.channels or 1) < 2:
-        return
-    if AIR_AGREES[0] < np.median((maps["background"] / maps["mppca"])[head.brain]) < AIR_AGREES[1]:
-        image = acquired.echoes[0].select(slice(0, 12)).mean()
-        local = smooth_within(image, head.brain, 1.5)
-        maps["mppca"] = above_floor(maps["mppca"], local, thermal.channels or 1)
+    maps, channels = thermal.maps[0], thermal.channels or 1
+    if not {"mppca", "background"} <= maps.keys() or channels < SEVERAL_CHANNELS:
+        return thermal
+    if not AIR_AGREES[0] < np.median((maps["background"] / maps["mppca"])[brain]) < AIR_AGREES[1]:
+        return thermal
+    local = smooth_within(acquired.echoes[0].select(slice(0, 12)).mean(), brain, 1.5)
+    return _with_maps(thermal, 0, mppca=above_floor(maps["mppca"], local, channels))
 
 
-def _mend_floor(acquired: AcquiredRun, head: Head, thermal: Thermal) -> None:
+def _later_echoes_above_floor(thermal: Thermal, acquired: AcquiredRun, brain: Array) -> Thermal:
     """Near the floor the magnitude shrinks noise, so such an echo takes the first one's σ0.
 
     By how much it shrinks tells the channel count: Var(m) / σ0² = 1 − (N − ½) · σ0² / m².
     """
     first = thermal.maps[0].get("mppca")
-    for series, maps in zip(acquired.echoes[1:], thermal.maps[1:], strict=True):
-        if first is None or "mppca" not in maps:
+    for echo, series in enumerate(acquired.echoes[1:], 1):
+        if first is None or (own := thermal.maps[echo].get("mppca")) is None:
             continue
-        kept = float(np.median((maps["mppca"] / first)[head.brain])) ** 2
-        level = float(np.median((series[..., series.shape[3] // 2] / first)[head.brain])) ** 2
-        if kept < 0.75 and level < 150 and thermal.channels is None:
-            thermal.channels = max(1.0, 0.5 + (1 - kept) * level)
-        if (thermal.channels or 1) > 0.05 * level:
-            maps["mppca"] = first
+        kept = float(np.median((own / first)[brain])) ** 2
+        level = float(np.median((series[..., series.shape[3] // 2] / first)[brain])) ** 2
+        if kept < SHRUNK_VARIANCE and level < FLOOR_SNR_SQUARED and thermal.channels is None:
+            thermal = replace(thermal, channels=max(1.0, 0.5 + (1 - kept) * level))
+        if (thermal.channels or 1) > FLOOR_SHRINKS * level:
+            thermal = _with_maps(thermal, echo, mppca=first)
+    return thermal
 
 
-def _take_from_raw(
-    acquired: AcquiredRun, path: Path, maps: dict[str, Array], thermal: Thermal
-) -> None:
+def _with_noise_scan(
+    thermal: Thermal, acquired: AcquiredRun, echo: int, brain: Array, air: Array
+) -> Thermal:
+    warnings = list(thermal.warnings)
+    scan = find_noise_scan(acquired, echo, brain, air, thermal.maps[echo].get("mppca"), warnings)
+    if scan:
+        thermal = replace(_with_maps(thermal, echo, norf=scan.sigma0), channels=scan.channels)
+    return replace(thermal, warnings=warnings)
+
+
+def _with_raw(thermal: Thermal, acquired: AcquiredRun, echo: int, path: Path) -> Thermal:
     """Unfolding leaves no noise outside the object, where the nearest value stands in."""
     sigma0, metadata = acquired.grid.to_working(read_volume(path)[0]), acquired.protocol.metadata
-    maps["raw"] = sigma0[nearest_index(sigma0 > 0)]
-    thermal.channels = metadata.hint("EffectiveChannels") or 1.0
-    thermal.error = metadata.hint("Sigma0Error") or 0.0
+    return replace(
+        _with_maps(thermal, echo, raw=sigma0[nearest_index(sigma0 > 0)]),
+        channels=metadata.hint("EffectiveChannels") or 1.0,
+        error=metadata.hint("Sigma0Error") or 0.0,
+    )
+
+
+def _scan_vouches(maps: dict[str, Array], brain: Array) -> bool:
+    return "norf" in maps and bool(np.median((maps["mppca"] / maps["norf"])[brain]) > SCAN_VOUCHES)
+
+
+def _withheld(acquired: AcquiredRun, echo: int, sign: str, inspection: Inspection) -> Thermal:
+    if inspection.explains_odd_noise:
+        note = "Thermal noise cannot be measured in a run that is so disturbed."
+        return Thermal([{} for _ in acquired.echoes], notes=[note])
+    name = acquired.run.echoes[echo].bold.path.name
+    warning = f"{name} looks processed: {sign}. Thermal noise, and all that rests on it, is withheld. Give the raw images."
+    return Thermal([{} for _ in acquired.echoes], processed=True, warnings=[warning])
+
+
+def _filter_warnings(thermal: Thermal, name: str, made: Reconstruction) -> list[str]:
+    shared = min((thermal.correlation or [0])[:2])
+    if shared > FILTERED and not (made.interpolated or "raw" in thermal.maps[0]):
+        return [
+            f"{name}: neighbours in plane share much of their noise (correlation {shared:.2f}). A scanner's "
+            "filter does that, and so do smoothing and resampling. If the images are not raw, their tSNR and SNR0 flatter the scanner."
+        ]
+    return []
 
 
 def measure_thermal(
@@ -71,66 +196,20 @@ def measure_thermal(
 ) -> Thermal:
     """A run that shows signs of processing gets no estimate, unless a noise scan vouches for it."""
     made = Reconstruction.of(acquired.protocol.metadata, acquired.grid)
-    thermal = Thermal([{} for _ in acquired.echoes], air_counts=made.even_noise)
     if head.frozen:
-        return thermal
+        return Thermal([{} for _ in acquired.echoes], air_counts=made.even_noise)
     inspection = inspection or Inspection(acquired.echoes, acquired.echoes, None)
-    kept = inspection.thermal_volumes(acquired.groups.size)
-    groups = acquired.groups[kept]
-    nuisance = None if inspection.nuisance is None else inspection.nuisance[kept]
     air = air_mask(head.image, head.brain, acquired.grid.voxel_mm)
-    signs = {}
-    for echo, series in enumerate(series.select(kept) for series in inspection.echoes):
-        try:
-            estimate = estimate_mppca(
-                series, head.brain & acquired.finite, groups, threads, nuisance
-            )
-        except CannotTell as reason:
-            thermal.notes.append(f"MP-PCA gives no thermal noise: {reason}.")
-        else:
-            signs[echo] = (
-                _REALIGNED
-                if made.realigned
-                else sign_of_processing(estimate, made.volumetric, made.interpolated)
-            )
-            thermal.maps[echo]["mppca"] = estimate.sigma0
-            if thermal.lags is None:
-                thermal.lags, thermal.correlation = (
-                    estimate.sure_correlation,
-                    estimate.correlation[:, 1].tolist(),
-                )
-        try:
-            level, channels = background_noise(series.select(groups == 0), air)
-        except CannotTell as reason:
-            thermal.notes.append(f"The background gives no thermal noise: {reason}.")
-        else:
-            thermal.maps[echo]["background"] = np.full(air.shape, level, np.float32)
-            thermal.channels = channels
-    _lift_from_floor(acquired, head, thermal)
-    _mend_floor(acquired, head, thermal)
-    for echo, maps in enumerate(thermal.maps):
-        name = acquired.run.echoes[echo].bold.path.name
-        if noise_scans and (
-            scan := find_noise_scan(
-                acquired, echo, head.brain, air, maps.get("mppca"), thermal.warnings
-            )
-        ):
-            maps["norf"], thermal.channels = scan.sigma0, scan.channels
+    echoes = _from_images(acquired, head, inspection, air, made, threads)
+    thermal = _joined(echoes, made)
+    thermal = _first_echo_above_floor(thermal, acquired, head.brain)
+    thermal = _later_echoes_above_floor(thermal, acquired, head.brain)
+    for echo, found in enumerate(echoes):
+        if noise_scans:
+            thermal = _with_noise_scan(thermal, acquired, echo, head.brain, air)
         if path := acquired.run.echoes[echo].sigma0:
-            _take_from_raw(acquired, path, maps, thermal)
-        elif signs.get(echo) and not (
-            "norf" in maps and np.median((maps["mppca"] / maps["norf"])[head.brain]) > 0.97
-        ):
-            if inspection.explains_odd_noise:
-                note = "Thermal noise cannot be measured in a run that is so disturbed."
-                return Thermal([{} for _ in acquired.echoes], notes=[note])
-            warning = f"{name} looks processed: {signs[echo]}. Thermal noise, and all that rests on it, is withheld. Give the raw images."
-            return Thermal([{} for _ in acquired.echoes], processed=True, warnings=[warning])
-    if (shared := min((thermal.correlation or [0])[:2])) > FILTERED and not (
-        made.interpolated or "raw" in thermal.maps[0]
-    ):
-        thermal.warnings.append(
-            f"{acquired.run.name}: neighbours in plane share much of their noise (correlation {shared:.2f}). A scanner's "
-            "filter does that, and so do smoothing and resampling. If the images are not raw, their tSNR and SNR0 flatter the scanner."
-        )
-    return thermal
+            thermal = _with_raw(thermal, acquired, echo, path)
+        elif found.sign and not _scan_vouches(thermal.maps[echo], head.brain):
+            return _withheld(acquired, echo, found.sign, inspection)
+    warnings = thermal.warnings + _filter_warnings(thermal, acquired.run.name, made)
+    return replace(thermal, warnings=warnings)
