@@ -81,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         action="extend",
         default=[],
-        choices=["physio", "norf", "events"],
+        choices=["physio", "norf", "events", "fieldmaps"],
         help="leave these inputs out",
     )
 
