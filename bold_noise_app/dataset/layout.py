@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .runs import Echo, Run, Source
+from .runs import FIELDMAP_SUFFIXES, Echo, Run, Source
 from .sidecars import Inheritance, is_chosen, parse_name, same_label
 from .text import read_json
 
@@ -243,7 +243,21 @@ def _gather(name: str, files: list[Path], inheritance: Inheritance, ignore: tupl
         run = replace(
             run, recordings=tuple(Source(p, inheritance.sidecars(p)) for p in latest.values())
         )
+    if "fieldmaps" not in ignore:
+        run = replace(run, fieldmaps=fieldmaps_of(first, inheritance))
     return run
+
+
+def fieldmaps_of(bold: Path, inheritance: Inheritance) -> tuple[Source, ...]:
+    """The images of the participant's field maps, in any session, by their names alone."""
+    participant = inheritance.root / bold.relative_to(inheritance.root).parts[0]
+    paths = sorted(p for level in ("", "ses-*/") for p in participant.glob(f"{level}fmap/sub-*"))
+    return tuple(
+        Source(path, inheritance.sidecars(path))
+        for path in paths
+        if parse_name(path)[1].lower() in FIELDMAP_SUFFIXES
+        and parse_name(path)[2].lower() in IMAGES
+    )
 
 
 def echo_of(path: Path, inheritance: Inheritance, with_noise: bool) -> Echo:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .layout import echo_of, run_name
-from .runs import Echo, Run, Source
+from .layout import echo_of, fieldmaps_of, run_name
+from .runs import Echo, NamedSource, Run, Source
 from .sidecars import Inheritance, parse_name
 
 _ENDINGS = r"\.(nii|tsv|img|hdr)(\.gz)?$"
@@ -32,8 +32,13 @@ def run_of(
     files: Sequence[Path | str],
     events: Path | str | None = None,
     recordings: Sequence[Path | str] = (),
+    fieldmaps: Sequence[Path | str] = (),
 ) -> Run:
-    """``files`` are the run's echoes, in order."""
+    """``files`` are the run's echoes, in order.
+
+    ``fieldmaps`` are the images of one field map, which replaces those of the dataset. Each name
+    ends in its BIDS suffix, such as ``phasediff`` or ``magnitude1``.
+    """
     paths = [Path(file).absolute() for file in files]
     echoes = []
     for number, path in enumerate(paths, 1):
@@ -42,6 +47,10 @@ def run_of(
         echoes.append(replace(echo, label=str(number)) if len(paths) > 1 else echo)
     entities = parse_name(paths[0])[0] if paths[0].name.startswith("sub-") else {}
     name = run_name(paths[0]) if entities else re.sub(_ENDINGS, "", paths[0].name)
+    named = [source_of(Path(path).absolute()) for path in fieldmaps]
+    maps: tuple[Source, ...] = tuple(NamedSource(s.path, s.sidecars) for s in named)
+    if not maps and (dataset := _dataset_of(paths[0])):
+        maps = fieldmaps_of(paths[0], dataset)
     return Run(
         name,
         entities.get("sub", "01"),
@@ -49,4 +58,5 @@ def run_of(
         tuple(echoes),
         Path(events) if events else None,
         tuple(source_of(Path(path).absolute()) for path in recordings),
+        fieldmaps=maps,
     )

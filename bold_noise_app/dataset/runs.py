@@ -3,6 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+FIELDMAP_SUFFIXES = (
+    "phasediff",
+    "phase1",
+    "phase2",
+    "fieldmap",
+    "magnitude",
+    "magnitude1",
+    "magnitude2",
+)
+
 
 @dataclass(frozen=True)
 class Source:
@@ -10,6 +20,11 @@ class Source:
 
     path: Path
     sidecars: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class NamedSource(Source):
+    """A file that the user named for a run, so it belongs to it whatever its sidecars say."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +52,12 @@ class Run:
     recordings: tuple[Source, ...] = ()
     flaw: tuple[str, str] | None = None
     """What makes these files unusable as a run, if anything, and the cure."""
+    fieldmaps: tuple[Source, ...] = ()
+    """The images of every field map that may be the run's. Their sidecars tell which is."""
 
     @property
     def files(self) -> list[Path]:
-        """Every file that the results depend on."""
+        """Every file that the results depend on, but for field maps."""
         sources = [*(e.bold for e in self.echoes), *self.recordings]
         others = [p for e in self.echoes for p in (e.phase, e.norf, e.norf_phase, e.sigma0)]
         paths = [p for s in sources for p in (s.path, *s.sidecars)]
