@@ -1,7 +1,8 @@
-"""The types that all layers share."""
+"""The types that all layers share, and the size of a voxel."""
 
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -17,3 +18,8 @@ class Series(Protocol):
 
 
 Row = dict[str, Any]
+
+
+def voxel_sizes(affine: Array) -> Array:
+    """The sides of a voxel, in millimetres."""
+    return np.linalg.norm(affine[:3, :3], axis=0)

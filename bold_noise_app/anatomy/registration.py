@@ -5,12 +5,13 @@ as a sum of the tissue maps with free intensities, so that no contrast is assume
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array
+from ..arrays import Array, voxel_sizes
 from ..errors import CannotTell
 from ..smoothing import blur, smooth_within
 
@@ -25,7 +26,8 @@ MIN_LIKENESS = 0.12
 FAINT_LIKENESS, SHAPE_MARGIN = 0.04, 0.01
 """At a short TR tissues look alike. So little will do, if the outline is a brain's by this margin."""
 POINTS = 12000
-MIN_SPAN_MM = 60
+MIN_SPAN_MM, THINNEST_SLAB_MM = 60, 35
+"""For tissues, and for any fit: of slabs cut from real heads, those of 25 mm went up to 21 mm astray."""
 UNIT_MM = 70
 """About a brain's radius. A warp's terms are in these units, so that all are near one."""
 CONVERGED_MM = 0.1
@@ -59,7 +61,12 @@ class Template:
         return np.array([self.sample(tissue, points) for tissue in self.tissues])
 
     def blurred(self, volume: Array, sigma_mm: float) -> Array:
-        return blur(volume, sigma_mm / np.linalg.norm(self.affine[:3, :3], axis=0))
+        return blur(volume, sigma_mm / voxel_sizes(self.affine))
+
+    @cached_property
+    def soft_tissues(self) -> Array:
+        """The tissues, about as blurred as in an EPI image."""
+        return np.array([self.blurred(tissue, 1.8) for tissue in self.tissues])
 
 
 @dataclass(frozen=True)
@@ -130,39 +137,131 @@ def _fit(
     return warp, float(np.abs(residual).mean())
 
 
-def register(image: Array, mask: Array, affine: Array, template: Template) -> Warp:
-    """The warp from the run to the template. Raises :class:`CannotTell` if it is doubtful."""
-    voxel_mm = np.linalg.norm(affine[:3, :3], axis=0)
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """The voxels in and around a mask at which the template is compared with an image."""
+
+    near: Array
+    chosen: Array
+    affine: Array
+
+    @classmethod
+    def around(cls, mask: Array, affine: Array) -> "_Samples":
+        near = ndimage.distance_transform_edt(~mask, voxel_sizes(affine)) < MARGIN_MM
+        return cls(near, np.random.default_rng(0).permutation(near.sum())[:POINTS], affine)
+
+    @property
+    def points(self) -> Array:
+        return voxel_positions(self.near, self.affine)[self.chosen]
+
+    def of(self, volume: Array, sigma_mm: float) -> Array:
+        return blur(volume, sigma_mm / voxel_sizes(self.affine))[self.near][self.chosen]
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    """A warp, what it was fitted to, and how well the template then matches the image."""
+
+    warp: Warp
+    points: Array
+    values: Array
+    """The flattened image at ``points``."""
+    span_mm: float
+    """Of the mask, along its shortest axis."""
+    size: float
+    """The brain's volume over the template's."""
+    coverage: float
+    overlap: float
+    likeness: float
+    shaped_like_a_brain: bool
+
+    def require_adult_brain(self) -> None:
+        if not MIN_VOLUME_RATIO < self.size < MAX_VOLUME_RATIO:
+            raise CannotTell(
+                f"the object has {self.size:.0%} of the template's volume: an infant, an animal, "
+                "a slab, or a phantom"
+            )
+        least = FAINT_LIKENESS if self.shaped_like_a_brain else MIN_LIKENESS
+        if self.overlap < MIN_OVERLAP or self.likeness < least:
+            raise CannotTell(
+                f"the object is unlike an adult brain (overlap {self.overlap:.2f}, correlation "
+                f"with the tissue maps {self.likeness:.2f})"
+            )
+
+    def for_tissues(self) -> Warp:
+        """The warp, if it is sure enough to tell grey matter from white."""
+        _require_span(self.span_mm, MIN_SPAN_MM)
+        if self.coverage < MIN_COVERAGE and MIN_VOLUME_RATIO < self.size < MAX_VOLUME_RATIO:
+            raise CannotTell(f"the slices cover only {self.coverage:.0%} of a brain")
+        self.require_adult_brain()
+        return self.warp
+
+    def refitted(self, template: Template, ignored: Array) -> Warp:
+        """The warp that fits best without the ``ignored`` points."""
+        kept = ~ignored
+        return _fit(
+            self.warp, template, template.soft_tissues, self.points[kept], self.values[kept], 10
+        )[0]
+
+
+def _require_span(span_mm: float, least_mm: float) -> None:
+    if span_mm < least_mm:
+        raise CannotTell(f"the object spans less than {least_mm} mm: a slab, or a small brain")
+
+
+def _fit_outline(mask: Array, samples: _Samples, template: Template) -> Warp:
+    """The affine start: the best of three pitches of the head."""
     brain = template.tissues.sum(axis=0)
-    inside = voxel_positions(mask, affine)
-    if (np.ptp(np.argwhere(mask), axis=0) * voxel_mm).min() < MIN_SPAN_MM:
-        raise CannotTell(f"the object spans less than {MIN_SPAN_MM} mm: a slab, or a small brain")
-    near = ndimage.distance_transform_edt(~mask, voxel_mm) < MARGIN_MM
-    chosen = np.random.default_rng(0).permutation(near.sum())[:POINTS]
-    points = voxel_positions(near, affine)[chosen]
-
-    def seen(volume: Array, sigma_mm: float) -> Array:
-        return blur(volume, sigma_mm / voxel_mm)[near][chosen]
-
-    outline = template.blurred(brain, 5)[None]
-    silhouette = seen(mask.astype(np.float32), 5)
+    outline, silhouette = template.blurred(brain, 5)[None], samples.of(mask.astype(np.float32), 5)
+    centre = voxel_positions(mask, samples.affine).mean(axis=0)
     target = voxel_positions(brain > IN_BRAIN, template.affine).mean(axis=0)
+    points = samples.points[:3000]
 
     def trial(pitch: int) -> tuple[Warp, float]:
         rotation = UNIT_MM * 1.06 * Rotation.from_euler("x", pitch, degrees=True).as_matrix()
-        start = Warp(inside.mean(axis=0), np.vstack([target, rotation]))
-        return _fit(start, template, outline, points[:3000], silhouette[:3000], 25)
+        start = Warp(centre, np.vstack([target, rotation]))
+        return _fit(start, template, outline, points, silhouette[:3000], 25)
 
-    warp = min(map(trial, (-20, 0, 20)), key=lambda fitted: fitted[1])[0]
+    return min(map(trial, (-20, 0, 20)), key=lambda fitted: fitted[1])[0]
 
-    flat = flatten(image, mask, voxel_mm)
-    values = seen(np.minimum(flat, 2) * ndimage.binary_dilation(mask), 1.5)
-    maps = np.array([template.blurred(tissue, 1.8) for tissue in template.tissues])
-    warp, _ = _fit(warp, template, maps, points, values, 20)
+
+def fit_template(image: Array, mask: Array, affine: Array, template: Template) -> Registration:
+    """Register, and leave the judgement to the caller. Only the thinnest slabs are refused."""
+    voxel_mm = voxel_sizes(affine)
+    span_mm = float((np.ptp(np.argwhere(mask), axis=0) * voxel_mm).min())
+    _require_span(span_mm, THINNEST_SLAB_MM)
+    samples, flat = _Samples.around(mask, affine), flatten(image, mask, voxel_mm)
+    points, values = (
+        samples.points,
+        samples.of(np.minimum(flat, 2) * ndimage.binary_dilation(mask), 1.5),
+    )
+    warp = _fit_outline(mask, samples, template)
+    warp, _ = _fit(warp, template, template.soft_tissues, points, values, 20)
     bent = Warp(warp.centre, np.vstack([warp.coefficients, np.zeros((6, 3))]))
-    warp, _ = _fit(bent, template, maps, points, values, 10)
-    _check(warp, template, flat, mask, affine)
-    return warp
+    warp, _ = _fit(bent, template, template.soft_tissues, points, values, 10)
+
+    brain = template.tissues.sum(axis=0)
+    size = 1 / max(np.linalg.det(warp.linear), 1e-9)
+    moved = warp(voxel_positions(np.ones_like(mask), affine))
+    expected = (template.sample(brain, moved) > IN_BRAIN).reshape(mask.shape)
+    whole = size * (brain > IN_BRAIN).sum() * abs(np.linalg.det(template.affine))
+    overlap = 2 * (expected & mask).sum() / (expected.sum() + mask.sum())
+    return Registration(
+        warp,
+        points,
+        values,
+        span_mm,
+        size,
+        coverage=expected.sum() * voxel_mm.prod() / whole,
+        overlap=overlap,
+        likeness=_likeness(warp, template, flat, mask & expected, affine),
+        shaped_like_a_brain=overlap > _regular_overlap(mask, affine, warp) + SHAPE_MARGIN,
+    )
+
+
+def register(image: Array, mask: Array, affine: Array, template: Template) -> Warp:
+    """The warp from the run to the template. Raises :class:`CannotTell` if it is doubtful."""
+    return fit_template(image, mask, affine, template).for_tissues()
 
 
 def _regular_overlap(mask: Array, affine: Array, warp: Warp) -> float:
@@ -175,41 +274,17 @@ def _regular_overlap(mask: Array, affine: Array, warp: Warp) -> float:
     return float(2 * (inside & mask.ravel()).sum() / (inside.sum() + mask.sum()))
 
 
-def _check(warp: Warp, template: Template, flat: Array, mask: Array, affine: Array) -> None:
-    brain = template.tissues.sum(axis=0)
-    size = 1 / max(np.linalg.det(warp.linear), 1e-9)
-    if not MIN_VOLUME_RATIO < size < MAX_VOLUME_RATIO:
-        raise CannotTell(
-            f"the object has {size:.0%} of the template's volume: an infant, an animal, "
-            "a slab, or a phantom"
-        )
-    moved = warp(voxel_positions(np.ones_like(mask), affine))
-    expected = (template.sample(brain, moved) > IN_BRAIN).reshape(mask.shape)
-    voxel_mm = np.linalg.norm(affine[:3, :3], axis=0)
-    whole = size * (brain > IN_BRAIN).sum() * abs(np.linalg.det(template.affine))
-    coverage = expected.sum() * voxel_mm.prod() / whole
-    overlap = 2 * (expected & mask).sum() / (expected.sum() + mask.sum())
-    depth = ndimage.distance_transform_edt(mask & expected, voxel_mm)
+def _likeness(warp: Warp, template: Template, flat: Array, shared: Array, affine: Array) -> float:
+    """The partial correlation with the tissues, given what a coil's profile can explain."""
+    depth = ndimage.distance_transform_edt(shared, voxel_sizes(affine))
     deep = depth > DEEP_MM
-    likeness = 0.0
-    if deep.sum() > MIN_DEEP_VOXELS:
-        # The partial correlation with the tissues, given what a coil's profile can explain.
-        maps = template.probabilities(moved[deep.ravel()])[:2]
-        smooth = np.column_stack(
-            [warp.basis(voxel_positions(deep, affine)), 9 / depth[deep], depth[deep] / 50]
-        )
-        left = [
-            np.var(flat[deep] - d @ np.linalg.lstsq(d, flat[deep])[0])
-            for d in (smooth, np.column_stack([smooth, *maps]))
-        ]
-        likeness = np.sqrt(max(0, left[0] - left[1]) / (left[0] + 1e-4))
-    if coverage < MIN_COVERAGE:
-        raise CannotTell(f"the slices cover only {coverage:.0%} of a brain")
-    shaped_like_a_brain = overlap > _regular_overlap(mask, affine, warp) + SHAPE_MARGIN
-    if overlap < MIN_OVERLAP or likeness < (
-        FAINT_LIKENESS if shaped_like_a_brain else MIN_LIKENESS
-    ):
-        raise CannotTell(
-            f"the object is unlike an adult brain (overlap {overlap:.2f}, correlation with the "
-            f"tissue maps {likeness:.2f})"
-        )
+    if deep.sum() <= MIN_DEEP_VOXELS:
+        return 0.0
+    points = voxel_positions(deep, affine)
+    maps = template.probabilities(warp(points))[:2]
+    smooth = np.column_stack([warp.basis(points), DEEP_MM / depth[deep], depth[deep] / 50])
+    left = [
+        np.var(flat[deep] - d @ np.linalg.lstsq(d, flat[deep])[0])
+        for d in (smooth, np.column_stack([smooth, *maps]))
+    ]
+    return float(np.sqrt(max(0, left[0] - left[1]) / (left[0] + 1e-4)))

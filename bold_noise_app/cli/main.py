@@ -2,18 +2,20 @@
 
 import argparse
 import gc
+import glob
 import logging
 import multiprocessing
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..names import find_name, require_name
 from ..workflows.orphans import follow_parent
 from .console import log, prepare_environment, run_command
 from .loose_input import as_dataset
@@ -73,13 +75,32 @@ def _read_plugin(path: Path | None) -> tuple[str, dict[str, Any]]:
     return name, {k: int(v) if str(v).isdecimal() else v for k, v in arguments.items()}
 
 
-def _check_labels(args: argparse.Namespace) -> None:
-    """Fail now, and once, over a file that every run would fail on."""
+def _targets(args: argparse.Namespace) -> tuple[str, ...]:
+    """Under their own names. A file of labels that every run would fail on fails here, and once."""
+    from ..anatomy.atlas import NAMED_REGIONS
+    from ..anatomy.tissues import TISSUES
     from ..dataset.labels import read_labels
 
-    for path in (args.rois, args.atlas):
-        if path and "{subject}" not in str(path):
-            read_labels(path)
+    names: list[str] = []
+    for path in filter(None, (args.rois, args.atlas)):
+        if "{subject}" not in str(path):
+            names += read_labels(path).names.values()
+        elif args.target:
+            pattern = glob.escape(str(path)).replace("{subject}", "*")
+            for own in glob.glob(pattern):
+                with suppress(InputError):  # That participant's runs will name it.
+                    names += read_labels(Path(own)).names.values()
+    names = list(dict.fromkeys([*names, *NAMED_REGIONS, *TISSUES, "brain"]))
+    typed = [
+        part
+        for text in args.target
+        for part in ([text] if find_name(text, names) else text.split(","))
+        if part
+    ]
+    return tuple(require_name(text, names, "--target", "region") for text in typed)
+
+
+def _check_derivatives(args: argparse.Namespace) -> None:
     for folder in args.derivatives:
         if not folder.is_dir():
             raise InputError(
@@ -148,7 +169,8 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
     )
     for part in ("workflow", "interface", "utils"):
         logging.getLogger(f"nipype.{part}").setLevel(level)
-    _check_labels(args)
+    targets = _targets(args)
+    _check_derivatives(args)
     plugin, plugin_args = _read_plugin(args.use_plugin)
     runs = found()
     nprocs = args.nprocs or plugin_args.get("n_procs") or available_cpus()
@@ -178,6 +200,7 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
         save_cleaned=args.save_cleaned,
         smoothing_mm=args.smoothing_mm,
         arranged=root != args.bids_dir,
+        targets=targets,
     )
     log.info("Analysing %d run%s.", len(runs), "s" * (len(runs) > 1))
     reports, failures = analyse(runs, settings)

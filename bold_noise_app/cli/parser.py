@@ -136,6 +136,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = flag_group(parser, "regions")
     add(
+        "--target",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="REGION",
+        help="the regions that the study is about, such as amygdala; the answers are then for them",
+    )
+    add(
         "--derivatives",
         "-d",
         type=_derivative,

@@ -39,7 +39,7 @@ def _guessed_lam(run: RunRecord, roi: str) -> float:
 
 def noise_in_time(run: RunRecord, roi: str, fwhm_mm: float) -> TemporalNoise | None:
     """A region that the run lacks takes the brain's."""
-    roi = roi if roi in run.rois else "brain"
+    roi = roi if roi in run.all_rois else "brain"
     plain, row = run.lead(roi), run.by_fwhm(roi).get(fwhm_mm)
     if row is None:
         return None
@@ -67,7 +67,7 @@ def noise_in_time(run: RunRecord, roi: str, fwhm_mm: float) -> TemporalNoise | N
 
 def own_effect(run: RunRecord, roi: str, fwhm_mm: float) -> Effect | None:
     """In the run's own region, from its tables alone."""
-    if roi not in run.rois or not (noise := noise_in_time(run, roi, fwhm_mm)):
+    if roi not in run.all_rois or not (noise := noise_in_time(run, roi, fwhm_mm)):
         return None
     row = run.by_fwhm(roi)[fwhm_mm]
     return noise.effect(row["tsnr_median"] or float(tsnr(row["snr0"], _guessed_lam(run, roi))))

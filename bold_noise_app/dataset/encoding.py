@@ -64,6 +64,14 @@ def _acceleration(metadata: Metadata, whole_time: float | None, matrix: float) -
     return float(min(8, max(1, math.ceil(0.9 * matrix / bandwidth / whole_time))))
 
 
+def _phase_direction(metadata: Metadata, grid: Grid) -> int:
+    stated = metadata.text("PhaseEncodingDirection")
+    if stated[:1] not in ("i", "j", "k") or phase_axis(metadata, grid) is None:
+        return 0
+    reversed_axis = grid.file_axes["ijk".index(stated[0])] < 0
+    return -1 if stated.endswith("-") != reversed_axis else 1
+
+
 def read_encoding(metadata: Metadata, grid: Grid, tr: float) -> Encoding:
     axis = 0 if phase_axis(metadata, grid) == 0 else 1
     filling, (x, y, spacing) = zero_filling(metadata, grid), grid.voxel_mm.tolist()
@@ -86,4 +94,6 @@ def read_encoding(metadata: Metadata, grid: Grid, tr: float) -> Encoding:
         partial_fourier=part if _HALF_FOURIER < part < 1 else 1.0,
         multiband=_multiband(metadata, grid.shape[2]),
         excitations=_excitations(metadata, grid.shape[2], tr),
+        phase_direction=_phase_direction(metadata, grid),
+        file_axes=grid.file_axes,
     )

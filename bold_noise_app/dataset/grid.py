@@ -61,6 +61,11 @@ class Grid:
     def working_axis(self, native_axis: int) -> int:
         return int(self._turn[native_axis, 0])
 
+    @property
+    def file_axes(self) -> tuple[int, ...]:
+        """For each axis of the file, its working axis from 1, negative if it was reversed."""
+        return tuple(int((axis + 1) * sign) for axis, sign in self._turn)
+
     def to_working(self, array: Array) -> Array:
         return orientations.apply_orientation(array, self._turn)
 

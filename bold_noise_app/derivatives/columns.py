@@ -123,6 +123,29 @@ RANKING: dict[str, tuple[str, str | None]] = {
     "note": ("What was assumed.", None),
 }
 
+_LOST = " Lost voxels count as zero."
+REGIONS: dict[str, tuple[str, str | None]] = {
+    "roi": NOISE["roi"],
+    "n_voxels": ("Voxels of the region in the field of view, those in the holes too.", None),
+    "coverage": ("The share of the region that lies in the field of view.", None),
+    "signal_kept": ("The share of the signal of those voxels that dropout leaves.", None),
+    "tsnr": (NOISE["tsnr"][0] + _LOST, None),
+    "snr0": (NOISE["snr0"][0] + _LOST, None),
+    "lambda": ("Physiological noise over signal, in the voxels that are not lost.", None),
+    "limited_by": (
+        "dropout, or else the largest noise: thermal, physiological, motion or artefact.",
+        None,
+    ),
+    "smallest_effect_percent": RANKING["smallest_effect_percent"],
+    "share_lost": (
+        "Of the voxels: those that keep under a tenth of their signal, or never change.",
+        None,
+    ),
+    "dropout_source": ("Where signal_kept came from: field map, phase, echoes or image.", None),
+}
+REGIONS |= {name: meaning for name, meaning in NOISE.items() if name not in REGIONS}
+SMOOTHED_REGIONS = SMOOTHING | {"smallest_effect_percent": RANKING["smallest_effect_percent"]}
+
 MODELS: dict[str, tuple[str, str | None]] = {
     "model": ("The model that was fitted.", None),
     "roi": ("The region.", None),
@@ -159,6 +182,7 @@ SUMMARY: dict[str, tuple[str, str | None]] = PROTOCOL | {
 TEXT = {"roi", "sigma0_source", "limited_by", "condition", "coil", "sequence"}
 TEXT |= {
     "region_limited_by",
+    "dropout_source",
     "standing",
     "model",
     "runs",
@@ -180,6 +204,7 @@ MAPS: dict[str, tuple[str, str | None]] = {
     "lambda": ("Physiological noise over signal.", None),
     "t2star": ("T2*, or T2 for spin echo, from the echoes above the noise floor.", "s"),
     "s0": ("The signal extrapolated to an echo time of zero.", _IMAGE),
+    "signalkept": ("The share of the signal that dropout leaves; zero outside the brain.", None),
     "sigmab": ("BOLD-like noise: from fluctuations of R2*.", _IMAGE),
     "sigmanb": ("Non-BOLD noise: from fluctuations of S0.", _IMAGE),
     "bestte": ("The echo time of the highest CNR.", "s"),

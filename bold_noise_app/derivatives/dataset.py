@@ -7,7 +7,7 @@ from .. import __version__
 from ..errors import InputError
 from .files import read_json, write_json, write_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 NOT_IN_BIDS = (
     "*.html",
@@ -20,6 +20,9 @@ NOT_IN_BIDS = (
     "*_smoothing.*",
     "*_protocols.*",
     "*_ranking.*",
+    "*_regions.*",
+    "*_smoothedregions.*",
+    "*_voxels.*",
     "*_summary.*",
     "*_timeseries.*",
 )

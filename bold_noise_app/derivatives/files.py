@@ -75,6 +75,13 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
     return write_text(path, text.getvalue())
 
 
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> Path:
+    """As NumPy's ``.npz``."""
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return write_bytes(path, buffer.getvalue())
+
+
 def write_names(path: Path, names: Mapping[int, str]) -> Path:
     """The table that names the labels of an image."""
     rows = [{"index": index, "name": name} for index, name in names.items()]

@@ -1,6 +1,5 @@
 """What was found wrong with a run, and the pictures that show it."""
 
-import io
 import zipfile
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -63,9 +62,7 @@ class TimeViews:
     """Its volume and slice."""
 
     def write(self, path: Path) -> Path:
-        buffer = io.BytesIO()
-        np.savez_compressed(buffer, **vars(self))
-        return files.write_bytes(path, buffer.getvalue())
+        return files.write_arrays(path, vars(self))
 
     @classmethod
     def read(cls, path: Path) -> "TimeViews | None":

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ import numpy as np
 from ..arrays import Array, Row
 from ..dataset.sidecars import parse_name
 from ..errors import InputError
+from ..planning.voxels import VoxelSample
 from ..uncertainty.short_runs import is_short
 from . import columns, files
 from .findings import Finding, TimeViews
 from .summary import RunSummary
+from .voxels import read_voxels, write_voxels
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,18 @@ class RunPaths:
     @property
     def smoothing(self) -> Path:
         return self._path("smoothing.tsv")
+
+    @property
+    def regions(self) -> Path:
+        return self._path("regions.tsv")
+
+    @property
+    def smoothed_regions(self) -> Path:
+        return self._path("smoothedregions.tsv")
+
+    @property
+    def voxels(self) -> Path:
+        return self._path("voxels.npz")
 
     @property
     def views(self) -> Path:
@@ -120,8 +134,9 @@ class RunWriter:
 
     def labels(self, desc: str, values: Array, names: Mapping[int, str]) -> None:
         path = self.paths.labels(desc)
+        table = "regions" if desc == "regions" else "noise"
         self._image(
-            path, values.astype(np.int32), {"Description": "The regions of the noise table."}
+            path, values.astype(np.int32), {"Description": f"The regions of the {table} table."}
         )
         self.written.append(files.write_names(beside(path, ".tsv"), names))
 
@@ -134,6 +149,21 @@ class RunWriter:
     def smoothing(self, rows: Sequence[Row]) -> None:
         path = files.write_table(self.paths.smoothing, list(columns.SMOOTHING), rows)
         self._sidecar(path, columns.sidecar(columns.SMOOTHING))
+
+    def regions(self, rows: Sequence[Row], smoothed: Sequence[Row]) -> None:
+        """Nothing, if the run has no regions."""
+        for path, meanings, own in (
+            (self.paths.regions, columns.REGIONS, rows),
+            (self.paths.smoothed_regions, columns.SMOOTHED_REGIONS, smoothed),
+        ):
+            if own:
+                self._sidecar(
+                    files.write_table(path, list(meanings), own), columns.sidecar(meanings)
+                )
+
+    def voxels(self, samples: Mapping[str, VoxelSample]) -> None:
+        if samples:
+            self.written.append(write_voxels(self.paths.voxels, samples))
 
     def findings(self, findings: Sequence[Finding], views: TimeViews | None) -> None:
         rows = (finding.row for finding in findings)
@@ -172,6 +202,13 @@ def _current(row: Row) -> Row:
     return dict.fromkeys(columns.SINCE_FORMAT_2) | {"tsnr_clean": row.get("tsnr")} | row
 
 
+def _read_listed(path: Path, summary: RunSummary, meanings: Mapping[str, Any]) -> list[Row]:
+    """A table that not every run has."""
+    if summary.failure or path.name not in summary.files:
+        return []
+    return [dict.fromkeys(meanings) | row for row in files.read_table(path, columns.TEXT)]
+
+
 @dataclass(frozen=True)
 class RunRecord:
     """A run as its derivatives have it."""
@@ -179,6 +216,9 @@ class RunRecord:
     paths: RunPaths
     summary: RunSummary
     rows: list[Row]
+    regions: list[Row] = field(default_factory=list)
+    """Of the regions table: the named ones and the user's, with their holes."""
+    smoothed_regions: list[Row] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "summary", RunSummary.of(self.summary))
@@ -196,9 +236,16 @@ class RunRecord:
                 raise InputError(
                     paths.noise, "it lacks rows or columns", "Run the participant level again"
                 )
+            regions, smoothed = (
+                _read_listed(path, summary, meanings)
+                for path, meanings in (
+                    (paths.regions, columns.REGIONS),
+                    (paths.smoothed_regions, columns.SMOOTHED_REGIONS),
+                )
+            )
         except InputError as error:
             return cls(paths, RunSummary(failure=str(error)), [])
-        return cls(paths, summary, rows)
+        return cls(paths, summary, rows, regions, smoothed)
 
     @property
     def name(self) -> str:
@@ -243,8 +290,29 @@ class RunRecord:
         """Each region's row for the condition that is most like ordinary fMRI."""
         return [row for row in self.rows if row["condition"] == self.summary.lead_condition]
 
+    @cached_property
+    def lead_regions(self) -> dict[str, Row]:
+        """The same of the regions table. A region beyond the slices has no voxels, and no figures."""
+        lead = self.summary.lead_condition
+        return {row["roi"]: row for row in self.regions if row["condition"] == lead}
+
+    @property
+    def all_rois(self) -> list[str]:
+        """Every region that has voxels, of either table."""
+        seen = [roi for roi, row in self.lead_regions.items() if row["n_voxels"]]
+        return list(dict.fromkeys([*self.rois, *seen]))
+
     def lead(self, roi: str | None = None) -> Row:
+        """Without ``roi``, the noise table's main region. Else the regions table comes first."""
+        if roi in self.lead_regions:
+            return self.lead_regions[roi]
         return next(row for row in self.lead_rows if row["roi"] == (roi or self.main_roi))
+
+    @cached_property
+    def voxels(self) -> dict[str, VoxelSample]:
+        """Empty where dropout could not be told."""
+        listed = self.paths.voxels.name in self.summary.files
+        return read_voxels(self.paths.voxels) if listed else {}
 
     @cached_property
     def smoothing(self) -> list[Row]:
@@ -258,9 +326,9 @@ class RunRecord:
 
     def by_fwhm(self, roi: str | None = None) -> dict[float, Row]:
         """A region at each width of smoothing, the narrowest first."""
-        return {
-            row["fwhm_mm"]: row for row in self.smoothing if row["roi"] == (roi or self.main_roi)
-        }
+        rows = self.smoothed_regions if roi in self.lead_regions else self.smoothing
+        wanted = (roi or self.main_roi, self.summary.lead_condition)
+        return {row["fwhm_mm"]: row for row in rows if (row["roi"], row["condition"]) == wanted}
 
     @property
     def fwhm_mm(self) -> float:

@@ -91,6 +91,12 @@ class RunSummary(ReadByKey):
     tr_assumed: bool = False
     smoothing_mm: float = 0.0
     """The FWHM of the user's analysis."""
+    targets: list[str] = field(default_factory=list)
+    """The regions that the study is about. The run may lack some."""
+    regions_withheld: str | None = None
+    """Why a head has no named regions."""
+    dropout_source: str | None = None
+    """``field map``, ``phase``, ``echoes`` or ``image``."""
 
     def as_json(self) -> dict[str, Any]:
         stamp = {"FormatVersion": FORMAT_VERSION, "Version": self.version}
@@ -120,9 +126,16 @@ class RunSummary(ReadByKey):
             raise InputError(path, "it is damaged", "Run the participant level again") from error
 
 
+def _encoding(content: dict[str, Any]) -> Encoding:
+    tuples: dict[str, Any] = {
+        key: tuple(value) for key, value in content.items() if isinstance(value, list)
+    }
+    return Encoding(**content | tuples)
+
+
 _NESTED: dict[str, Callable[[Any], Any]] = {
     "readout": lambda content: Readout(**content),
-    "encoding": lambda content: Encoding(**content | {"voxel_mm": tuple(content["voxel_mm"])}),
+    "encoding": _encoding,
     "findings": lambda content: [Finding(**finding) for finding in content],
     "task": lambda content: TaskSummary(**content),
     "recordings": lambda content: {kind: TraceSummary(**trace) for kind, trace in content.items()},

@@ -2,9 +2,10 @@
 
 from .images import FindHead, Realign, SplitRun
 from .inspection import InspectSeries
+from .regions import FindRegions, MeasureDropout
 from .regression import BuildRegressors, Detrend, Regress, Retroicor
 from .results import CloseParticipant, DecomposeNoise, FitModels, PublishRuns
-from .sources import FindRegions, KellmanSNR0, MeasureThermal
+from .sources import KellmanSNR0, MeasureThermal
 
 __all__ = [
     "BuildRegressors",
@@ -16,6 +17,7 @@ __all__ = [
     "FitModels",
     "InspectSeries",
     "KellmanSNR0",
+    "MeasureDropout",
     "MeasureThermal",
     "PublishRuns",
     "Realign",

@@ -18,11 +18,20 @@ from ..motion.estimation import centred, poses_of
 from ..products.acquired import AcquiredRun
 from ..products.decomposed import Decomposed
 from ..products.inspected import Inspection
-from ..products.measured import MOTION_COLUMNS, Head, MeasuredRun, Regions, Regressors, Thermal
+from ..products.measured import (
+    MOTION_COLUMNS,
+    Dropout,
+    Head,
+    MeasuredRun,
+    Regions,
+    Regressors,
+    Thermal,
+)
 from ..products.options import RegionOptions, RegressionOptions
 from ..products.series import StoredSeries
 from ..stages.decompose import decompose
 from ..stages.design import build_regressors, with_columns
+from ..stages.dropout import measure_dropout
 from ..stages.head import find_head
 from ..stages.inspect import inspect_run
 from ..stages.regions import find_regions
@@ -60,7 +69,10 @@ class StageInputs:
         if not (inputs.get("run") or inputs.get("in_file")):
             raise InputError("in_file", "it is missing", "Give a BOLD NIfTI, or one for each echo")
         run = inputs.get("run") or run_of(
-            inputs["in_file"], inputs.get("events_file"), inputs.get("physio_files", ())
+            inputs["in_file"],
+            inputs.get("events_file"),
+            inputs.get("physio_files", ()),
+            inputs.get("fieldmap_files", ()),
         )
         return split(run, inputs.get("dummy_scans"), self.folder, self.threads)
 
@@ -129,8 +141,12 @@ class StageInputs:
     @cached_property
     def regions(self) -> Regions:
         labels = self.inputs.get("labels_file")
-        options = RegionOptions(labels and Path(labels), phantom=self.inputs["phantom"])
+        options = RegionOptions(labels and Path(labels), phantom=self.inputs.get("phantom", False))
         return find_regions(self.acquired, self.head, options)
+
+    @cached_property
+    def dropout(self) -> Dropout:
+        return measure_dropout(self.acquired, self.head, self.realigned, self.regions)
 
     @cached_property
     def regressors(self) -> Regressors:
@@ -175,5 +191,6 @@ class StageInputs:
         parts = [load(path) for path in self.inputs.get("parts", ())]
         if not parts:
             regions = self.regions
-            parts = [self.measure(self.thermal, regions, self.inspection)]
+            measured = self.measure(self.thermal, regions, self.inspection)
+            parts = [replace(measured, dropout=self.dropout)]
         return decompose(parts, self.options)

@@ -125,6 +125,7 @@ class _RegressInputs(MeasureInputs):
     realigned = product_of("Realign")
     thermal = product_of("MeasureThermal")
     regions = product_of("FindRegions")
+    dropout = File(exists=True, desc="the product of MeasureDropout, to hand on to DecomposeNoise")
     regressors = product_of("BuildRegressors")
     inspection = File(
         exists=True, desc="the product of InspectSeries, to measure around its findings too"
@@ -174,6 +175,7 @@ class Regress(Stage):
             mean_file=exports.maps("mean", (fit.mean[echo] for fit, echo in fits)),
             sd_file=exports.maps("sd", (np.sqrt(fit.variance[echo]) for fit, echo in fits)),
         )
+        run = replace(run, dropout=products.get("dropout", run.dropout))
         if "regions" in products:
             run = with_smoothing(run, given.realigned, self.inputs.smoothing_mm, given.threads)
         if self.inputs.save_series:

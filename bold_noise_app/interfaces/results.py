@@ -26,6 +26,10 @@ class _DecomposeOutputs(StageOutputSpec):
         File(exists=True),
         desc="the noise table, with a row for each region and condition; one for each run",
     )
+    regions_table_file = OutputMultiObject(
+        File(exists=True),
+        desc="the regions table, for each run that has named regions or the user's",
+    )
     sigmab_file = OutputMultiObject(
         File(exists=True), desc="BOLD-like noise in each condition, if there are several echo times"
     )
@@ -47,6 +51,11 @@ class DecomposeNoise(Stage):
             name = run.acquired.run.name
             path = files.write_table(folder / f"{name}_noise.tsv", list(columns.NOISE), run.rows)
             self._results.setdefault("noise_file", []).append(str(path))
+            if run.regions:
+                path = files.write_table(
+                    folder / f"{name}_regions.tsv", list(columns.REGIONS), run.regions
+                )
+                self._results.setdefault("regions_table_file", []).append(str(path))
             for (entities, kind), values in run.maps.items():
                 if kind in ("sigmab", "sigmanb"):
                     written = Exports(folder, run.acquired).map(kind, values, f"{name}_{entities}")

@@ -1,21 +1,14 @@
-"""The stages that need no regression: thermal noise, SNR0 from raw data, and regions."""
+"""The stages that need no regression: thermal noise, and SNR0 from raw data."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from nipype.interfaces.base import File, InputMultiObject, OutputMultiObject, traits
 
 from ..arrays import Array
-from ..dataset.labels import Labels
-from ..derivatives import files
-from ..derivatives.run import beside
 from ..errors import InputError
 from ..models.moments import DIRECT_SOURCES
-from ..products.measured import Regions, Thermal
-from ..products.options import RegionOptions
-from ..stages.regions import find_regions
+from ..products.measured import Thermal
 from ..thermal.magnitude import true_signal
 from .base import Stage, StageInputSpec, StageOutputSpec, product_of, user_file
 from .exports import Exports
@@ -124,50 +117,3 @@ class KellmanSNR0(Stage):
             if (path := folder / f"{name}.nii.gz").exists():
                 self._results[f"{name}_file"] = str(path)
         return report
-
-
-class _FindRegionsInputs(HeadInputs):
-    rois_file = user_file("labels in scanner coordinates, on any grid, in place of the tissues")
-    atlas_file = user_file("labels in MNI152 space, to place as well")
-    phantom = traits.Bool(desc="the object is a phantom, and has no tissues")
-    options = traits.Instance(
-        RegionOptions, desc="all choices as one record; each single one overrides it"
-    )
-
-
-class _FindRegionsOutputs(StageOutputSpec):
-    labels_file = File(
-        exists=True,
-        desc="1 GM, 2 WM, 3 CSF, or rois_file; else 1 in the whole object. A .tsv beside it has the names",
-    )
-    atlas_labels_file = File(exists=True, desc="the atlas on the run's grid")
-    mask_file = File(exists=True, desc="the brain")
-
-
-class FindRegions(Stage):
-    """Label grey matter, white matter and CSF, or place the user's regions on the run's grid.
-
-    >>> FindRegions(in_file="bold.nii.gz").run().outputs.labels_file
-    '.../labels.nii'
-    """
-
-    input_spec, output_spec = _FindRegionsInputs, _FindRegionsOutputs
-
-    def work(self, folder: Path, **products: Any) -> Regions:
-        given, inputs = StageInputs(self.inputs, folder, products), self.inputs
-        options = inputs.options or RegionOptions()
-        options = replace(
-            options,
-            rois=Path(inputs.rois_file) if inputs.rois_file else options.rois,
-            atlas=Path(inputs.atlas_file) if inputs.atlas_file else options.atlas,
-            phantom=inputs.phantom or options.phantom,
-        )
-        regions = find_regions(given.acquired, given.head, options)
-        exports = Exports(folder, given.acquired)
-        whole = Labels(regions.brain, given.acquired.grid.affine, {1: "object"})
-        for desc, labels in ({"rois": whole} | regions.labels).items():
-            name = "labels" if desc == "rois" else f"{desc}_labels"
-            self._results[f"{name}_file"] = path = exports.map(name, labels.volume.astype(np.int32))
-            files.write_names(beside(Path(path), ".tsv"), labels.names)
-        self._results["mask_file"] = exports.map("mask", regions.brain)
-        return regions

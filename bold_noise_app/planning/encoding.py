@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+from ..dropout.signal import Epi
+
 RAMP, LEAD_IN, DEAD_TIME, USUAL_TAIL = 1e-4, 0.003, 0.02, 0.015
 """Seconds: a line's gradient ramps; from the pulse to the first line; a slice's fat saturation
 and spoiling, at most; and from TE to the last line where the sidecar does not tell."""
@@ -63,6 +65,28 @@ class Encoding:
     """How often a voxel is excited for one volume: many times in 3D EPI."""
     timed: bool = True
     """Whether these slices were really acquired within the TR."""
+    phase_direction: int = 0
+    """1 or −1 along ``phase_axis``, whose positive end is the right or the front; 0 is unknown."""
+    file_axes: tuple[int, ...] = (1, 2, 3)
+    """For i, j and k of the file: the number of that axis here, negative if it runs the other way."""
+
+    def epi(self, te: float, spin_echo: bool = False) -> Epi:
+        """The settings that decide dropout."""
+        return Epi(
+            te,
+            thickness=self.voxel_mm[2],
+            read_voxel=self.voxel_mm[1 - self.phase_axis],
+            phase_voxel=self.voxel_mm[self.phase_axis],
+            readout=(self.line_time or 0) * self.matrix / self.acceleration,
+            direction=self.phase_direction,
+            partial_fourier=self.partial_fourier,
+            spin_echo=spin_echo,
+        )
+
+    @property
+    def read_phase_slice(self) -> list[int]:
+        """The grid's axes in that order."""
+        return [1 - self.phase_axis, self.phase_axis, 2]
 
     @property
     def is_told(self) -> bool:

@@ -89,7 +89,7 @@ def smoothing_curve(run: AnalysedRun, roi: str, model: NoiseModel) -> SmoothingC
 def unexplained_noise(pilot: Pilot, run: AnalysedRun, other: AnalysedRun, roi: str) -> float | None:
     """The other run's thermal noise, over what its voxel, TE, flip, TR and readout lead to expect."""
     own, new = run.summary.encoding, other.summary.encoding
-    if not (own and new and roi in other.rois and math.isfinite(pilot.model.t2star)):
+    if not (own and new and roi in other.all_rois and math.isfinite(pilot.model.t2star)):
         return None
     here, there = run.lead(roi), other.lead(roi)
     alike = all(here[key] == there[key] for key in ("field_strength", "coil", "sequence"))

@@ -177,11 +177,11 @@ def read_pilot(
 ) -> Pilot:
     """``t2star`` takes the place of the literature's value."""
     roi = roi or run.main_roi
-    if roi not in run.rois:
+    if roi not in run.all_rois:
         raise InputError(
             run.name,
             f"it has no region {roi}",
-            f"Give --roi one of {', '.join(run.rois[:30])}",
+            f"Give --roi one of {', '.join(run.all_rois[:40])}",
         )
     row, tissue, encoding = run.lead(roi), "WM" if roi == "WM" else "GM", run.summary.encoding
     if row["sigma0_source"] == "background" and not encoding:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..anatomy.placement import Placement
 from ..arrays import Array
 from ..dataset.events import Events
 from ..dataset.grid import Grid
@@ -88,6 +89,23 @@ class Regions:
 
     files: list[Path] = field(default_factory=list)
     """The user's, from which they were made."""
+    placement: Placement | None = None
+    whole: dict[str, Labels] = field(default_factory=dict)
+    """The user's and the named ``regions``, with the holes that the brain mask leaves out."""
+    coverage: dict[str, float] = field(default_factory=dict)
+    """Of each of those, even of one that has no voxel."""
+    withheld: str | None = None
+    """Why there are no named regions."""
+    targets: list[str] = field(default_factory=list)
+
+    def add_whole(self, desc: str, labels: Labels, coverage: dict[int, float]) -> None:
+        self.coverage |= {name: coverage[index] for index, name in labels.names.items()}
+        present = set(np.unique(labels.volume))
+        if names := {index: name for index, name in labels.names.items() if index in present}:
+            self.whole[desc] = Labels(labels.volume, labels.affine, names)
+
+    def whole_masks(self) -> dict[str, Array]:
+        return {n: s.volume == i for s in self.whole.values() for i, n in s.names.items()}
 
     def masks(self) -> dict[str, Array]:
         named = {n: s.volume == i for s in self.labels.values() for i, n in s.names.items()}
@@ -95,7 +113,8 @@ class Regions:
 
     @property
     def support(self) -> Array:
-        return np.logical_or.reduce([self.brain, *(s.volume > 0 for s in self.labels.values())])
+        images = (*self.labels.values(), *self.whole.values())
+        return np.logical_or.reduce([self.brain, *(s.volume > 0 for s in images)])
 
     def add(
         self, desc: str, volume: Array, names: dict[int, str], grid: Grid, source: object
@@ -109,6 +128,23 @@ class Regions:
             )
         if kept := {index: name for index, name in names.items() if index in present}:
             self.labels[desc] = Labels(volume, grid.affine, kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Dropout:
+    """What a bent field takes from a run. The maps hold NaN where that cannot be told."""
+
+    source: str | None = None
+    """``field map``, ``phase``, ``echoes`` or ``image``."""
+    kept: list[Array] = field(default_factory=list)
+    """The share of the signal that is left, in each condition."""
+    gradient: Array | None = None
+    """Of the field in Hz/mm, shaped (x, y, z, 3), along the grid's axes."""
+    offset: Array | None = None
+    """The field in Hz."""
+    files: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -185,6 +221,7 @@ class MeasuredRun:
     with_faults: list[Regression] | None = None
     """Of the series as it is, where ``regressions`` were measured around what was found."""
     smoothing: Smoothing | None = None
+    dropout: Dropout = field(default_factory=Dropout)
 
     @property
     def as_acquired(self) -> list[Regression]:

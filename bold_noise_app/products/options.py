@@ -29,6 +29,8 @@ class RegionOptions:
     """fMRIPrep's transform from the run to the space of ``tissue_maps``."""
     searched: tuple[Path, ...] = ()
     """The folders in which ``tissue_maps`` were looked for."""
+    targets: tuple[str, ...] = ()
+    """The regions that the study is about, as the user typed them."""
 
     @property
     def files(self) -> list[Path]:

@@ -7,6 +7,7 @@ from ..arrays import Array, Row
 from ..dataset.labels import Labels
 from ..derivatives.findings import TimeViews
 from ..derivatives.summary import RunSummary
+from ..planning.voxels import VoxelSample
 from .acquired import AcquiredRun
 from .series import StoredSeries
 
@@ -30,6 +31,9 @@ class RunResults:
     sources: list[Path] = field(default_factory=list)
     """Every file that the results rest on, the images first."""
     smoothing: list[Row] = field(default_factory=list)
+    regions: list[Row] = field(default_factory=list)
+    smoothed_regions: list[Row] = field(default_factory=list)
+    voxels: dict[str, VoxelSample] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

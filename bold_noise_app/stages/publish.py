@@ -22,6 +22,8 @@ def _write(run: RunResults, bids_dir: Path, output_dir: Path) -> list[Path]:
     for desc, columns in run.timeseries.items():
         writer.timeseries(desc, columns)
     writer.smoothing(run.smoothing)
+    writer.regions(run.regions, run.smoothed_regions)
+    writer.voxels(run.voxels)
     writer.findings(run.summary.findings, run.views)
     for echo, series in enumerate(run.cleaned):
         label = acquired.run.echoes[echo].label

@@ -15,6 +15,7 @@ EFFORT = {
     "head": 4,
     "realign": 4,
     "regions": 3,
+    "dropout": 1,
     "inspect": 3,
     "thermal": 3,
     "regress": 5,

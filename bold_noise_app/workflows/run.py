@@ -49,7 +49,13 @@ def _region_options(run: Run, settings: Settings) -> RegionOptions:
     tissue_maps = find_tissue_maps(settings.derivatives, run.subject, run.session)
     coregistration = find_coregistration(settings.derivatives, run.name)
     return RegionOptions(
-        rois, settings.atlas, tissue_maps, settings.phantom, coregistration, settings.derivatives
+        rois,
+        settings.atlas,
+        tissue_maps,
+        settings.phantom,
+        coregistration,
+        settings.derivatives,
+        settings.targets,
     )
 
 
@@ -81,6 +87,8 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     regions = node(
         interfaces.FindRegions, "regions", 150, options=options, sources=stamps(options.files)
     )
+    fieldmaps = [path for own in run.fieldmaps for path in (own.path, *own.sidecars)]
+    dropout = node(interfaces.MeasureDropout, "dropout", 100, sources=stamps(fieldmaps))
     detrend = node(interfaces.Detrend, "detrend", 0, detrend_order=settings.regression.detrend)
     detrend.run_without_submitting = True
     design = node(interfaces.BuildRegressors, "design", 10, options=settings.regression)
@@ -96,16 +104,17 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     )
 
     workflow = pe.Workflow(node_name(run.name))
-    users = (realign, regions, design, inspect, thermal, regress)
+    users = (realign, regions, dropout, design, inspect, thermal, regress)
     workflow.connect(
         [
             *((split, user, [("product", "acquired")]) for user in (head, detrend, *users)),
             *((head, user, [("product", "head")]) for user in users),
             (detrend, design, [("product", "drift")]),
-            *((realign, user, [("product", "realigned")]) for user in (inspect, regress)),
-            *((regions, user, [("product", "regions")]) for user in (inspect, regress)),
+            *((realign, user, [("product", "realigned")]) for user in (dropout, inspect, regress)),
+            *((regions, user, [("product", "regions")]) for user in (dropout, inspect, regress)),
             *((design, user, [("product", "regressors")]) for user in (inspect, regress)),
             *((inspect, user, [("product", "inspection")]) for user in (thermal, regress)),
+            (dropout, regress, [("product", "dropout")]),
             (thermal, regress, [("product", "thermal")]),
         ]
     )

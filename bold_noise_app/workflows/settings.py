@@ -32,3 +32,5 @@ class Settings:
     smoothing_mm: float | None = None
     arranged: bool = False
     """Whether ``bids_dir`` was made for this call, from loose files."""
+    targets: tuple[str, ...] = ()
+    """The regions that the study is about."""

@@ -16,9 +16,11 @@ from .echo_fit import EchoFit, fit_echoes
 from .flip_fit import fit_flips
 from .noise_table import noise_maps, noise_rows
 from .pooling import pools
+from .regions_table import region_tables
 from .run_summary import summarise_run
 from .smoothing_table import smoothed_maps, smoothing_rows
 from .task_response import cnr_maps, find_tasks
+from .voxel_samples import voxel_samples
 
 
 def _rows(run: MeasuredRun, masks: dict[str, Array], tasks: list[Task]) -> list[dict[str, Any]]:
@@ -62,17 +64,23 @@ def _results(
     maps = chain(noise_maps(run), echo.maps_of(run), cnr_maps(run), smoothed_maps(run))
     images = [own.bold.path for own in run.acquired.run.echoes]
     others = [path for other in (run, *pooled) for path in other.acquired.run.files]
-    sources = list(dict.fromkeys([*images, *others, *run.regions.files]))
-    rows = _rows(run, masks, tasks)
+    sources = list(dict.fromkeys([*images, *others, *run.regions.files, *run.dropout.files]))
+    rows, summary = _rows(run, masks, tasks), summarise_run(run, options)
+    regions, placement = region_tables(run, summary, rows), run.regions.placement
+    named = {desc: labels for desc, labels in run.regions.whole.items() if desc == "regions"}
     return RunResults(
         acquired=run.acquired,
         rows=rows,
         smoothing=smoothing_rows(run, masks, rows),
         maps={(entities, name): values for entities, name, values in maps},
-        masks={desc: masks[desc] for desc in ("brain", "active") if desc in masks},
-        labels=run.regions.labels,
+        masks={desc: masks[desc] for desc in ("brain", "active") if desc in masks}
+        | ({"expected": placement.expected & run.head.usable} if placement else {}),
+        labels=run.regions.labels | named,
         timeseries=_timeseries(run),
-        summary=summarise_run(run, options),
+        summary=summary,
+        regions=regions.rows,
+        smoothed_regions=regions.smoothed,
+        voxels=voxel_samples(run, masks),
         cleaned=run.cleaned,
         sources=sources,
         views=run.inspection.views if run.inspection else None,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Row
 from ...glm.budget import temporal_noise, without_floor
 from ...models.moments import DIRECT_SOURCES
 from ...models.noise import lam_between
@@ -48,15 +48,22 @@ def snr0_map(run: MeasuredRun, condition: Condition) -> Array | None:
     return signal / sigma0
 
 
-def noise_rows(run: MeasuredRun, masks: dict[str, Array]) -> list[dict[str, Any]]:
-    """A row for each region and condition."""
-    snr0_maps = [snr0_map(run, condition) for condition in run.acquired.conditions]
-    return [
-        {"roi": name} | _bounded(run, name, _whole_row(run, condition, mask, snr0))
+def condition_rows(
+    run: MeasuredRun, condition: Condition, masks: dict[str, Array]
+) -> dict[str, Row]:
+    """By region."""
+    snr0 = snr0_map(run, condition)
+    return {
+        name: {"roi": name} | _bounded(run, name, _whole_row(run, condition, mask, snr0))
         for name, mask in masks.items()
-        for condition, snr0 in zip(run.acquired.conditions, snr0_maps, strict=True)
         if mask.any()
-    ]
+    }
+
+
+def noise_rows(run: MeasuredRun, masks: dict[str, Array]) -> list[Row]:
+    """A row for each region and condition."""
+    by_condition = [condition_rows(run, condition, masks) for condition in run.acquired.conditions]
+    return [own[name] for name in masks for own in by_condition if name in own]
 
 
 def _bounded(run: MeasuredRun, roi: str, row: dict[str, Any]) -> dict[str, Any]:
@@ -129,9 +136,11 @@ def _row(run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None)
 def noise_maps(run: MeasuredRun) -> Iterator[tuple[str, str, Array]]:
     """The entities, the name and the values of each map."""
     support = run.regions.support
-    for condition in run.acquired.conditions:
+    for index, condition in enumerate(run.acquired.conditions):
         fit, echo = run.regressions[condition.group], condition.echo
         maps = {"mean": fit.mean[echo]}
+        if run.dropout.source:
+            maps["signalkept"] = run.dropout.kept[index]
         if fit.voxelwise:
             as_it_is = run.as_acquired[condition.group]
             maps |= {"sd": np.sqrt(as_it_is.variance[echo]), "tsnr": as_it_is.tsnr[echo]}

@@ -16,8 +16,8 @@ from .noise_table import protocol_columns
 
 def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
     acquired, metadata = run.acquired, run.acquired.protocol.metadata
-    warned = (acquired, run.thermal, run.regions, run.regressors)
-    noted = (run.head, run.thermal, run.regions, run.regressors)
+    warned = (acquired, run.thermal, run.regions, run.dropout, run.regressors)
+    noted = (run.head, run.thermal, run.regions, run.dropout, run.regressors)
     probes = next(filter(None, run.regressors.probes), None)
     displacement = run.regressors.confounds.get("framewise_displacement")
     return RunSummary(
@@ -41,6 +41,9 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         detrend=options.detrend,
         regressed=sorted({cause for d in run.regressors.designs for cause in d.regressors}),
         regions_from=run.regions.origin,
+        targets=run.regions.targets,
+        regions_withheld=run.regions.withheld,
+        dropout_source=run.dropout.source,
         task=TaskSummary(probes.blocks, probes.rest is not None) if probes else None,
         recordings=run.regressors.recordings,
         retroicor_orders=[

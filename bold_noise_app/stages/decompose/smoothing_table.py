@@ -51,9 +51,10 @@ def _region_mean(run: MeasuredRun, index: int, roi: str, mask: Array, thermal: t
     return {f"region_{name}": value for name, value in found.items()}
 
 
-def _condition_rows(
+def smoothing_rows_of(
     run: MeasuredRun, index: int, masks: dict[str, Array], plain: dict[str, Row]
 ) -> Iterator[Row]:
+    """Of one condition, whose unsmoothed rows are ``plain``."""
     condition, support = run.acquired.conditions[index], run.regions.support
     measured = bool(run.smoothing and run.smoothing.clean)
     thermal = _thermal(run, condition)
@@ -108,7 +109,7 @@ def smoothing_rows(run: MeasuredRun, masks: dict[str, Array], noise: list[Row]) 
         plain = {
             row["roi"]: row for row in noise if row["condition"] == (condition.entities or None)
         }
-        rows += _condition_rows(run, index, masks, plain)
+        rows += smoothing_rows_of(run, index, masks, plain)
     order = {roi: place for place, roi in enumerate(masks)}
     return sorted(rows, key=lambda row: order[row["roi"]])
 

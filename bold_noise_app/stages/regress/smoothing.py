@@ -43,7 +43,7 @@ def with_smoothing(
                 echoes[c.echo].select(run.acquired.groups == c.group),
                 designs[c.group],
                 smoothers,
-                run.regions.masks(),
+                run.regions.masks() | run.regions.whole_masks(),
                 threads,
             )
             for c in run.acquired.conditions

@@ -1,0 +1,89 @@
+"""What a gradient of the field leaves of an EPI voxel's signal (Deichmann et al. 2002; Weiskopf et al. 2007).
+
+Gradients are in Hz/mm, shaped (..., 3), along the read, the phase and the slice axis.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+GAUSSIAN = math.pi**2 / (4 * math.log(2))
+"""A Gaussian slice over whose FWHM the phase turns n times keeps exp(−GAUSSIAN · n²)."""
+EDGE = 0.12
+"""Of half of k-space: the width over which a shifted echo fades at its edge. An echo is no point."""
+LEAST_Q, LEAST_KEPT = 0.2, 0.02
+"""Below these a voxel is lost, and how much further tells nothing."""
+LOST, SERIOUS_DROPOUT = 0.1, 0.7
+"""A voxel that keeps less than the first is lost: what is left is the noise floor. In a region that
+keeps less than the second, dropout limits: against thermal noise, it doubles the scan time."""
+PLAIN_T2STAR = 0.06
+"""Of tissue without dropout at 3 T, as a real multi-echo run has it."""
+
+
+@dataclass(frozen=True)
+class Epi:
+    """The settings that decide dropout. Times are seconds, and lengths millimetres."""
+
+    te: float
+    thickness: float
+    read_voxel: float
+    phase_voxel: float
+    readout: float = 0.0
+    """The effective echo spacing times the lines of the whole matrix; zero if it is unknown."""
+    direction: int = 0
+    """1 if phase is encoded along the axis, −1 if against it, and 0 if that is unknown."""
+    partial_fourier: float = 1.0
+    spin_echo: bool = False
+    t2star: float = PLAIN_T2STAR
+
+
+def _within(shift: Array, edge: float) -> Array:
+    """How much of an echo is acquired; both are in units of half of k-space."""
+    return 1 / (1 + np.exp(((shift - edge) / (EDGE / 2)).clip(-50, 50)))
+
+
+def _in_plane(gradient: Array, epi: Epi, direction: int) -> tuple[Array, Array]:
+    """What the gradients in the plane leave, and the local echo time."""
+    read, phase = gradient[..., 0], gradient[..., 1]
+    q = np.maximum(1 + direction * phase * epi.phase_voxel * epi.readout, LEAST_Q)
+    if epi.spin_echo:
+        return 1 / q, np.full_like(q, epi.te)
+    local_te = epi.te / q
+    left = np.exp((epi.te - local_te) / epi.t2star) / q
+    left = left * _within(2 * np.abs(read) * local_te * epi.read_voxel, 1)
+    if epi.readout:
+        late, early = 2 * (local_te - epi.te) / epi.readout, 2 * epi.partial_fourier - 1
+        left = left * _within(late, 1) * _within(-late, early) / _within(np.zeros(()), early)
+    return left, local_te
+
+
+def _both_ways(gradient: Array, epi: Epi) -> tuple[Array, Array]:
+    """The signal and the local echo time, shaped (direction, ...)."""
+    directions = [epi.direction] if epi.direction else [1, -1]
+    left, local_te = np.swapaxes([_in_plane(gradient, epi, d) for d in directions], 0, 1)
+    turns = 0 if epi.spin_echo else gradient[..., 2] * epi.thickness * local_te
+    return left * np.exp(-GAUSSIAN * np.square(turns)), local_te
+
+
+def signal_kept(gradient: Array, epi: Epi) -> Array:
+    """The signal over that in a uniform field. Where it piles up, it counts as whole."""
+    return np.minimum(_both_ways(gradient, epi)[0], 1).mean(axis=0)
+
+
+def contrast_kept(gradient: Array, epi: Epi) -> Array:
+    """The same of the BOLD signal change, which grows with the local echo time."""
+    signal, local_te = _both_ways(gradient, epi)
+    return np.minimum(np.minimum(signal, 1) * local_te / epi.te, 1).mean(axis=0)
+
+
+def slice_gradient(kept: Array, epi: Epi) -> Array:
+    """The size of the gradient across the slice that would by itself leave ``kept``."""
+    return np.sqrt(-np.log(kept.clip(LEAST_KEPT, 1)) / GAUSSIAN) / (epi.thickness * epi.te)
+
+
+def displacement_mm(offset_hz: Array, epi: Epi) -> Array:
+    """How far the image moves along the phase axis."""
+    return np.abs(offset_hz) * epi.readout * epi.phase_voxel

@@ -1,0 +1,125 @@
+"""The regions of a run: the brain, its tissues, the named regions, and the user's own."""
+
+from functools import cache
+
+import nibabel as nib
+import numpy as np
+
+from ...anatomy.atlas import NAMED_REGIONS, named_regions
+from ...anatomy.placement import Placement, label_points, share_in_view
+from ...anatomy.registration import Template
+from ...anatomy.tissues import TISSUES, template_of
+from ...arrays import Array
+from ...dataset.grid import Grid
+from ...dataset.labels import Labels, read_aparc, read_labels, read_mni_maps
+from ...errors import CannotTell
+from ...names import find_name
+from ...products.acquired import AcquiredRun
+from ...products.measured import Head, Regions
+from ...products.options import RegionOptions
+from .head_fits import HeadFits
+from .tissues import find_tissues
+
+
+@cache
+def mni_template() -> Template:
+    return template_of(*read_mni_maps())
+
+
+@cache
+def named_atlas() -> Labels:
+    """The named regions in MNI152 space."""
+    template = mni_template()
+    volume = named_regions(*read_aparc(), template)
+    return Labels(volume, template.affine, dict(enumerate(NAMED_REGIONS, 1)))
+
+
+def _onto_grid(labels: Labels, grid: Grid) -> Array:
+    from nilearn.image import resample_img
+
+    # A rim of zeros, because nilearn drops what lies beyond the centre of the last voxel.
+    rim = np.eye(4)
+    rim[:3, 3] = -1
+    image = nib.Nifti1Image(np.pad(labels.volume, 1), labels.affine @ rim)
+    try:
+        moved = resample_img(image, grid.affine, grid.shape, interpolation="nearest")
+    except ValueError:  # The two boxes do not meet.
+        return np.zeros(grid.shape, np.int32)
+    return np.asarray(moved.dataobj).astype(np.int32)
+
+
+def _add_rois(regions: Regions, given: Labels, head: Head, grid: Grid, source: str) -> None:
+    regions.origin, volume = source, _onto_grid(given, grid) * head.usable
+    regions.add("rois", volume, given.names, grid, source)
+    points = label_points(given.volume, given.affine)
+    coverage = {i: share_in_view(own, grid.shape, grid.affine) for i, own in points.items()}
+    regions.add_whole("rois", Labels(volume, grid.affine, given.names), coverage)
+
+
+def _add_tissues(
+    regions: Regions, acquired: AcquiredRun, head: Head, options: RegionOptions, mni: HeadFits
+) -> None:
+    tissues = find_tissues(head, acquired.grid, options, mni)
+    regions.origin = tissues.origin
+    regions.notes += tissues.notes
+    regions.warnings += tissues.warnings
+    if tissues.volume is not None:
+        names = dict(enumerate(TISSUES, 1))
+        regions.add("rois", tissues.volume * head.usable, names, acquired.grid, acquired.run.name)
+
+
+def _add_placed(
+    regions: Regions, desc: str, atlas: Labels, placement: Placement, where: Array
+) -> Array:
+    """Add labels of MNI152 space with their holes, and return them."""
+    volume = placement.labels(atlas.volume, atlas.affine, where)
+    coverage = placement.coverage(atlas.volume, atlas.affine)
+    regions.add_whole(desc, Labels(volume, placement.affine, atlas.names), coverage)
+    return volume
+
+
+def _without(atlas: Labels, taken: list[str]) -> Labels:
+    """A name of the user's comes before a built-in one."""
+    names = {i: name for i, name in atlas.names.items() if not find_name(name, taken)}
+    return Labels(atlas.volume * np.isin(atlas.volume, list(names)), atlas.affine, names)
+
+
+def _add_atlases(
+    regions: Regions, head: Head, grid: Grid, options: RegionOptions, mni: HeadFits
+) -> None:
+    try:
+        regions.placement = placement = mni.for_regions()
+    except CannotTell as reason:
+        regions.withheld = str(reason)
+        if options.atlas:
+            regions.warnings.append(
+                f"{options.atlas.name} is left out, because {reason}. Use --rois instead."
+            )
+        return
+    expected = placement.expected & head.usable
+    if options.atlas:
+        atlas = read_labels(options.atlas, taken=[*regions.masks(), *regions.coverage])
+        volume = _add_placed(regions, "atlas", atlas, placement, expected | regions.brain)
+        regions.add("atlas", volume * regions.brain, atlas.names, grid, options.atlas.name)
+    named = _without(named_atlas(), list(regions.coverage))
+    _add_placed(regions, "regions", named, placement, expected)
+
+
+def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> Regions:
+    """``brain`` is always there; the rest only where it can be trusted."""
+    grid, regions = acquired.grid, Regions(head.brain & head.usable)
+    regions.files = [path for path in options.files if path.exists()]
+    if options.searched and not (options.tissue_maps or options.rois or options.phantom):
+        regions.warnings.append(
+            f"{', '.join(map(str, options.searched))} holds no tissue maps of sub-{acquired.run.subject}, so the MNI152 maps stand in. Run fMRIPrep on this participant."
+        )
+    if options.rois:
+        _add_rois(regions, read_labels(options.rois), head, grid, options.rois.name)
+    if not options.phantom:
+        mni = HeadFits(head, grid, mni_template())
+        if not options.rois:
+            _add_tissues(regions, acquired, head, options, mni)
+        _add_atlases(regions, head, grid, options, mni)
+    known = [*regions.coverage, *regions.masks(), *NAMED_REGIONS, *TISSUES]
+    regions.targets = list(dict.fromkeys(find_name(t, known) or t for t in options.targets))
+    return regions
