@@ -17,12 +17,14 @@ from ..planning.smoothing import white_gain
 from ..smoothing import smooth_within
 from ..uncertainty.short_runs import expected_lam, sigma0_doubt, unseen_noise
 from .common_space import CommonSpace
+from .region_coverage import left_out
 
 LEAD, MAP_BLUR_MM = 1.1, 4.0
 """In the map, a protocol wins where it leads by this factor, after a blur of this SD."""
 GUESSED_LAM = 0.7
 """Of the literature's λ, for a run that is too short to have a tSNR. The interval spans the rest."""
 NOT_IN_PLACE = "the head lay elsewhere in some runs, so each has its own region"
+WITH_HOLES = "each run in its own region, with its holes counted"
 NO_TSNR = "too short for tSNR: SNR0 with a λ from the literature"
 
 
@@ -147,6 +149,31 @@ def _winners(
     )
 
 
+def _named_rows(groups: dict[str, list[RunRecord]], widths: Sequence[float]) -> Iterator[Row]:
+    """The regions that only the regions tables have. No common space is used: it would leave out the holes."""
+    runs = [run for own in groups.values() for run in own]
+    taken = {roi for run in runs for roi in run.rois}
+    for roi in dict.fromkeys(roi for run in runs for roi in run.lead_regions if roi not in taken):
+        unfit = left_out(groups, roi)
+        notes = [WITH_HOLES, *(f"not ranked: {name}, which {why}" for name, why in unfit.items())]
+        fit = {name: own for name, own in groups.items() if name not in unfit}
+        extra: dict[str, Row] = {
+            name: {
+                "runs": ",".join(run.name for run in own),
+                "note": "; ".join(filter(None, [_note(own, True), *notes])),
+            }
+            for name, own in fit.items()
+        }
+        for fwhm in widths if len(fit) > 1 else ():
+            found = {
+                name: [effect for run in own if (effect := own_effect(run, roi, fwhm))]
+                for name, own in fit.items()
+            }
+            if all(found.values()):
+                effects = {name: Effect.pooled(own) for name, own in found.items()}
+                yield from ranked_rows(effects, {"roi": roi, "fwhm_mm": fwhm}, extra)
+
+
 def rank_protocols(runs: Sequence[RunRecord]) -> tuple[list[Row], Winners | None]:
     """Nothing, unless the runs differ in protocol. Phantoms are not compared with heads."""
     runs = [run for run in runs if can_be_ranked(run)]
@@ -174,4 +201,5 @@ def rank_protocols(runs: Sequence[RunRecord]) -> tuple[list[Row], Winners | None
                 rows += ranked_rows(effects, {"roi": roi, "fwhm_mm": fwhm}, extra)
         if maps and fwhm in (0, space.reference.fwhm_mm):
             winners = _winners(groups, maps, fwhm, space)
-    return sorted(rows, key=lambda row: list(masks).index(row["roi"])), winners
+    rows.sort(key=lambda row: list(masks).index(row["roi"]))
+    return [*rows, *_named_rows(groups, widths)], winners
