@@ -227,10 +227,10 @@ def read_pilot(
     return pilot.doubting(averaging=(averaging - AVERAGING_DOUBT, averaging + AVERAGING_DOUBT))
 
 
-def own_plan(participant: AnalysedParticipant, run: AnalysedRun) -> Plan:
-    """Five minutes of a run as it was acquired, and as the user smooths it."""
+def own_plan(participant: AnalysedParticipant, run: AnalysedRun, roi: str | None = None) -> Plan:
+    """Five minutes of a run as it was acquired, and as the user smooths it; by default in its main region."""
     wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
     volumes = round(FIVE_MINUTES / run.lead()["repetition_time"])
-    pilot = read_pilot(participant, run)
+    pilot = read_pilot(participant, run, roi)
     pilot = pilot.doubting(t1=(pilot.t1 / T1_DOUBT, pilot.t1 * T1_DOUBT))
     return Plan(pilot, wanted, volumes=volumes, console=Console())

@@ -43,7 +43,9 @@ class Table:
     @property
     def told(self) -> list[int]:
         """The columns that hold more than dashes."""
-        return [i for i in range(len(self.header)) if any(row[i] != "–" for row in self.rows)]
+        return [
+            i for i in range(len(self.header)) if any(row[i] not in ("–", "") for row in self.rows)
+        ]
 
 
 @dataclass(frozen=True)

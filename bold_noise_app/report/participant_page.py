@@ -21,6 +21,7 @@ from .sections.phantom import stability
 from .sections.physio import heart_and_breath
 from .sections.ranking import ranking_section
 from .sections.readout import contrast_curve
+from .sections.regions import regions_section
 from .sections.saturation import saturation_section
 from .sections.smoothing import smoothing
 from .sections.thermal import disagreement, estimates, flips
@@ -58,6 +59,7 @@ def _evidence(run: RunRecord, participant: Participant, told: list[RunRecord]) -
     parts += [Text(warning, "warning") for warning in run.summary.warnings]
     sections = [
         findings(run),
+        regions_section(run),
         maps(run, slices),
         regions_table(run),
         budget(run),

@@ -6,7 +6,7 @@ from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
 from ..models.noise import tsnr
-from . import trouble
+from . import targets, trouble
 from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, smoothed_limit
 
 _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
@@ -22,6 +22,10 @@ SOURCES = {
     "mppca": "the run itself (MP-PCA)",
     "background": "the air around the head",
 }
+TERMS = (
+    "tSNR is the signal over all its noise in time; SNR0 is the signal over thermal noise (σ0) "
+    "alone. λ is physiological noise (σP) as a fraction of the signal, and tSNR cannot pass 1/λ."
+)
 NOTED_RATIO, NOTED_REDUCTION = 1.02, 0.02
 """A difference of under 2% gets no sentence. A choice of presentation."""
 ENOUGH_VOLUMES = 100
@@ -37,11 +41,28 @@ def place(run: RunRecord, roi: str) -> str:
 def limit(row: Row) -> str:
     """What limits a region, in a word or three."""
     ratio = row["physio_ratio"]
-    if row["limited_by"] in ("motion", "artefact"):
+    if row["limited_by"] in ("motion", "artefact", "dropout"):
         return row["limited_by"]
     if row["limited_by"] is None:
         return "cannot tell"
     return "both about equally" if 1 / BALANCED < (ratio or 0) < BALANCED else row["limited_by"]
+
+
+def cause(row: Row) -> str:
+    """The same, as words that follow a region's tSNR."""
+    causes = {
+        "both about equally": "limited by thermal and physiological noise about equally",
+        "cannot tell": "what limits it cannot be told",
+        "motion": "limited by motion",
+        "artefact": "limited by an artefact",
+        "dropout": "limited by dropout",
+    }
+    return causes.get(limit(row), f"limited by {limit(row)} noise")
+
+
+def smoothed_cause(kind: str | None) -> str:
+    """What :func:`smoothed_limit` found, with its comma."""
+    return f", limited by {'both kinds' if kind == 'both' else f'{kind} noise'}" if kind else ""
 
 
 def condition_label(row: Row) -> str:
@@ -104,7 +125,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
     if row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]:
         opening += f". Without what was found it is {row['tsnr_clean']:.0f}"
     if run.short and row["lambda_high"] is not None:
-        return _of_a_short_run(run, opening) + at_own_smoothing(run) + _cautions(run)
+        return _of_a_short_run(run, opening) + at_own_smoothing(run) + cautions(run)
     if row["physio_ratio"] is None:
         why = (
             "the images look processed"
@@ -149,7 +170,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
         ]
     if run.fwhm_mm and not extra:  # What follows for unsmoothed voxels is not the user's case.
         sentences = sentences[:1]
-    return sentences + at_own_smoothing(run) + _cautions(run)
+    return sentences + at_own_smoothing(run) + cautions(run)
 
 
 def on_white_matter(run: RunRecord) -> list[str]:
@@ -160,12 +181,13 @@ def on_white_matter(run: RunRecord) -> list[str]:
         "both about equally": "both kinds about equally",
         "motion": "motion",
         "artefact": "an artefact",
+        "dropout": "dropout",
     }.get(limit(white), f"{limit(white)} noise")
     return [f"White matter (tSNR {figure(white['tsnr'], 2)}) is limited by {cause}."]
 
 
-def _cautions(run: RunRecord) -> list[str]:
-    row, sentences = run.lead(), []
+def cautions(run: RunRecord, roi: str | None = None) -> list[str]:
+    row, sentences = run.lead(roi), []
     moved = run.summary.mean_displacement_mm or 0
     if not run.summary.phantom and (
         moved > MUCH_MOTION_MM
@@ -224,29 +246,37 @@ def further_data(run: RunRecord) -> list[str]:
             "Three echoes would split physiological noise into its BOLD-like and non-BOLD parts, "
             "and measure T2* and the best echo time, which are otherwise taken from the literature."
         )
+    if run.summary.dropout_source in ("image", "echoes"):
+        wishes.append(
+            "A field map (in fmap/, with IntendedFor) would measure the field that causes dropout, "
+            "and its direction, which is otherwise taken from a typical head."
+        )
     wishes.append(
         "Runs at three or more voxel sizes or flip angles would show how tSNR levels off on this scanner."
     )
     return wishes
 
 
+def _in_few_words(run: RunRecord, roi: str | None) -> str:
+    """Of a target, or else of the main region."""
+    if roi and (reason := targets.absence(run, roi)):
+        return f"{roi} {reason}"
+    row, where = run.lead(roi), place(run, roi or run.main_roi)
+    if missing := targets.shortfalls(row):
+        where += f" ({', '.join(missing)})"
+    if row["tsnr"] is None:
+        snr0 = f"; SNR0 {figure(row['snr0'])}" * bool(row["snr0"])
+        return f"too short for tSNR{snr0}" + f" in {where}" * bool(snr0 or roi)
+    said = f"tSNR {row['tsnr']:.0f} in {where}, {cause(row)}"
+    if run.fwhm_mm and (smoothed := smoothed_limit(run, roi)) and not run.corrupted:
+        said += f"; at {run.fwhm_mm:g} mm{smoothed_cause(smoothed)}"
+    return said
+
+
 def one_line(run: RunRecord) -> str:
-    """The verdict, for the terminal."""
+    """The verdict, for the terminal: of the targets, if there are any."""
     if run.failure:
         return f"{run.name}: failed."
-    row, where = run.lead(), place(run, run.main_roi)
-    causes = {
-        "both about equally": "limited by thermal and physiological noise about equally",
-        "cannot tell": "what limits it cannot be told",
-        "motion": "limited by motion",
-        "artefact": "limited by an artefact",
-    }
-    if row["tsnr"] is None:
-        said = "too short for tSNR" + f"; SNR0 {figure(row['snr0'])} in {where}" * bool(row["snr0"])
-    else:
-        said = f"tSNR {row['tsnr']:.0f} in {where}, {causes.get(limit(row), f'limited by {limit(row)} noise')}"
-    if run.fwhm_mm and (smoothed := smoothed_limit(run)) and not run.corrupted:
-        kind = "both kinds" if smoothed == "both" else f"{smoothed} noise"
-        said += f"; at {run.fwhm_mm:g} mm, limited by {kind}"
+    said = ". ".join(_in_few_words(run, roi) for roi in run.summary.targets)
     found = ", ".join(map(trouble.priced, trouble.serious(run)))
-    return f"{run.name}: {said}." + f" Found: {found}." * bool(found)
+    return f"{run.name}: {said or _in_few_words(run, None)}." + f" Found: {found}." * bool(found)

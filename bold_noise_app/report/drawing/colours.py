@@ -15,6 +15,15 @@ REGIONS = {"brain": "#6b7680", "GM": "#c2185b", "WM": "#5e4fc4", "CSF": "#00a5a8
 """None of a tissue is that of a kind of noise."""
 OTHERS = ("#a6761d", "#66a61e", "#1f4e79", "#e7298a", "#7f3b08", "#35978f")
 """For the user's own regions, and for protocols."""
+NAMED = (
+    RED, YELLOW, SKY, GREEN, "#e7298a", "#b39dff", ORANGE, "#00e5d0", "#3d6bff", "#9be564",
+    "#ffb3c1", "#c8102e", "#a6761d", "#b000ff",
+)  # fmt: skip
+"""For the outlines of the named regions, which must show on a grey image."""
+SEEN = {
+    "seen": "#dde2e7", "in the slices": "#eef2f5", "lost to dropout": "#f08a4b",
+    "outside the slices": "#4a5560",
+}  # fmt: skip
 
 
 def region_colours(names: list[str]) -> dict[str, str]:

@@ -26,9 +26,10 @@ THIN_SLAB = 8
 class Slices:
     """Cuts every image of a run alike: upright, cropped to the brain, at a few slices through it."""
 
-    def __init__(self, run: RunRecord, count: int = 6) -> None:
+    def __init__(self, run: RunRecord, count: int = 6, outline: Path | None = None) -> None:
+        """``outline`` is a mask to take the place of the brain's."""
         self.run, self.count = run, count
-        mask, affine = read_volume(run.paths.mask("brain"))
+        mask, affine = read_volume(outline or run.paths.mask("brain"))
         self._turn = nib.io_orientation(affine)
         self._axis = int(self._turn[run.summary.slice_axis, 0])
         brain = nib.apply_orientation(mask, self._turn) > 0
@@ -49,9 +50,16 @@ class Slices:
         spread = np.quantile(places, np.linspace(0.08, 0.94, self.count), method="nearest")
         return np.unique(places) if np.ptp(places) < self.count else spread
 
-    def cut(self, volume: Array) -> Array:
+    def through(self, masks: list[Array]) -> Array:
+        """Slices through several regions, in which a small one weighs as much as a large one."""
+        others = tuple({0, 1, 2} - {self._axis})
+        weight = np.cumsum(np.mean([own.sum(axis=others) / own.sum() for own in masks], axis=0))
+        return np.unique(np.searchsorted(weight, np.linspace(0.1, 0.9, self.count)))
+
+    def cut(self, volume: Array, chosen: Array | None = None) -> Array:
         """The slices side by side."""
-        return np.hstack([volume.take(z, self._axis).T for z in self._chosen])
+        chosen = self._chosen if chosen is None else chosen
+        return np.hstack([volume.take(z, self._axis).T for z in chosen])
 
     def strip(self, path: Path) -> Array:
         return self.cut(self.volume(path))
@@ -92,7 +100,7 @@ class Strip:
     colours: dict[str, str] = field(default_factory=dict)
 
 
-def _figure(strips: list[Strip], caption: str) -> Widget:
+def strips_figure(strips: list[Strip], caption: str) -> Widget:
     return Widget("strips_of_slices", {"strips": strips, "caption": caption, "ramp": VIRIDIS})
 
 
@@ -117,7 +125,7 @@ def draw_maps(
             Strip(title, raster(strip, 0, top, VIRIDIS), slices.aspect(strip), figure(top))
         )
     if strips:
-        parts.append(_figure(strips, caption))
+        parts.append(strips_figure(strips, caption))
 
 
 def map_at_a_glance(run: RunRecord) -> list[Part]:
@@ -140,7 +148,7 @@ def map_at_a_glance(run: RunRecord) -> list[Part]:
         planes.shape[1] / len(planes),
         figure(top),
     )
-    return [_figure([strip], captions[name][1])]
+    return [strips_figure([strip], captions[name][1])]
 
 
 def brightest_image(run: RunRecord) -> Path:
@@ -168,7 +176,7 @@ def draw_outlines(
     layers = [(brain, YELLOW, 0.0), *((mask, colour, 0.35) for mask, colour in drawn)]
     legend = {"outline": YELLOW} | (named if len(named) <= MOST_NAMED else {})
     picture = outlined(image / top_of(image[brain]), layers)
-    parts.append(_figure([Strip("", picture, slices.aspect(image), colours=legend)], caption))
+    parts.append(strips_figure([Strip("", picture, slices.aspect(image), colours=legend)], caption))
 
 
 def label_names(path: Path) -> dict[int, str]:
@@ -185,7 +193,10 @@ def draw_regions(parts: list[Part], run: RunRecord) -> None:
         labels = slices.strip(path)
         regions = {name: labels == index for index, name in label_names(path).items()}
         draw_outlines(
-            parts, slices, regions, "The regions, over the mean image. Every number rests on them."
+            parts,
+            slices,
+            regions,
+            "The regions of the noise table, over the mean image. Its numbers rest on them.",
         )
     if not paths:
         draw_outlines(parts, slices, {}, "The region brain, over the mean image.")

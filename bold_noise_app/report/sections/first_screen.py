@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from urllib.parse import quote
 
+from ...arrays import Row
 from ...derivatives.participant import Participant
 from ...derivatives.protocols import by_protocol
 from ...derivatives.run import RunRecord
@@ -11,11 +12,12 @@ from ...formatting import figure
 from ...planning.change_words import what_it_detects, worth_changing
 from ...planning.plan import Plan
 from ...planning.starting_point import own_plan
-from .. import trouble, words
+from .. import region_words, targets, trouble, words
 from ..drawing.budget import bar, budget_figure, legend
 from ..drawing.maps import map_at_a_glance
 from ..page import Link, Part, Section, Table, Text, Widget
-from .ranking import answer, leading
+from .ranking import answer, leading, target_answer
+from .region_ranking import ranked_target, rows_in
 from .smoothing import on_denoising
 from .thermal import disagreement
 
@@ -39,11 +41,12 @@ class ProtocolRuns:
 
     @cached_property
     def typical(self) -> RunRecord:
-        """The median of those that tell most: uncorrupted, with thermal noise, and not short."""
+        """The median of those that tell most: uncorrupted, with the targets and thermal noise, and not short."""
 
-        def worth(run: RunRecord) -> tuple[bool, ...]:
+        def worth(run: RunRecord) -> tuple[int, ...]:
             return (
                 not run.corrupted,
+                len(targets.seen_targets(run)),
                 bool(run.lead()["tsnr"]),
                 bool(run.lead()["snr0"]),
                 not run.short,
@@ -54,15 +57,20 @@ class ProtocolRuns:
 
     @cached_property
     def plan(self) -> Plan | None:
-        return (
-            None
-            if self.typical.corrupted or self.typical.summary.tr_assumed
-            else own_plan(self.participant, self.typical)
-        )
+        """For the worst-served target, or without targets for the main region."""
+        run, roi = self.typical, targets.subject(self.typical)
+        if run.corrupted or run.summary.tr_assumed or roi is None:
+            return None
+        return own_plan(self.participant, run, roi if run.summary.targets else None)
 
     @cached_property
     def verdict(self) -> list[Part]:
-        parts: list[Part] = [Text(" ".join(words.verdict(self.typical, self.participant)))]
+        run = self.typical
+        if run.summary.targets:
+            said = region_words.target_verdict(run)
+        else:
+            said = [" ".join(words.verdict(run, self.participant))]
+        parts: list[Part] = [*map(Text, said)]
         if len(self.runs) > 1:
             parts.append(
                 Text(
@@ -74,22 +82,32 @@ class ProtocolRuns:
 
     @cached_property
     def advice(self) -> list[Part]:
-        if self.plan is None:
-            cause = trouble.largest(self.typical)
-            return [Text(cause.cure)] if cause else []
-        if self.typical.summary.phantom:
-            return []
-        changes, more = (
-            worth_changing(self.plan),
-            on_denoising(self.typical),
+        run = self.typical
+        unseen: list[Part] = (
+            [Text(" ".join(said))] if (said := region_words.on_missing_signal(run)) else []
         )
-        if changes and trouble.serious(self.typical):
+        if self.plan is None:
+            cause = trouble.largest(run)
+            return [Text(cause.cure), *unseen] if cause else unseen
+        if run.summary.phantom:
+            return []
+        target = targets.worst_target(run)
+        changes, more = worth_changing(self.plan), on_denoising(run, target)
+        if changes and target:
+            worst = ", the target with the lowest tSNR" * (len(targets.seen_targets(run)) > 1)
+            first = changes[0][0].lower() + changes[0][1:]
+            changes = [
+                f"As for the noise in {words.place(run, target)}{worst}, {first}",
+                *changes[1:],
+            ]
+        if changes and trouble.serious(run):
             changes = ["Fix what is wrong first.", *changes]
         # A ranking has its own figure, of the tissue that all protocols cover.
         if not self.participant.ranking:
-            more = what_it_detects(self.plan) + more
+            more = (region_words.what_targets_detect(run) or what_it_detects(self.plan)) + more
         unknown = "These data cannot tell. The end of this page says what would."
-        return [Text(" ".join(changes) or unknown), *[Text(" ".join(more), "note")] * bool(more)]
+        notes = [Text(" ".join(more), "note")] * bool(more)
+        return [*unseen, Text(" ".join(changes) or unknown), *notes]
 
 
 def protocols_of(participant: Participant) -> list[ProtocolRuns]:
@@ -115,15 +133,23 @@ def protocols_of(participant: Participant) -> list[ProtocolRuns]:
 
 
 def featured(participant: Participant, protocols: list[ProtocolRuns]) -> ProtocolRuns:
-    """The best protocol, or else the one that was run most."""
+    """Of the protocols that cover most targets: the best, or else the one that was run most."""
+    ranks: list[Row] = []
     if participant.ranking:
-        first = leading(participant.ranking, participant.finished[0].summary.smoothing_mm)[0]
-        return next(
-            own
-            for own in protocols
-            if own.typical.name in first["runs"].split(",") or own.settings == first["protocol"]
+        target, fwhm = ranked_target(participant), participant.finished[0].summary.smoothing_mm
+        ranks = rows_in(participant, target) if target else leading(participant.ranking, fwhm)
+
+    def merit(own: ProtocolRuns) -> tuple[int, ...]:
+        run = own.typical
+        seen = targets.seen_targets(run)
+        whole = sum(not targets.is_cut_off(run.lead(roi)) for roi in seen)
+        leads = any(
+            run.name in row["runs"].split(",") or own.settings == row["protocol"]
+            for row in ranks[:1]
         )
-    return max(protocols, key=lambda own: len(own.runs))
+        return len(seen), whole, leads, len(own.runs)
+
+    return max(protocols, key=merit)
 
 
 def _first_few(parts: list[Part], what: str) -> list[Part]:
@@ -170,6 +196,14 @@ def _on_coverage(protocols: list[ProtocolRuns]) -> list[str]:
     ][:MOST_TOLD]
 
 
+def _budget(run: RunRecord) -> list[Part]:
+    if run.summary.targets:
+        rows, where = {roi: run.lead(roi) for roi in targets.seen_targets(run)}, "each target"
+    else:
+        rows, where = {"": run.lead()}, words.place(run, run.main_roi)
+    return budget_figure(rows, f"What the fluctuations in {where} are made of, unsmoothed.")
+
+
 def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
     wrong = _wrong(participant)
     if not protocols:
@@ -177,7 +211,9 @@ def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Sec
     shown, names = featured(participant, protocols), {own.settings: own.name for own in protocols}
     run, of = shown.typical, f" {shown.name}" if len(protocols) > 1 else " the scan"
     best: list[Part] = []
-    if participant.ranking:
+    if participant.ranking and run.summary.targets:
+        best = [Text(" ".join(target_answer(participant, names)))]
+    elif participant.ranking:
         best = [Text(" ".join(answer(participant.ranking, run.summary.smoothing_mm, names)))]
         best += [Text(text, "note") for text in _on_coverage(protocols)]
     searched = all(own.summary.inspected for own in participant.finished)
@@ -186,17 +222,12 @@ def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Sec
         if searched
         else "No fault was seen, but a very short run cannot be searched for them."
     )
-    answers = [
-        ("Which protocol is best", best),
-        (f"What limits{of}", shown.verdict),
-        ("What to change", shown.advice),
-    ]
+    regions = [] if run.summary.targets else region_words.badly_served(run)
+    limits = (f"What limits{of}", [*shown.verdict, *map(Text, regions)])
+    answers = [("Which protocol is best", best), limits, ("What to change", shown.advice)]
     urgent = any(own.failure or trouble.serious(own) for own in participant.runs)
     answers.insert(0 if urgent else 2, ("What is wrong", wrong or [Text(nothing)]))
-    budget = budget_figure(
-        {"": run.lead()},
-        f"What the fluctuations in {words.place(run, run.main_roi)} are made of, unsmoothed.",
-    )
+    budget = _budget(run)
     data = {"answers": answers, "pictures": map_at_a_glance(run) + budget}
     return Section("In short", [Widget("answer", data)], anchor="summary")
 
@@ -206,29 +237,38 @@ def runs_table(participant: Participant, protocols: list[ProtocolRuns]) -> Secti
         return Section("Runs")
     names = {run.name: own.name for own in protocols for run in own.runs if len(protocols) > 1}
 
-    def cells(run: RunRecord) -> list:
-        link = Link(run_title(run), f"#{quote(run.name)}")
-        if run.failure:
-            return [link, *"–" * 6, "failed"]
-        row = run.lead()
-        found = (
-            "; ".join(map(trouble.priced, trouble.serious(run))) or "none" * run.summary.inspected
-        )
+    aimed = any(run.summary.targets for run in participant.finished)
+    drawn: list[Row] = []
+
+    def noise(run: RunRecord, roi: str | None) -> list:
+        if roi and (reason := targets.absence(run, roi)):
+            return [roi, "–", "–", reason, "–"]
+        drawn.append(row := run.lead(roi))
         return [
-            link,
-            names.get(run.name, "–"),
+            ", ".join([roi, *targets.shortfalls(row)]) if roi else "–",
             figure(row["tsnr"]),
             figure(None if row["tsnr"] else row["snr0"]),
             words.limit(row),
             bar(row, small=True) or "–",
-            figure(run.summary.mean_displacement_mm, 2),
-            found or "–",
         ]
 
-    header = ["Run", "Protocol", "tSNR", "SNR0", "Limited by", "Budget", "Motion, mm", "Findings"]
-    caption = "Unsmoothed, in grey matter where that was found. A run's name opens its evidence."
-    parts: list[Part] = [
-        Table(header, [cells(run) for run in participant.runs], caption),
-        legend(run.lead() for run in participant.finished),
-    ]
-    return Section("Runs", parts, anchor="runs")
+    def lines(run: RunRecord) -> list[list]:
+        """One for each target. What holds for the whole run stands in the first."""
+        link = Link(run_title(run), f"#{quote(run.name)}")
+        if run.failure:
+            return [[link, *"–" * 7, "failed"]]
+        found = (
+            "; ".join(map(trouble.priced, trouble.serious(run))) or "none" * run.summary.inspected
+        )
+        first, *others = [noise(run, roi) for roi in run.summary.targets] or [noise(run, None)]
+        motion = figure(run.summary.mean_displacement_mm, 2)
+        return [
+            [link, names.get(run.name, "–"), *first, motion, found or "–"],
+            *(["", "", *own, "", ""] for own in others),
+        ]
+
+    header = ["Run", "Protocol", "Target", "tSNR", "SNR0", "Limited by", "Budget", "Motion, mm", "Findings"]  # fmt: skip
+    where = "" if aimed else ", in grey matter where that was found"
+    caption = f"Unsmoothed{where}. A run's name opens its evidence."
+    table = Table(header, [line for run in participant.runs for line in lines(run)], caption)
+    return Section("Runs", [table, legend(drawn)], anchor="runs")

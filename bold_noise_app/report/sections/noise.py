@@ -32,20 +32,24 @@ def acquisition(run: RunRecord) -> Text:
 
 
 def regions_table(run: RunRecord) -> Section:
+    """A region of the regions table has that table's figures, and only if there are several conditions."""
+    several = len({row["condition"] for row in run.rows}) > 1
+    shown = [row for row in run.rows if row["roi"] not in run.lead_regions]
+    shown += [
+        row for row in run.regions
+        if several and row["signal"] and row["roi"] in (*run.rois, *run.summary.targets)
+    ]  # fmt: skip
     rows = [
         [
             row["roi"], words.condition_label(row), f"{row['n_voxels']:.0f}", figure(row["signal"]),
             figure(row["tsnr"]), figure(row["snr0"]), figure(row["lambda"], 2),
             figure(row["physio_ratio"], 2), words.limit(row),
         ]
-        for row in run.rows
+        for row in shown
     ]  # fmt: skip
     header = ["Region", "Condition", "Voxels", "Signal", "tSNR", "SNR0", "λ", "σP/σ0", "Limited by"]
-    caption = (
-        "tSNR is the signal over all its noise in time; SNR0 is the signal over thermal noise (σ0) "
-        "alone. λ is physiological noise (σP) as a fraction of the signal, and tSNR cannot pass 1/λ."
-    )
-    return Section("Region by region", [Table(header, rows, caption)])
+    title = "Condition by condition" if several else "The whole, and its tissues"
+    return Section(title, [Table(header, rows, words.TERMS)])
 
 
 def budget(run: RunRecord) -> Section:
@@ -82,4 +86,4 @@ def curve(run: RunRecord) -> Section:
 def maps(run: RunRecord, slices: Slices) -> Section:
     parts: list[Part] = [viewer(run, slices)]
     draw_regions(parts, run)
-    return Section("Maps and regions", parts)
+    return Section("Maps", parts)

@@ -14,6 +14,7 @@ from ...planning.starting_point import read_pilot
 from ..drawing.colours import OTHERS
 from ..drawing.maps import Slices, draw_outlines, label_names
 from ..page import Part, Section, Table, Text
+from .region_ranking import by_region, ranked_target, rows_in, why_left_out
 
 TITLE = "Which protocol is best"
 NOTABLE = 1.08
@@ -39,9 +40,10 @@ def leading(rows: Sequence[Row], own_mm: float) -> list[Row]:
     return _at(rows, own_mm) or _at(rows, 0)
 
 
-def _sentence(rows: list[Row], names: dict[str, str]) -> str:
+def _sentence(rows: list[Row], names: dict[str, str], where: str = "") -> str:
     first, second = (names.get(row["protocol"], row["protocol"]) for row in rows[:2])
     when = f"After {rows[0]['fwhm_mm']:g} mm of smoothing" if rows[0]["fwhm_mm"] else "Unsmoothed"
+    when = f"In {where}, {when.lower()}" if where else when
     effects = " against ".join(f"{figure(row['smallest_effect_percent'], 2)}%" for row in rows[:2])
     if rows[0]["standing"] == "best":
         return f"{when}, {first} is best: it detects changes of {effects} for {second}."
@@ -52,6 +54,18 @@ def answer(rows: Sequence[Row], own_mm: float, names: dict[str, str]) -> list[st
     """At the user's smoothing, and unsmoothed. ``names`` are short ones for the protocols."""
     widths = dict.fromkeys((leading(rows, own_mm)[0]["fwhm_mm"], 0.0))
     return [_sentence(own, names) for fwhm in widths if (own := _at(rows, fwhm))]
+
+
+def target_answer(participant: Participant, names: dict[str, str]) -> list[str]:
+    """A sentence for each target, at the user's smoothing."""
+    said = []
+    for roi in participant.finished[0].summary.targets:
+        rows, why = rows_in(participant, roi), why_left_out(participant, roi, names)
+        if rows:
+            said.append(_sentence(rows, names, roi) + f" Left out: {why}." * bool(why))
+        else:
+            said.append(f"In {roi}, the protocols are not ranked: {why}.")
+    return said
 
 
 def _table(rows: Sequence[Row], names: dict[str, str], roi: str) -> Table:
@@ -68,20 +82,26 @@ def _table(rows: Sequence[Row], names: dict[str, str], roi: str) -> Table:
         noted.setdefault(row["note"], []).append(names.get(row["protocol"]) or row["protocol"])
     notes = [f"For {', '.join(own)}: {note}." for note, own in noted.items()]
     return Table(
-        ["Protocol", *(f"{w:g} mm" if w else "Unsmoothed" for w in widths)],
+        [f"Protocol, in {roi}", *(f"{w:g} mm" if w else "Unsmoothed" for w in widths)],
         [
             [names.get(name, name), *(own.get(w, "–") for w in widths)]
             for name, own in cells.items()
         ],
-        " ".join([f"In {roi}. {MEASURE}", *notes]),
+        " ".join([MEASURE, *notes]),
     )
 
 
 def _reasons(
-    participant: Participant, first: RunRecord, second: RunRecord, fwhm: float
+    participant: Participant,
+    first: RunRecord,
+    second: RunRecord,
+    fwhm: float,
+    target: str | None = None,
 ) -> list[str]:
     """How the first differs from the second, factor by factor."""
     roi = first.main_roi if first.main_roi in second.rois else "brain"
+    if target and target in first.all_rois and target in second.all_rois:
+        roi = target
     pilot, protocol = read_pilot(participant, second, roi), acquired_protocol(first)
     own, other = first.summary.encoding, second.summary.encoding
     factors = {
@@ -138,15 +158,22 @@ def ranking_section(participant: Participant, names: dict[str, str]) -> Section:
     if not (rows := participant.ranking):
         return Section(TITLE)
     by_name = {run.name: run for run in participant.finished}
-    first, second, *_ = leading(rows, participant.finished[0].summary.smoothing_mm)
+    summary, target = participant.finished[0].summary, ranked_target(participant)
+    first, second, *_ = (
+        rows_in(participant, target) if target else leading(rows, summary.smoothing_mm)
+    )
     runs = (by_name[row["runs"].split(",")[0]] for row in (first, second))
-    reasons = " ".join(_reasons(participant, next(runs), next(runs), first["fwhm_mm"]))
+    reasons = " ".join(_reasons(participant, next(runs), next(runs), first["fwhm_mm"], target))
     short = [names.get(row["protocol"], row["protocol"]) for row in (first, second)]
+    shown = [roi for roi in summary.targets if rows_in(participant, roi)] or [_main_roi(rows)]
     parts: list[Part] = [
-        _table(rows, names, _main_roi(rows)),
-        Text(f"Beside {short[1]}, {short[0]} {reasons}"),
+        *[Text(f"No target is ranked, so this is of {shown[0]} instead.")]
+        * bool(summary.targets and not target),
+        *(_table(rows, names, roi) for roi in shown),
+        Text(f"{f'In {target}, beside' if target else 'Beside'} {short[1]}, {short[0]} {reasons}"),
     ]
-    return Section(TITLE, parts + _where(participant, names), anchor="ranking")
+    regions = Section("Region by region", by_region(participant, names), folded=True)
+    return Section(TITLE, parts + _where(participant, names), [regions], anchor="ranking")
 
 
 def study_ranking(rows: Sequence[Row], own_mm: float) -> Section:

@@ -26,10 +26,10 @@ def turning_fwhm(run: RunRecord) -> float | None:
     return None
 
 
-def smoothed_limit(run: RunRecord) -> str | None:
+def smoothed_limit(run: RunRecord, roi: str | None = None) -> str | None:
     """``thermal``, ``physiological`` or ``both``, at the user's smoothing."""
-    row = run.by_fwhm()[run.fwhm_mm]
-    if row["limited_by"] not in ("thermal", "physiological"):
+    row = run.by_fwhm(roi).get(run.fwhm_mm)
+    if not row or row["limited_by"] not in ("thermal", "physiological"):
         return None
     return "both" if 1 / BALANCED < (row["physio_ratio"] or 0) < BALANCED else row["limited_by"]
 
@@ -59,11 +59,11 @@ def at_own_smoothing(run: RunRecord) -> list[str]:
     return said
 
 
-def on_denoising(run: RunRecord) -> list[str]:
+def on_denoising(run: RunRecord, roi: str | None = None) -> list[str]:
     """No method can remove more than all thermal noise."""
     gains = []
     for fwhm in dict.fromkeys((0.0, run.fwhm_mm)):
-        if (row := run.by_fwhm()[fwhm])["snr0"] and row["tsnr_clean"]:
+        if (row := run.by_fwhm(roi).get(fwhm)) and row["snr0"] and row["tsnr_clean"]:
             ratio, where = row["physio_ratio"] or 0, f"at {fwhm:g} mm" if fwhm else "unsmoothed"
             gains.append(
                 f"{f'by at most {math.hypot(1, 1 / ratio) - 1:.0%}' if ratio > FAINT else 'severalfold'} {where}"

@@ -1,0 +1,154 @@
+"""The plain sentences about a run's regions, and about the user's targets."""
+
+from collections.abc import Sequence
+
+from ..arrays import Row
+from ..derivatives.findings import MATERIAL
+from ..derivatives.run import RunRecord
+from ..formatting import figure, percent
+from . import targets, trouble, words
+from .sections.smoothing import smoothed_limit
+
+FAR_LOWER = 0.55
+"""Of grey matter's tSNR. Against noise that averages away, a region below it needs over three times the scan time."""
+NOTED_LOSS = 0.9
+"""A target that keeps more of its signal gets no words on dropout. A choice of presentation."""
+MOST_NAMED = 4
+"""In one list within a sentence."""
+_SOURCES = {
+    "field map": "Dropout was calculated from the field map.",
+    "phase": "Dropout was calculated from the field that the run's own phase shows.",
+    "echoes": "Dropout was estimated from how fast the signal fades across the run's echoes.",
+    "image": "Dropout was estimated from the mean image, where it is darker than it should be; that is the roughest source.",
+}
+
+
+def listed(names: Sequence[str]) -> str:
+    if len(names) > MOST_NAMED + 1:
+        names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def withheld(run: RunRecord) -> list[str]:
+    if not (reason := run.summary.regions_withheld) or run.summary.phantom:
+        return []
+    return [f"The named regions are withheld, because {reason.rstrip('.')}."]
+
+
+def dropout_source(run: RunRecord) -> str:
+    return _SOURCES.get(run.summary.dropout_source or "", "Dropout could not be told in this run.")
+
+
+def badly_served(run: RunRecord) -> list[str]:
+    """One sentence, with each region under its first trouble, and the worst first."""
+    rows = list(run.lead_regions.values())
+    if not rows or run.frozen or run.summary.phantom:
+        return withheld(run)
+    measure, label = ("tsnr", "tSNR") if run.lead()["tsnr"] else ("snr0", "SNR0")
+    usual = run.lead()[measure] or 0
+    cut = [row for row in rows if targets.is_cut_off(row, targets.MOST)]
+    dark = [row for row in rows if row not in cut and row["limited_by"] == "dropout"]
+    noisy = [
+        row for row in rows if row not in cut + dark and (row[measure] or usual) < FAR_LOWER * usual
+    ]
+
+    def names(own: list[Row], key: str) -> str:
+        return listed([row["roi"] for row in sorted(own, key=lambda row: row[key] or 0)])
+
+    clauses = []
+    if dark:
+        clauses.append(f"dropout takes much of the signal of {names(dark, 'signal_kept')}")
+    if cut:
+        clauses.append(f"the slices miss most or all of {names(cut, 'coverage')}")
+    if noisy:
+        where = words.place(run, run.main_roi)
+        clauses.append(f"{label} is far below that of {where} in {names(noisy, measure)}")
+    if not clauses:
+        whole = not any(map(targets.is_cut_off, rows))
+        unknown = "" if run.summary.dropout_source else ", but dropout could not be told"
+        return [f"All regions are seen{'' if whole else ', at least for the most part'}{unknown}."]
+    sentence = "; ".join(clauses)
+    return [f"{sentence if sentence.startswith(label) else sentence[0].upper() + sentence[1:]}."]
+
+
+def _extent(row: Row) -> list[str]:
+    said, kept = [], row.get("signal_kept")
+    if targets.is_mostly_lost(row):
+        said.append(f"It is mostly lost: dropout leaves {percent(kept)} of its signal.")
+    elif kept is not None and kept < NOTED_LOSS:
+        cause = "" if row["limited_by"] == "dropout" else "; dropout takes the rest"
+        said.append(f"It keeps {percent(kept)} of its signal{cause}.")
+    if targets.is_cut_off(row):
+        said.append(
+            f"Only {percent(row['coverage'])} of it lies in the slices, and the figures are of that part."
+        )
+    return said
+
+
+def _of_a_target(run: RunRecord, roi: str) -> str:
+    if reason := targets.absence(run, roi):
+        return f"The region {roi} {reason}, so there is no verdict on it."
+    row, where = run.lead(roi), words.place(run, roi)
+    if row["tsnr"] is None:
+        snr0 = f"; thermal noise alone would allow {figure(row['snr0'])} (SNR0)" * bool(row["snr0"])
+        return " ".join([f"In {where}, the run is too short for a tSNR{snr0}.", *_extent(row)])
+    clean = f" ({row['tsnr_clean']:.0f} without what was found)" * (
+        row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]
+    )
+    said = [f"In {where}, tSNR is {row['tsnr']:.0f}{clean}, {words.cause(row)}.", *_extent(row)]
+    if run.fwhm_mm and (smoothed := run.by_fwhm(roi).get(run.fwhm_mm)) and smoothed["tsnr_clean"]:
+        limit = words.smoothed_cause(smoothed_limit(run, roi))
+        said.append(
+            f"After {run.fwhm_mm:g} mm of smoothing, tSNR is {smoothed['tsnr_clean']:.0f}{limit}."
+        )
+    return " ".join(said)
+
+
+def target_verdict(run: RunRecord) -> list[str]:
+    """A paragraph for each target, and one for what holds for all of them."""
+    if run.frozen:
+        return ["There is no verdict: the object does not change over time."]
+    said = [_of_a_target(run, roi) for roi in run.summary.targets]
+    if len(seen := targets.seen_targets(run)) < len(said):
+        said += withheld(run)
+    if cause := trouble.largest(run):
+        said.append(
+            f"The largest noise in this run is {trouble.name(cause)}. "
+            "Fix that first: until then, no change of the protocol is worth making."
+        )
+    elif seen and run.lead()["tsnr"]:
+        short = f"In {run.seconds:.0f} s slow noise has had no time to show, so a five-minute run may have a lower tSNR."
+        said.append(" ".join([short] * run.short + words.cautions(run, targets.worst_target(run))))
+    return list(filter(None, said))
+
+
+def on_missing_signal(run: RunRecord) -> list[str]:
+    """The advice for targets that the slices miss, that dropout limits, or that the run lacks."""
+    rows = {roi: run.lead_regions.get(roi) for roi in run.summary.targets}
+    cut = [roi for roi, row in rows.items() if row and targets.is_cut_off(row)]
+    lacking = [roi for roi, row in rows.items() if not row and targets.absence(run, roi)]
+    said = [f"Move or add slices to cover {listed(cut)}."] if cut else []
+    if dark := [roi for roi, row in rows.items() if row and row["limited_by"] == "dropout"]:
+        said.append(
+            f"Against the dropout in {listed(dark)}, try thinner slices, a shorter TE, or another tilt or phase direction."
+        )
+    if lacking:
+        said.append(
+            f"There is no advice for {listed(lacking)}. Give your own outlines with --rois."
+        )
+    return said
+
+
+def what_targets_detect(run: RunRecord) -> list[str]:
+    """From the regions' own tables, at the user's smoothing."""
+    effects = [
+        f"{figure(effect, 2)}% in {roi}"
+        for roi in targets.seen_targets(run)
+        if (effect := run.by_fwhm(roi).get(run.fwhm_mm, {}).get("smallest_effect_percent"))
+    ]
+    if not effects:
+        return []
+    after = f", after {run.fwhm_mm:g} mm of smoothing" * bool(run.fwhm_mm)
+    return [
+        f"Five minutes of task and rest detect a signal change of {listed(effects)} (in the typical voxel, as at a TE of 30 ms{after})."
+    ]

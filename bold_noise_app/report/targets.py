@@ -1,0 +1,58 @@
+"""Which regions a run's verdict speaks of, and which it serves badly."""
+
+from ..arrays import Row
+from ..derivatives.run import RunRecord
+from ..formatting import percent
+
+SLIVER, MOST, WHOLE = 0.1, 0.5, 0.85
+"""Of a region, in the slices: too little to speak for it, most of it, and as good as all. Choices of wording."""
+
+
+def absence(run: RunRecord, roi: str) -> str | None:
+    """Why nothing can be said of a region, as words that follow its name."""
+    row = run.lead_regions.get(roi)
+    if row is None:
+        if roi in run.rois:
+            return None
+        return "is withheld" if run.summary.regions_withheld else "is not among this run's regions"
+    if not row["n_voxels"]:
+        return "lies outside the slices" if row["coverage"] < MOST else "holds no voxel"
+    if row["coverage"] < SLIVER:
+        return "lies almost wholly outside the slices"
+    return None if row["signal"] else "has no signal left"
+
+
+def is_mostly_lost(row: Row) -> bool:
+    return row.get("signal_kept") is not None and row["signal_kept"] < MOST
+
+
+def is_cut_off(row: Row, share: float = WHOLE) -> bool:
+    """Whether less than ``share`` lies in the slices. A row of the noise table is never."""
+    return row.get("coverage", 1) < share
+
+
+def shortfalls(row: Row) -> list[str]:
+    """What is missing of a region that has figures, in a few words each."""
+    said = ["mostly lost"] * is_mostly_lost(row)
+    if is_cut_off(row):
+        said.append(f"only {percent(row['coverage'])} in the slices")
+    return said
+
+
+def seen_targets(run: RunRecord) -> list[str]:
+    return [roi for roi in run.summary.targets if not absence(run, roi)]
+
+
+def worst_target(run: RunRecord) -> str | None:
+    """Of the targets that the run has, the one of the lowest tSNR; in a very short run, of SNR0."""
+
+    def quality(roi: str) -> float:
+        row = run.lead(roi)
+        return row["tsnr_clean"] or row["snr0"] or float("inf")
+
+    return min(seen_targets(run), key=quality, default=None)
+
+
+def subject(run: RunRecord) -> str | None:
+    """The region that the advice is for. Grey matter never stands in for a target."""
+    return worst_target(run) if run.summary.targets else run.main_roi
