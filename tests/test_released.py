@@ -24,10 +24,20 @@ def test_format_1_opens_whole(tmp_path, capsys):
     written = Output(out).noise()
     analyse(tmp_path / "gone", out, level="group")
     assert read_tsv(out / "group_noise.tsv").tsnr.tolist() == written.tsnr.tolist()
+    assert "an older release analysed the run" in Output(out).text("group.html")
+    assert not (out / "group_regions.tsv").exists()
     capsys.readouterr()
     assert plan.main(["--from", str(out), "--json"]) == 0
     own = written.query("roi == 'brain' and condition == 'echo-2'").tsnr.item()
     assert json.loads(capsys.readouterr().out)["tsnr"] == pytest.approx(own, rel=1e-3)
+
+
+def test_format_1_takes_a_target_that_it_lacks(tmp_path):
+    out = shutil.copytree(FORMAT_1, tmp_path / "out")
+    (out / "group_regions.tsv").write_text("of an earlier call")
+    text = analyse(out, out, "--target", "amygdala", level="group").text("group.html")
+    assert "There are no figures for amygdala" in text
+    assert not (out / "group_regions.tsv").exists()
 
 
 def test_a_summary_is_still_read_by_key():

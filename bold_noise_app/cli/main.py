@@ -229,7 +229,7 @@ def _group(args: argparse.Namespace) -> int:
         log.warning(
             "Missing or failed: %s%s. The report says why.", ", ".join(names[:MOST_NAMED]), more
         )
-    print(close_study(study, args.output_dir))
+    print(close_study(study, args.output_dir, args.target))
     return 0
 
 

@@ -2,18 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Row
+from ..derivatives.lacking import is_outside, region_row
 from ..derivatives.participant import Participant
 from ..derivatives.protocols import by_protocol
+from ..derivatives.run import RunRecord
 from ..derivatives.study import Study
 from ..models.moments import student
 from ..planning.ranking import Effect
 from .protocol_ranking import can_be_ranked, own_effect, ranked_rows
+from .region_coverage import left_out
 
 ROIS = ("brain", "GM", "WM")
 BETWEEN_PEOPLE = 0.3
@@ -22,17 +25,26 @@ Effects = dict[str, dict[str, Effect]]
 """By protocol, then by participant."""
 
 
-def _effects(participant: Participant) -> Iterator[tuple[str, float, str, Effect]]:
-    """The region, the FWHM, the protocol and its effect."""
+def _effects(
+    participant: Participant, targets: Sequence[str]
+) -> Iterator[tuple[str, float, str, Effect]]:
+    """The region, the FWHM, the protocol and its effect.
+
+    The participant's own ranking is used where there is one, and each run's tables for the rest.
+    """
     for row in participant.ranking:
         value = row["smallest_effect_percent"]
         effect = Effect(value, math.log(value / row["ci_low"]), math.log(row["ci_high"] / value))
         yield row["roi"], row["fwhm_mm"], row["protocol"], effect
     heads = [run for run in participant.finished if can_be_ranked(run) and not run.summary.phantom]
-    for protocol, runs in ({} if participant.ranking else by_protocol(heads)).items():
-        for roi, fwhm in ((roi, fwhm) for roi in ROIS for fwhm in runs[0].by_fwhm("brain")):
-            if found := [own for run in runs if (own := own_effect(run, roi, fwhm))]:
-                yield roi, fwhm, protocol, Effect.pooled(found)
+    ranked = {row["roi"] for row in participant.ranking}
+    wanted = dict.fromkeys(targets if ranked else [*ROIS, *targets])
+    for protocol, runs in by_protocol(heads).items():
+        for roi in (roi for roi in wanted if roi not in ranked):
+            covering = [run for run in runs if not is_outside(region_row(run, roi))]
+            for fwhm in runs[0].by_fwhm("brain"):
+                if found := [own for run in covering if (own := own_effect(run, roi, fwhm))]:
+                    yield roi, fwhm, protocol, Effect.pooled(found)
 
 
 def _across(effects: Effects) -> tuple[dict[str, Effect], bool]:
@@ -55,14 +67,21 @@ def _across(effects: Effects) -> tuple[dict[str, Effect], bool]:
     return result, bool(tried_all)
 
 
-def rank_across(study: Study) -> list[Row]:
+def rank_across(study: Study, targets: Sequence[str] = ()) -> list[Row]:
     """Nothing, unless the study has several protocols."""
-    if len({name for p in study.participants for name in by_protocol(p.finished)}) < 2:
+    groups: dict[str, list[RunRecord]] = defaultdict(list)
+    for participant in study.participants:
+        for protocol, runs in by_protocol(participant.finished).items():
+            groups[protocol] += runs
+    if len(groups) < 2:
         return []
+    regions = {roi for _, run in study.runs for roi in run.lead_regions.keys() - set(run.rois)}
+    unfit = {roi: left_out(groups, roi) for roi in regions}
     found: dict[tuple[str, float], Effects] = defaultdict(lambda: defaultdict(dict))
     for participant in study.participants:
-        for roi, fwhm, protocol, effect in _effects(participant):
-            found[roi, fwhm][protocol][participant.label] = effect
+        for roi, fwhm, protocol, effect in _effects(participant, targets):
+            if protocol not in unfit.get(roi, ()):
+                found[roi, fwhm][protocol][participant.label] = effect
     rows: list[Row] = []
     for (roi, fwhm), effects in found.items():
         if len(effects) > 1:

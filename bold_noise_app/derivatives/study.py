@@ -89,10 +89,34 @@ class Study:
             (participant, run) for participant in self.participants for run in participant.finished
         ]
 
+    @property
+    def targets(self) -> list[str]:
+        """Those that the participant level was given, in any run."""
+        return list(dict.fromkeys(roi for _, run in self.runs for roi in run.summary.targets))
+
 
 def _write(path: Path, meanings: dict, rows: Iterable[Row]) -> None:
     files.write_table(path, list(meanings), rows)
     files.write_json(beside(path, ".json"), columns.sidecar(meanings))
+
+
+def _remove(path: Path) -> None:
+    path.unlink(missing_ok=True)
+    beside(path, ".json").unlink(missing_ok=True)
+
+
+def write_study_regions(output_dir: Path, study: Study) -> None:
+    """The runs' regions tables, stacked. Without any, an earlier call's table is removed."""
+    path = output_dir / "group_regions.tsv"
+    if any(run.regions for _, run in study.runs):
+        rows = (
+            row | {"participant_id": f"sub-{p.label}", "run": run.name}
+            for p, run in study.runs
+            for row in run.regions
+        )
+        _write(path, columns.GROUP | columns.REGIONS, rows)
+    else:
+        _remove(path)
 
 
 def write_tables(output_dir: Path, study: Study, models: list[Row], summary: list[Row]) -> None:
@@ -144,5 +168,4 @@ def write_study_ranking(output_dir: Path, study: Study, across: list[Row]) -> No
         meanings = {"participant_id": columns.GROUP["participant_id"]} | columns.RANKING
         _write(path, meanings, own + [row | {"participant_id": "group"} for row in across])
     else:
-        path.unlink(missing_ok=True)
-        beside(path, ".json").unlink(missing_ok=True)
+        _remove(path)

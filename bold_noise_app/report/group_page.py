@@ -24,8 +24,15 @@ from .sections.distributions import (
 )
 from .sections.echo import KRUEGER_HEADER
 from .sections.group_findings import findings
+from .sections.group_regions import regions_section
+from .sections.group_targets import (
+    badly_served,
+    best_for_targets,
+    has_figures,
+    on_target,
+    ranking_for_targets,
+)
 from .sections.phantom import over_sessions
-from .sections.ranking import study_ranking
 from .sections.saturation import NAMES, fitted_groups, saturation_section
 
 MAX_ROWS, MAX_TYPICAL, MAX_UNFOLDED = 600, 6, 16
@@ -47,30 +54,42 @@ def _spread(spread: Spread | None, scale: float = 1) -> str:
     return mean if spread.sd is None else f"{mean} ± {spread.sd * scale:.{decimals}f}"
 
 
-def _in_short(study: Study, groups: Peers, n_outliers: int) -> Section:
-    by_label = {participant.label: participant for participant in study.participants}
+def _typical(study: Study, runs: list[RunRecord], targets: Sequence[str]) -> list[Part]:
+    """The runs of one protocol. The advice is for the first target that they have."""
+    targets = () if runs[0].summary.phantom else targets
+    roi = next((roi for roi in targets if any(has_figures(run, roi) for run in runs)), None)
+    ranked = sorted(
+        (run for run in runs if roi is None or has_figures(run, roi)),
+        key=lambda run: run.lead(roi)["tsnr"] or 0,
+    )
+    run = ranked[len(ranked) // 2]
+    participant = next(own for own in study.participants if own.label == run.entities["sub"])
+    said = [
+        f"Of {len(runs)} runs, {run.name} is typical{f' in {roi}' if roi else ''}."
+        if runs[1:]
+        else f"{run.name} is its only run.",
+        *map(trouble.sentence, trouble.serious(run)),
+    ]
+    if roi is None or run.corrupted:
+        said += words.verdict(run, participant)
+    if not (run.summary.phantom or run.corrupted or run.summary.tr_assumed):
+        advised = advice.in_short(own_plan(participant, run, roi))
+        said += [f"The advice is for {roi}."] * bool(advised and roi and targets[1:]) + advised
+    if not targets:
+        said += badly_served(runs)
+    return [*(Text(on_target(runs, target)) for target in targets), Text(" ".join(said))]
+
+
+def _in_short(
+    study: Study, groups: Peers, n_outliers: int, targets: Sequence[str], best: list[Part]
+) -> Section:
     troubled = len({problem.label for problem in study.problems})
     counts = f"Participants: {len(study.participants)}. Finished runs: {len(study.runs)}. Outliers: {n_outliers}. Participants missing or with a failure: {troubled}."
-    sections = []
-    for key, runs in list(groups.items())[:MAX_TYPICAL]:
-        ranked = sorted(runs, key=lambda run: run.lead()["tsnr"] or 0)
-        run = ranked[len(ranked) // 2]
-        participant = by_label[run.entities["sub"]]
-        said = [*map(trouble.sentence, trouble.serious(run)), *words.verdict(run, participant)]
-        if not (run.summary.phantom or run.corrupted or run.summary.tr_assumed):
-            said += advice.in_short(own_plan(participant, run))
-        parts: list[Part] = [
-            Text(
-                (
-                    f"Of {len(runs)} runs, {run.name} is typical. "
-                    if runs[1:]
-                    else f"{run.name} is its only run. "
-                )
-                + " ".join(said)
-            )
-        ]
-        sections.append(Section("; ".join(filter(None, (key[0], key[2]))), parts))
-    return Section("In short", [Text(counts)], sections, anchor="summary")
+    sections = [
+        Section("; ".join(filter(None, (key[0], key[2]))), _typical(study, runs, targets))
+        for key, runs in list(groups.items())[:MAX_TYPICAL]
+    ]
+    return Section("In short", [Text(counts), *best], sections, anchor="summary")
 
 
 def _problems(study: Study) -> Section:
@@ -212,19 +231,26 @@ def _further(summary: Summary, saturation: list[Row]) -> Section:
 
 
 def group_page(
-    study: Study, summary: Summary, saturation: list[Row], ranking: Sequence[Row] = ()
+    study: Study,
+    summary: Summary,
+    saturation: list[Row],
+    ranking: Sequence[Row] = (),
+    targets: Sequence[str] = (),
 ) -> str:
     runs = [run for _, run in study.runs]
     groups = peers(runs)
     reasons = find_outliers(groups)
     levelling = saturation_section(runs, saturation)
     levelling.parts[:0] = _k_table(runs, saturation)
+    own_mm = runs[0].summary.smoothing_mm if runs else 0
+    best = best_for_targets(ranking, own_mm, targets)
     sections = [
-        _in_short(study, groups, len({name for name, _ in reasons})),
+        _in_short(study, groups, len({name for name, _ in reasons}), targets, best),
         _problems(study),
-        study_ranking(ranking, runs[0].summary.smoothing_mm if runs else 0),
+        ranking_for_targets(ranking, own_mm, targets),
         findings(runs),
         outliers(groups, reasons),
+        regions_section(runs, targets),
         distributions(groups, reasons),
         _means(summary),
         _best_te(summary),

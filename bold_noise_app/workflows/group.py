@@ -1,14 +1,18 @@
 """The group level: fits across participants, the tables, and the report."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from ..anatomy.atlas import NAMED_REGIONS
+from ..anatomy.tissues import TISSUES
 from ..arrays import Row
 from ..comparison.saturation_fit import saturation_rows
 from ..comparison.study_ranking import rank_across
 from ..derivatives.files import write_text
 from ..derivatives.model_rows import model_rows
 from ..derivatives.protocols import Summary, summarise
-from ..derivatives.study import Study, write_study_ranking, write_tables
+from ..derivatives.study import Study, write_study_ranking, write_study_regions, write_tables
+from ..names import find_name, require_name
 from ..report.group_page import group_page
 
 
@@ -22,8 +26,21 @@ def _echo_rows(summary: Summary) -> list[Row]:
     return rows
 
 
-def close_study(study: Study, output_dir: Path) -> Path:
-    """Write the tables and the report, and return the report's path."""
+def _targets(study: Study, typed: Sequence[str]) -> list[str]:
+    """Under their own names. The runs' names come before the built-in ones."""
+    measured = (roi for _, run in study.runs for roi in (*run.lead_regions, *run.rois))
+    names = list(dict.fromkeys([*measured, *NAMED_REGIONS, *TISSUES]))
+    parts = [p for text in typed for p in ([text] if find_name(text, names) else text.split(","))]
+    found = [require_name(part, names, "--target", "region") for part in parts if part]
+    return list(dict.fromkeys(found)) or study.targets
+
+
+def close_study(study: Study, output_dir: Path, targets: Sequence[str] = ()) -> Path:
+    """Write the tables and the report, and return the report's path.
+
+    ``targets`` are regions as a user types them; by default, those of the participant level.
+    """
+    targets = _targets(study, targets)
     summary = summarise(study)
     saturation = saturation_rows([run for _, run in study.runs])
     means = [
@@ -40,6 +57,8 @@ def close_study(study: Study, output_dir: Path) -> Path:
         if not name.startswith("krueger_")
     ]
     write_tables(output_dir, study, saturation + _echo_rows(summary), means)
-    ranking = rank_across(study)
+    write_study_regions(output_dir, study)
+    ranking = rank_across(study, targets)
     write_study_ranking(output_dir, study, ranking)
-    return write_text(output_dir / "group.html", group_page(study, summary, saturation, ranking))
+    page = group_page(study, summary, saturation, ranking, targets)
+    return write_text(output_dir / "group.html", page)

@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import nibabel as nib
 import numpy as np
 import pytest
 from bids import BIDSLayout
@@ -14,7 +15,9 @@ from scipy import stats
 from bold_noise_app.simulate.bids import write_run
 
 ECHOES = replace(TINY, echo_times=(0.015, 0.032, 0.05), n_volumes=60)
+HEAD = replace(TINY, shape=(36, 42, 30), voxel_mm=(5, 5, 5))
 SITE = '<script>alert("site")</script>'
+REGION_FILES = ("*_regions.*", "*_smoothedregions.*", "*_voxels.*")
 SNR0 = {"01": 150, "02": 140, "03": 160, "04": 155, "05": 45}
 
 
@@ -128,6 +131,52 @@ def test_real_runs_that_tell_little_make_a_group(real_data, real_output, name):
     assert "One three-echo run would tell" in out.text("group.html")
 
 
+@pytest.fixture(scope="module")
+def heads(tmp_path_factory):
+    """A whole head, its upper part under another protocol, a third protocol, and a thin slab."""
+    folder = tmp_path_factory.mktemp("heads")
+    for label, scan in {"01": HEAD, "02": HEAD, "03": replace(HEAD, tr=3.0), "04": TINY}.items():
+        write_run(folder / "bids", f"sub-{label}_task-rest", scan, ".nii")
+    (path,) = folder.glob("bids/sub-02/func/*_bold.nii")
+    upper = nib.load(path, mmap=False).slicer[:, :, 12:]
+    nib.save(upper, path)
+    flags = ("--motion", "none", "--target", "AMYGDALA")
+    analyse(folder / "bids", folder / "out", *flags)
+    return folder / "out"
+
+
+def test_the_regions_are_stacked(heads):
+    out = analyse(heads, heads, level="group")
+    table = read_tsv(heads / "group_regions.tsv")
+    assert list(json.loads((heads / "group_regions.json").read_text())) == list(table)
+    assert set(table.participant_id) == {"sub-01", "sub-02", "sub-03"}
+    own = read_tsv(out.one("sub-03_task-rest_regions.tsv"))
+    assert table[table.run == "sub-03_task-rest"].tsnr.tolist() == own.tsnr.tolist()
+
+
+def test_the_page_shows_the_regions_and_who_lacks_them(heads, page):
+    analyse(heads, heads, level="group")
+    page.goto((heads / "group.html").as_uri())
+    assert "In amygdala, tSNR is" in page.inner_text("#summary")
+    withheld, outside, *_ = page.locator("#lacking li").all_inner_texts()
+    assert all(word in withheld for word in ("withheld, because", "sub-04"))
+    assert all(word in outside for word in ("amygdala", "outside the slices", "sub-02"))
+    page.locator("#regions circle.far").first.click()
+    assert page.url.endswith("sub-02.html#sub-02_task-rest")
+
+
+def test_the_groups_target_replaces_the_participants(heads):
+    text = analyse(heads, heads, "--target", "Ｍotor,gm", level="group").text("group.html")
+    assert all(words in text for words in ("In motor, tSNR", "In GM, tSNR", "For motor: "))
+    assert "In amygdala" not in text
+
+
+@pytest.mark.parametrize("level", ["participant", "group"])
+def test_a_wrong_target_gets_the_nearest(heads, level, capsys, caplog):
+    analyse(heads.parent / "bids", heads, "--target", "amigdala", level=level, status=2)
+    assert "Did you mean amygdala?" in capsys.readouterr().err + caplog.text
+
+
 def errors_of(folder):
     validator = Path(sys.executable).with_name("bids-validator-deno")
     result = subprocess.run([validator, folder, "--json"], capture_output=True, text=True)
@@ -146,7 +195,7 @@ def test_the_official_validator_passes_and_needs_each_ignored_name(study, tmp_pa
     unknown = {issue["location"] for issue in errors_of(out) if issue["code"] == "NOT_INCLUDED"}
     ignored = [{f"/{p.relative_to(out)}" for p in out.rglob(pattern)} for pattern in patterns]
     unused = {pattern for pattern, found in zip(patterns, ignored, strict=True) if not found}
-    assert unused <= {"series.*", "*_protocols.*", "*_ranking.*"}
+    assert unused <= {"series.*", "*_protocols.*", "*_ranking.*", *REGION_FILES}
     assert set().union(*ignored) == unknown
 
 
