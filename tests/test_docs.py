@@ -14,6 +14,7 @@ import yaml
 from harness import RUN, TINY
 
 from bold_noise_app import __version__
+from bold_noise_app.anatomy.atlas import NAMED_REGIONS
 from bold_noise_app.cli import main, plan, snr0
 from bold_noise_app.cli.parser import build_parser
 from bold_noise_app.derivatives import columns
@@ -87,8 +88,12 @@ def test_every_flag_and_column_is_in_the_manual():
                 f"`{flag}" in MANUAL for flag in action.option_strings
             )
     names = columns.NOISE | columns.MODELS | columns.GROUP | columns.SUMMARY | columns.MAPS
-    names |= columns.SMOOTHING | columns.RANKING
+    names |= columns.SMOOTHING | columns.RANKING | columns.REGIONS
     assert [name for name in names if f"`{name}`" not in MANUAL] == []
+
+
+def test_every_named_region_is_in_the_manual():
+    assert [name for name in NAMED_REGIONS if f"`{name}`" not in MANUAL] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
