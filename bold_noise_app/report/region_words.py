@@ -142,7 +142,7 @@ def on_missing_signal(run: RunRecord) -> list[str]:
 def what_targets_detect(run: RunRecord) -> list[str]:
     """From the regions' own tables, at the user's smoothing."""
     effects = [
-        f"{figure(effect, 2)}% in {roi}"
+        f"{figure(effect, 2)}% in {words.place(run, roi)}"
         for roi in targets.seen_targets(run)
         if (effect := run.by_fwhm(roi).get(run.fwhm_mm, {}).get("smallest_effect_percent"))
     ]

@@ -86,4 +86,4 @@ def curve(run: RunRecord) -> Section:
 def maps(run: RunRecord, slices: Slices) -> Section:
     parts: list[Part] = [viewer(run, slices)]
     draw_regions(parts, run)
-    return Section("Maps", parts)
+    return Section("Maps and regions", parts)

@@ -172,7 +172,7 @@ def ranking_section(participant: Participant, names: dict[str, str]) -> Section:
         *(_table(rows, names, roi) for roi in shown),
         Text(f"{f'In {target}, beside' if target else 'Beside'} {short[1]}, {short[0]} {reasons}"),
     ]
-    regions = Section("Region by region", by_region(participant, names), folded=True)
+    regions = Section("The best in each region", by_region(participant, names), folded=True)
     return Section(TITLE, parts + _where(participant, names), [regions], anchor="ranking")
 
 

@@ -8,7 +8,7 @@ from ..drawing.region_bars import ranked, region_bars
 from ..drawing.region_maps import region_pictures
 from ..page import Part, Section, Table, Text
 
-TITLE = "Regions"
+TITLE = "Region by region"
 _MEASURES = {"tsnr": "tSNR", "snr0": "SNR0", "signal": "mean signal"}
 """The first that the run has ranks its regions."""
 
