@@ -51,6 +51,9 @@ class Output:
     def row(self, roi="brain", run="sub-*"):
         return self.noise(run).set_index("roi").loc[roi]
 
+    def regions(self, run="sub-*"):
+        return read_tsv(self.one(f"{run}_regions.tsv")).set_index("roi")
+
     def findings(self, run="sub-*"):
         return read_tsv(self.one(f"{run}_findings.tsv"))
 
@@ -105,6 +108,14 @@ def measure(bids, tissues=True):
         thermal = measure_thermal(**both, inspection=inspection)
         measured = regress_run(**both, **made, thermal=thermal, inspection=inspection)
     return noise_rows(measured, measured.regions.masks()), measured
+
+
+def stages_to_regions(bids, work):
+    """A dataset's one run, its head and its regions, without realignment."""
+    (run,) = find_runs(bids)
+    acquired = split(run, None, work)
+    head = find_head(acquired, False)
+    return acquired, head, find_regions(acquired, head, RegionOptions())
 
 
 def fingerprint(root):

@@ -14,7 +14,15 @@ from ...models.published import USUAL_TE
 from ...products.acquired import AcquiredRun
 from ...products.measured import Dropout, Head, Regions
 from ...products.series import StoredSeries
-from .fields import Field, matching, measured_field, usual_field
+from .fields import (
+    DIMMED,
+    LEAST_DIMMED,
+    Field,
+    matching,
+    measured_field,
+    slice_profile,
+    usual_field,
+)
 from .images import echo_trains, kept_in_images
 
 LEAST_MAPPED = 0.7
@@ -23,6 +31,8 @@ FALSE_HOLE, MOST_FALSE = 0.5, 0.05
 """A field map is refused if it takes so much more signal than the image lost, in this share of the brain.
 
 One real map of the same session does so in 0.3%."""
+LEAST_FOUND = 0.4
+"""Of the voxels in the image's holes, that a field map must dim. That real map dims over 0.75."""
 PHASE_HOLDS = 0.6
 """In a darker voxel, the run's own phase turns by nearly half a cycle to the next, and tells no gradient."""
 
@@ -85,20 +95,33 @@ def _field_of_holes(evidence: _Evidence, seen: Array, like: Field) -> Field:
     )
 
 
+def _require_same_holes(predicted: Array, seen: Array) -> None:
+    """A field map of another session, or in another unit, must not pass for this head's."""
+    if np.mean(seen - predicted > FALSE_HOLE) > MOST_FALSE:
+        raise CannotTell("it puts holes where the images have none")
+    holes = seen < FALSE_HOLE
+    if holes.sum() > LEAST_DIMMED and np.mean(predicted[holes] < DIMMED) < LEAST_FOUND:
+        raise CannotTell("it does not account for the holes in the images")
+
+
 def _from_field(evidence: _Evidence, field: Field, source: str) -> Dropout:
     """Raises :class:`CannotTell` if the field is not this head's. The image fills in where it has no signal."""
     if field.known.mean() < LEAST_MAPPED:
         raise CannotTell(f"it has signal in only {field.known.mean():.0%} of the brain")
-    if evidence.prior and np.sum((field.offset * evidence.prior.offset)[field.known]) < 0:
+    if evidence.prior and np.sum((field.gradient * evidence.prior.gradient)[field.known]) < 0:
         field = field.reversed()  # Vendors differ in the sign of the phase.
-    kept = [signal_kept(field.gradient[:, evidence.axes], epi) for epi in evidence.epis]
+
+    def predicted(gradient: Array) -> list[Array]:
+        return [signal_kept(gradient[:, evidence.axes], epi) for epi in evidence.epis]
+
     if evidence.seen is None:
-        return _as_maps(
-            source, [np.where(field.known, k, np.nan) for k in kept], field, evidence.where
-        )
-    seen = evidence.seen[evidence.lead]
-    if np.mean(field.known & (seen - kept[evidence.lead] > FALSE_HOLE)) > MOST_FALSE:
-        raise CannotTell("it puts holes where the images have none")
+        kept = [np.where(field.known, own, np.nan) for own in predicted(field.gradient)]
+        return _as_maps(source, kept, field, evidence.where)
+    seen, epi = evidence.seen[evidence.lead], evidence.epis[evidence.lead]
+    width = slice_profile(field.gradient[field.known][:, evidence.axes], seen[field.known], epi)
+    field = replace(field, gradient=field.gradient * [1, 1, width])
+    kept = predicted(field.gradient)
+    _require_same_holes(kept[evidence.lead][field.known], seen[field.known])
     holds = field.known & ~((seen < PHASE_HOLDS) & (source == "phase"))
     gradient = np.where(
         holds[:, None], field.gradient, _field_of_holes(evidence, seen, field).gradient

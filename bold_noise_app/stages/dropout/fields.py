@@ -13,6 +13,11 @@ from ...dataset.grid import Grid
 from ...dropout.field import field_gradient, field_offset
 from ...dropout.signal import Epi, signal_kept, slice_gradient
 
+PROFILE_WIDTHS = np.linspace(0.5, 1.4, 19)
+"""From below a rectangle's to what a field map needs whose coarse voxels flatten the gradient."""
+DIMMED, LEAST_DIMMED = 0.85, 100
+"""The profile shows in voxels that keep less than this, if there are so many: anatomy averages out."""
+
 
 @dataclass(frozen=True, eq=False)
 class Field:
@@ -50,6 +55,21 @@ def measured_field(fieldmap: FieldMap, where: Array, grid: Grid) -> Field:
 def usual_field(placement: Placement, where: Array, grid: Grid, tesla: float) -> Field:
     offset, gradient = placement.prior_field(where, tesla)
     return Field(offset, _along_grid(gradient, grid), np.ones(len(offset), bool))
+
+
+def slice_profile(gradient: Array, seen: Array, epi: Epi) -> float:
+    """The width of the slices over a Gaussian's, at which (n, 3) gradients leave what was ``seen``.
+
+    No sidecar tells the profile, and a rectangle dephases like a Gaussian of 0.68 times its width.
+    """
+    dimmed = (signal_kept(gradient, epi) + seen) / 2 < DIMMED
+    if dimmed.sum() < LEAST_DIMMED:
+        return 1.0
+    misfits = [
+        abs(np.mean(signal_kept(gradient[dimmed] * [1, 1, width], epi) - seen[dimmed]))
+        for width in PROFILE_WIDTHS
+    ]
+    return float(PROFILE_WIDTHS[np.argmin(misfits)])
 
 
 def matching(gradient: Array, kept: Array, epi: Epi, axes: list[int]) -> Array:
