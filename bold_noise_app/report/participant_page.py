@@ -2,7 +2,7 @@
 
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
-from . import words
+from . import targets, words
 from .drawing.maps import Slices
 from .page import Part, Section, Text, render
 from .planner import planner
@@ -33,6 +33,8 @@ def _plans(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
     title, sections = "Plan the next scan", []
     for own in protocols:
         parts: list[Part] = planner(own.plan) if own.plan else []
+        if parts and (target := targets.worst_target(own.typical)):
+            parts.insert(0, Text(f"For {words.place(own.typical, target)}.", "note"))
         if len(protocols) == 1:
             return Section(title, parts, anchor="planner", folded=len(participant.runs) > 1)
         if own is not featured(participant, protocols):
