@@ -73,11 +73,18 @@ MOVED = {
     "dataset.trajectory": Moved(["dataset.readout_files"]),
     "derivatives.files": Moved(["arrays"]),
     "derivatives.pilot": Moved(
-        ["planning.power", "planning.starting_point", "derivatives.pilot_choice"]
+        [
+            "planning.power",
+            "planning.starting_point",
+            "planning.own_plan",
+            "derivatives.pilot_choice",
+        ]
     ),
     "derivatives.run": Moved([], {"RunRecord.spoilt": "corrupted"}),
-    "derivatives.scaling": Moved(["planning.scaling"]),
-    "derivatives.starting_point": Moved(["planning.starting_point", "derivatives.pilot_choice"]),
+    "derivatives.scaling": Moved(["planning.scaling", "_released.planner"]),
+    "derivatives.starting_point": Moved(
+        ["planning.starting_point", "planning.own_plan", "derivatives.pilot_choice"]
+    ),
     "intake.staging": Moved(["intake.staging"], {"Given": "UserSettings"}),
     "interfaces.given": Moved(["interfaces.inputs"], {"Given": "StageInputs"}),
     "interfaces.specs": Moved(["interfaces.specs"], {"BodyInputs": "PhysioInputs"}),
@@ -123,8 +130,8 @@ MOVED = {
     "measure.tissues": Moved(["anatomy.tissues"]),
     "measure.volumes": Moved(["faults.dummy_volumes"]),
     "measure.wrapping": Moved(["faults.wrapping"]),
-    "models.changes": Moved(["planning.changes"]),
-    "models.encoding": Moved(["planning.encoding"]),
+    "models.changes": Moved(["planning.changes", "planning.moves"]),
+    "models.encoding": Moved(["planning.encoding", "planning.g_factor"]),
     "models.pilot": Moved(["planning.pilot"]),
     "models.plan": Moved(["planning.plan"]),
     "models.planned": Moved(["planning.planned"]),

@@ -32,10 +32,13 @@ CAVITIES = (
 )
 """Placed below the template's brain, and filled so that their field is about that of one real field map."""
 
-BENT_HZ_MM = (0.5, 1.2)
+BENT_HZ_MM = (0.3, 0.7)
 """At 3 T, the prior's gradient from which darkness begins to count as dropout, and counts in full.
 
-Heads differ, so the first is a third of what dims a 3 mm slice by 5% at 30 ms."""
+Heads differ, so the second is half of what dims a 3 mm slice by 5% at 30 ms. With higher ones, the
+amygdala of a real multi-echo run lost more than was counted."""
+HOLES_HZ_MM = 0.85
+"""From this gradient on, tissue may vanish altogether. The holes of ten real runs lie within it."""
 
 
 def field_of_air(points: Array, tesla: float = 3.0, b0: Array = UPWARDS) -> tuple[Array, Array]:
@@ -58,7 +61,11 @@ def field_of_air(points: Array, tesla: float = 3.0, b0: Array = UPWARDS) -> tupl
     return offset, gradient
 
 
-def near_air(points: Array) -> Array:
-    """From 0 to 1: how far darkness at (n, 3) points of the template is to be put down to dropout."""
-    steepness = np.linalg.norm(field_of_air(points)[1], axis=1)
-    return np.interp(steepness, BENT_HZ_MM, (0, 1)).astype(np.float32)
+def steepness(points: Array) -> Array:
+    """The size of the prior's gradient at 3 T, at (n, 3) points of the template."""
+    return np.linalg.norm(field_of_air(points)[1], axis=1)
+
+
+def near_air(steepness_hz_mm: Array) -> Array:
+    """From 0 to 1: how far darkness is to be put down to dropout."""
+    return np.interp(steepness_hz_mm, BENT_HZ_MM, (0, 1)).astype(np.float32)

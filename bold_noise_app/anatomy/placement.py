@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..arrays import Array, voxel_sizes
 from ..errors import CannotTell
-from .air import field_of_air, near_air
+from .air import HOLES_HZ_MM, field_of_air, near_air, steepness
 from .atlas import labels_at
 from .registration import (
     IN_BRAIN,
@@ -117,7 +117,7 @@ def place_template(
             )
     elif fit.likeness < CLEAR_LIKENESS:
         _require_right_way_round(fit, image, mask, affine, template)
-    holes = (near_air(fit.warp(fit.points)) > IN_BRAIN) & (fit.values < DARK)
+    holes = (steepness(fit.warp(fit.points)) > HOLES_HZ_MM) & (fit.values < DARK)
     warp = fit.refitted(template, holes)
 
     voxel_mm = voxel_sizes(affine)
@@ -126,6 +126,8 @@ def place_template(
     within = moved[brain.ravel()]
     tissues, bent = np.zeros((3, *mask.shape), np.float32), np.zeros(mask.shape, np.float32)
     tissues[:, brain] = [template.sample(tissue, within) for tissue in template.soft_tissues]
-    bent[brain] = near_air(within)
+    bent[brain] = steepness(within)
     deep = ndimage.distance_transform_edt(brain, voxel_mm) > SURFACE_MM
-    return Placement(warp, affine, brain & (mask | deep | (bent > IN_BRAIN)), tissues, bent)
+    return Placement(
+        warp, affine, brain & (mask | deep | (bent > HOLES_HZ_MM)), tissues, near_air(bent)
+    )

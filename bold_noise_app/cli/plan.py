@@ -7,15 +7,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..derivatives.files import plain, write_text
+from ..derivatives.files import write_text
 from ..errors import InputError
 from ..models.readout import Readout
 from ..models.trajectory import Pattern
 from ..planning import advice
-from ..planning.pilot import PRESETS, T1_DOUBT, Pilot, Protocol
-from ..planning.plan import Plan
+from ..planning.pilot import PRESETS, Pilot, Protocol
+from ..planning.plan import Plan, StudyRegions
 from ..planning.power import Test
 from .console import log, run_command
+from .plan_json import as_json
 from .plan_parser import build_parser, check_together
 from .plan_protocol import Like, read_wanted
 from .readout import read_readout
@@ -25,24 +26,34 @@ _NOISE = ("sd_s0", "sd_r2star", "rho", "sigma0_over_s0")
 
 def _start(
     args: argparse.Namespace, wanted: Protocol, like: Like | None
-) -> tuple[Pilot, Readout | None]:
-    """The pilot, and its readout if that is known."""
-    if args.preset:
-        return PRESETS[args.preset], None
+) -> tuple[Pilot, StudyRegions, Readout | None]:
+    """The pilot with the parameters that override it, its other regions, and its readout if that is known."""
     if not args.pilot:
         note = "The given parameters describe the protocol in question; a kind of physiological noise that is not given is zero."
-        return Pilot(protocol=replace(wanted, fwhm_mm=0), assumptions=(note,)), None
+        given = Pilot(protocol=replace(wanted, fwhm_mm=0, echo_times=()), assumptions=(note,))
+        return _override(args, PRESETS[args.preset] if args.preset else given), StudyRegions(), None
     from ..derivatives.pilot_choice import choose_run
+    from ..planning.own_plan import doubting_t1, ranked_targets, study_pilots
     from ..planning.starting_point import read_pilot
 
     label = args.participant_label and args.participant_label.removeprefix("sub-")
     participant, run = choose_run(args.pilot, label, args.run)
-    pilot = read_pilot(participant, run, args.roi, args.t2star_ms and args.t2star_ms / 1000)
-    if like:
-        pilot = replace(pilot, warnings=pilot.warnings + like.cautions(run))
-    if not args.t1_ms:
-        pilot = pilot.doubting(t1=(pilot.t1 / T1_DOUBT, pilot.t1 * T1_DOUBT))
-    return pilot, run.summary.readout
+
+    def read(roi: str | None) -> Pilot:
+        pilot = read_pilot(participant, run, roi, args.t2star_ms and args.t2star_ms / 1000)
+        return _override(args, pilot if args.t1_ms else doubting_t1(pilot))
+
+    pilot, study = study_pilots(run, args.roi, read)
+    cautions = like.cautions(run) if like else ()
+    if lacking := [
+        roi for roi in run.summary.targets if not args.roi and roi not in ranked_targets(run)
+    ]:
+        cautions += (
+            f"The pilot has no figures for {', '.join(lacking)}, so this plan says nothing of that target.",
+        )
+    if args.smoothing_mm is not None:
+        study = replace(study, fwhm_mm=None)
+    return replace(pilot, warnings=pilot.warnings + cautions), study, run.summary.readout
 
 
 def _override(args: argparse.Namespace, pilot: Pilot) -> Pilot:
@@ -82,9 +93,12 @@ def _pattern(args: argparse.Namespace) -> Pattern:
 
 
 def _readout(args: argparse.Namespace, plan: Plan, own: Readout | None) -> Readout | None:
-    """The matrix and the acceleration alone set the sampling time, and ask for no trajectory."""
+    """The console's settings alone set the sampling time, and ask for no trajectory."""
     patterned = args.pattern or args.pattern_fwhm_mm is not None
     encoding, flags = plan.scan.encoding, vars(args).copy()
+    shaped = args.trajectory or args.readout_ms is not None or args.shots or patterned
+    if plan.protocol.echo_times or (args.pilot and not (shaped or args.echo_spacing_ms)):
+        return None
     if encoding and (args.acceleration or args.matrix) and args.echo_spacing_ms is None:
         if encoding.line_time and args.readout_ms is None and args.trajectory == "epi":
             flags["echo_spacing_ms"] = 1000 * encoding.line_time
@@ -120,44 +134,19 @@ def _check_likeness(args: argparse.Namespace, pilot: Pilot, sequence: str | None
 def make_plan(args: argparse.Namespace) -> Plan:
     check_together(args)
     wanted, console, like = read_wanted(args)
-    pilot, own = _start(args, wanted, like)
+    pilot, study, own = _start(args, wanted, like)
     _check_likeness(args, pilot, like.sequence if like else None)
     test = Test(
         args.effect_percent and args.effect_percent / 100, args.p_value, args.power, args.block_s
     )
-    plan = Plan(_override(args, pilot), wanted, test, None, _pattern(args), args.volumes, console)
+    plan = Plan(
+        pilot, wanted, test, None, _pattern(args), args.volumes, console, args.activation_mm, study
+    )
     if args.minutes:
         if not plan.protocol.tr:
             raise InputError("--minutes", "the TR is unknown", "Give --tr-s too, or --volumes")
         plan = replace(plan, volumes=max(round(60 * args.minutes / plan.protocol.tr), 1))
     return _timed_by_readout(args, replace(plan, readout=_readout(args, plan, own)))
-
-
-def as_json(plan: Plan) -> dict[str, Any]:
-    _, low, high = plan.best_te
-    content = plain(plan.values) | {
-        "te_range_ms": None if math.isnan(low) else [1000 * low, 1000 * high],
-        "earliest_te_ms": 1000 * plan.timing.earliest if plan.readout else None,
-        "effect_percent": 100 * plan.effect,
-        "readout_ratio": plan.protocol.readout_ratio,
-        "g_factor": plan.protocol.g_factor,
-        "smoothing_mm": plan.protocol.fwhm_mm,
-        "volumes": plan.volumes,
-        "shortest_te_ms": 1000 * plan.scan.shortest_te or None,
-        "shortest_tr_s": plan.scan.shortest_tr(plan.te) or None,
-        "protocol": {
-            "te_ms": 1000 * plan.te,
-            "voxel_mm": plan.protocol.voxel_mm,
-            "flip_deg": plan.protocol.flip,
-            "tr_s": plan.protocol.tr,
-        },
-        "intervals": plan.intervals,
-        "advice": advice.sentences(plan),
-        "warnings": advice.warnings(plan),
-        "assumptions": advice.assumptions(plan) + advice.warnings(plan),
-    }
-    content["volumes_needed"] = content["volumes_needed"] and int(plan.values["volumes_needed"])
-    return plain(content)
 
 
 def _run(args: argparse.Namespace) -> int:

@@ -26,7 +26,11 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--participant-label", metavar="LABEL", help="its participant, if there are several")
     add("--run", help="its run, by any of its entities (default: the one that tells most)")
-    add("--roi", metavar="NAME", help="its region (default: GM, else brain)")
+    add(
+        "--roi",
+        metavar="NAME",
+        help="its region, such as amygdala (default: the pilot's targets, else GM)",
+    )
     add("--preset", choices=list(PRESETS), help="published values")
 
     add = flag_group(parser, "parameters, to give or override")
@@ -66,7 +70,13 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="that of this NIfTI with its sidecar, or DICOM; other flags override it",
     )
-    add("--te-ms", type=number(float, 1, 400, closed=True), metavar="MS", help="echo time")
+    add(
+        "--te-ms",
+        type=number(float, 1, 400, closed=True),
+        nargs="+",
+        metavar="MS",
+        help="echo time; several are a multi-echo scan, optimally combined",
+    )
     add(
         "--voxel-mm",
         type=number(float, 0.01, 100),
@@ -83,19 +93,40 @@ def build_parser() -> argparse.ArgumentParser:
         help="its sampling time over the pilot's (default: from the matrix, bandwidth and acceleration)",
     )
     add("--multiband", type=number(int, 1, 32, closed=True), metavar="N", help="slices at once")
+    add(
+        "--channels",
+        type=number(int, 1, 512, closed=True),
+        metavar="N",
+        help="of the head coil (default: from the pilot's sidecar, else 32)",
+    )
+    add(
+        "--slice-tilt-deg",
+        type=number(float, -90, 90, closed=True),
+        metavar="D",
+        help="from the pilot's slices; positive raises their front edge",
+    )
+    add(
+        "--phase-direction",
+        choices=["i", "i-", "j", "j-", "k", "k-"],
+        help="as in BIDS, by the axes of the pilot's file",
+    )
+    add(
+        "--fourier-filling",
+        choices=["zeros", "homodyne"],
+        help="how partial Fourier is reconstructed (default: homodyne for GE and Philips, else zeros)",
+    )
     add("--bandwidth-hz", type=number(float, 10, 1e5), metavar="B", help="hertz a pixel")
     add(
         "--g-factor",
         type=number(float, 0.05, 20),
         metavar="G",
-        help="the noise that its acceleration adds, over the pilot's (default: measured, or from the literature)",
+        help="the noise that its acceleration adds, over the pilot's (default: from the literature)",
     )
     add(
         "--smoothing-mm",
         type=number(float, 0, 30, closed=True),
-        default=0.0,
         metavar="FWHM",
-        help="the smoothing of the analysis (default 0)",
+        help="the smoothing of the analysis (default: none in the numbers, and the report's in the advice)",
     )
     add(
         "--minutes",
@@ -116,6 +147,12 @@ def build_parser() -> argparse.ArgumentParser:
         type=number(float, 1e-6, 100),
         metavar="P",
         help="ON minus OFF (default: from ΔR2*, else 1 at a TE of 30 ms)",
+    )
+    add(
+        "--activation-mm",
+        type=number(float, 0.05, 200),
+        metavar="W",
+        help="its width (default: 3, as cortex); a larger voxel dilutes it",
     )
     add(
         "--p-value",
@@ -180,6 +217,18 @@ def check_together(args: argparse.Namespace) -> None:
             "bold-noise-plan",
             "there is nothing to start from",
             "Give --from, --preset, or --t2star-ms with other parameters",
+        )
+    if args.te_ms and len(set(args.te_ms)) < len(args.te_ms):
+        raise InputError("--te-ms", "it gives an echo time twice", "Give each once")
+    if (
+        args.te_ms
+        and args.te_ms[1:]
+        and (args.trajectory not in (None, "epi") or args.readout_ms or args.shots)
+    ):
+        raise InputError(
+            "--te-ms",
+            "several echoes are planned for plain EPI alone",
+            "Give one, or leave out the readout's flags",
         )
     if args.voxel_mm and len(args.voxel_mm) not in (1, 3):
         raise InputError("--voxel-mm", f"it has {len(args.voxel_mm)} values", "Give one, or three")

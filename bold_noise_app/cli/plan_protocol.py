@@ -68,8 +68,14 @@ def read_like(path: Path) -> Like:
 def read_wanted(args: argparse.Namespace) -> tuple[Protocol, Console, Like | None]:
     """Flags override the scan."""
     voxel = args.voxel_mm and tuple(args.voxel_mm * 3)[:3]
+    times = tuple(sorted(ms / 1000 for ms in args.te_ms or ()))
     wanted = Protocol(
-        args.te_ms and args.te_ms / 1000, voxel, args.flip_deg, args.tr_s, fwhm_mm=args.smoothing_mm
+        min(times, key=lambda te: abs(te - USUAL_TE), default=None),
+        voxel,
+        args.flip_deg,
+        args.tr_s,
+        fwhm_mm=args.smoothing_mm or 0.0,
+        echo_times=times if times[1:] else (),
     )
     console = Console(
         fov_mm=args.fov_mm,
@@ -81,13 +87,17 @@ def read_wanted(args: argparse.Namespace) -> tuple[Protocol, Console, Like | Non
         echo_spacing=args.echo_spacing_ms and args.echo_spacing_ms / 1000,
         readout_ratio=args.readout_ratio,
         g_factor=args.g_factor,
+        channels=args.channels,
+        tilt=args.slice_tilt_deg,
+        phase_direction=args.phase_direction,
+        zero_filled=args.fourier_filling and args.fourier_filling == "zeros",
     )
     if not args.like:
         return wanted, console, None
     like = read_like(args.like)
-    times = like.protocol.te or 0, like.protocol.tr or 0
+    reached = like.protocol.te or 0, like.protocol.tr or 0
     return (
         wanted.filled_from(like.protocol),
-        replace(console, like=like.encoding, like_times=times),
+        replace(console, like=like.encoding, like_times=reached),
         like,
     )

@@ -1,6 +1,7 @@
 """A run's encoding, from its sidecar and its grid."""
 
 import math
+import re
 
 from ..planning.encoding import Encoding
 from .grid import Grid
@@ -17,6 +18,10 @@ _ROUNDED = 1.01
 """Allows for a sidecar's rounding. An interval longer than this many TRs is in milliseconds."""
 _HALF_FOURIER = 0.5
 """Partial Fourier must cover the centre of k-space, so more than half of the lines."""
+COIL_SIZES = (4, 8, 12, 15, 16, 20, 21, 24, 32, 44, 48, 64, 96, 128)
+"""The channels of head coils that are sold. Another number in a coil's name is a model's."""
+RESTORING_MAKERS = r"ge\b|general electric|philips"
+"""Their partial Fourier is taken to be homodyne, and that of others to be filled with zeros."""
 
 
 def _thickness(metadata: Metadata, spacing: float) -> float:
@@ -72,6 +77,14 @@ def _phase_direction(metadata: Metadata, grid: Grid) -> int:
     return -1 if stated.endswith("-") != reversed_axis else 1
 
 
+def _channels(metadata: Metadata) -> int | None:
+    """As the coil's name has them: Head_32, HeadNeck_64, 8HRBRAIN, 1Tx32Rx_Head, SENSE-Head-8."""
+    name = metadata.text("ReceiveCoilName") or metadata.text("CoilString")
+    name = re.sub(r"\d+(\.\d)?\s*T(x|esla)?(?![a-z])|\d+\s*Tx", " ", name, flags=re.I)
+    counts = [int(digits) for digits in re.findall(r"(?<![\d.])\d{1,3}(?![\d.])", name)]
+    return next((count for count in counts if count in COIL_SIZES), None)
+
+
 def read_encoding(metadata: Metadata, grid: Grid, tr: float) -> Encoding:
     axis = 0 if phase_axis(metadata, grid) == 0 else 1
     filling, (x, y, spacing) = zero_filling(metadata, grid), grid.voxel_mm.tolist()
@@ -96,4 +109,7 @@ def read_encoding(metadata: Metadata, grid: Grid, tr: float) -> Encoding:
         excitations=_excitations(metadata, grid.shape[2], tr),
         phase_direction=_phase_direction(metadata, grid),
         file_axes=grid.file_axes,
+        channels=_channels(metadata),
+        zero_filled=not re.match(RESTORING_MAKERS, metadata.text("Manufacturer"), re.I),
+        axial=bool(abs(grid.affine[:3, 2]).argmax() == 2),
     )

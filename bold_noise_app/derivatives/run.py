@@ -308,6 +308,15 @@ class RunRecord:
             return self.lead_regions[roi]
         return next(row for row in self.lead_rows if row["roi"] == (roi or self.main_roi))
 
+    def echo_train(self, roi: str) -> list[Row]:
+        """A region's rows at each echo time of the lead condition's flip angle, the shortest first."""
+        rows, flip = (
+            self.regions if roi in self.lead_regions else self.rows,
+            self.lead()["flip_angle"],
+        )
+        own = [r for r in rows if (r["roi"], r["flip_angle"]) == (roi, flip) and r["echo_time"]]
+        return sorted(own, key=lambda row: row["echo_time"])
+
     @cached_property
     def voxels(self) -> dict[str, VoxelSample]:
         """Empty where dropout could not be told."""

@@ -15,7 +15,7 @@ SPECKLE_MM = 2.0
 SOUND = 0.75
 """Of the expected brightness. Darker voxels do not shape the coil's profile."""
 VOID, VOID_MM = 0.4, 8.0
-"""Far from air, a patch this dark is a hole too, as at metal, and dims what lies this near to it."""
+"""A patch this dark is a hole, even far from air, as at metal. What lies this near to it is dimmed by the same field."""
 WHOLLY_BRAIN = 0.9
 """The summed tissue probability from which skull has no part in a voxel."""
 
@@ -63,7 +63,6 @@ def brightness(
 def dropout_zone(ratio: Array, tissues: Array, near_air: Array, voxel_mm: Array) -> Array:
     """From 0 to 1: how far darkness counts as dropout, and not as iron, a vessel or the skull."""
     voids = ndimage.binary_erosion((ratio < VOID) & (tissues.sum(axis=0) > WHOLLY_BRAIN))
-    voids &= near_air < 1
     if not voids.any():
         return near_air
     distance = ndimage.distance_transform_edt(~voids, voxel_mm)

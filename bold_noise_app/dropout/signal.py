@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 
@@ -45,38 +46,42 @@ def _within(shift: Array, edge: float) -> Array:
     return 1 / (1 + np.exp(((shift - edge) / (EDGE / 2)).clip(-50, 50)))
 
 
-def _in_plane(gradient: Array, epi: Epi, direction: int) -> tuple[Array, Array]:
-    """What the gradients in the plane leave, and the local echo time."""
-    read, phase = gradient[..., 0], gradient[..., 1]
+def _one_way(gradient: Array, epi: Epi, te: Array, direction: int) -> tuple[Array, Array]:
+    """The signal and the local echo time. Where the signal piles up, it counts as whole."""
+    read, phase, across = np.moveaxis(gradient, -1, 0)
     q = np.maximum(1 + direction * phase * epi.phase_voxel * epi.readout, LEAST_Q)
     if epi.spin_echo:
-        return 1 / q, np.full_like(q, epi.te)
-    local_te = epi.te / q
-    left = np.exp((epi.te - local_te) / epi.t2star) / q
+        return np.minimum(np.ones_like(te) / q, 1), te * np.ones_like(q)
+    local_te = te / q
+    dephasing = GAUSSIAN * (across * epi.thickness * local_te) ** 2
+    left = np.exp((te - local_te) / epi.t2star - dephasing) / q
     left = left * _within(2 * np.abs(read) * local_te * epi.read_voxel, 1)
     if epi.readout:
-        late, early = 2 * (local_te - epi.te) / epi.readout, 2 * epi.partial_fourier - 1
+        late, early = 2 * (local_te - te) / epi.readout, 2 * epi.partial_fourier - 1
         left = left * _within(late, 1) * _within(-late, early) / _within(np.zeros(()), early)
-    return left, local_te
+    return np.minimum(left, 1), local_te
 
 
-def _both_ways(gradient: Array, epi: Epi) -> tuple[Array, Array]:
-    """The signal and the local echo time, shaped (direction, ...)."""
-    directions = [epi.direction] if epi.direction else [1, -1]
-    left, local_te = np.swapaxes([_in_plane(gradient, epi, d) for d in directions], 0, 1)
-    turns = 0 if epi.spin_echo else gradient[..., 2] * epi.thickness * local_te
-    return left * np.exp(-GAUSSIAN * np.square(turns)), local_te
+def kept_and_echo_time(gradient: Array, epi: Epi, te: ArrayLike) -> tuple[Array, Array]:
+    """The signal over that in a uniform field, and the local echo time, at one nominal ``te`` or many.
+
+    Where the direction of phase encoding is unknown, they are the means of both.
+    """
+    if epi.direction:
+        return _one_way(gradient, epi, np.asarray(te), epi.direction)
+    (one, one_te), (other, other_te) = (_one_way(gradient, epi, np.asarray(te), d) for d in (1, -1))
+    return (one + other) / 2, (one * one_te + other * other_te) / np.maximum(one + other, 1e-30)
 
 
 def signal_kept(gradient: Array, epi: Epi) -> Array:
-    """The signal over that in a uniform field. Where it piles up, it counts as whole."""
-    return np.minimum(_both_ways(gradient, epi)[0], 1).mean(axis=0)
+    """The signal over that in a uniform field."""
+    return kept_and_echo_time(gradient, epi, epi.te)[0]
 
 
 def contrast_kept(gradient: Array, epi: Epi) -> Array:
     """The same of the BOLD signal change, which grows with the local echo time."""
-    signal, local_te = _both_ways(gradient, epi)
-    return np.minimum(np.minimum(signal, 1) * local_te / epi.te, 1).mean(axis=0)
+    signal, local_te = kept_and_echo_time(gradient, epi, epi.te)
+    return np.minimum(signal * local_te / epi.te, 1)
 
 
 def slice_gradient(kept: Array, epi: Epi) -> Array:

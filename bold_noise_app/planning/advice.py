@@ -5,14 +5,18 @@ import math
 import numpy as np
 
 from ..formatting import figure
-from .change_words import what_it_detects, worth_changing
+from .change_words import on_multi_echo, what_it_detects, worth_changing
+from .encoding import Encoding
+from .g_factor import USUAL_CHANNELS
 from .pilot import Protocol
 from .plan import Plan
+from .resolution import CORTEX_MM
 
 
 def describe(protocol: Protocol) -> str:
     parts = [
-        protocol.te and f"TE {protocol.te * 1000:.3g} ms",
+        protocol.te
+        and f"TE {', '.join(f'{1000 * te:.3g}' for te in protocol.echo_times or [protocol.te])} ms",
         protocol.voxel_mm and " × ".join(f"{side:.3g}" for side in protocol.voxel_mm) + " mm",
         protocol.flip and f"flip {protocol.flip:g}°",
         protocol.tr and f"TR {protocol.tr:g} s",
@@ -34,6 +38,41 @@ def _length(plan: Plan) -> str:
     return f" ({figure(volumes * tr / 60, 2)} minutes)" if tr else ""
 
 
+def _on_echoes(plan: Plan) -> list[str]:
+    """What an echo train forces."""
+    if not plan.protocol.echo_times:
+        return []
+    said = [
+        f"The echoes are optimally combined; an activation is then as large as at a TE of {1000 * plan.te:.1f} ms."
+    ]
+    own, new, asked = (
+        plan.pilot.encoding,
+        plan.scan.encoding,
+        plan.console and plan.console.acceleration,
+    )
+    if own and new and not asked and new.acceleration > own.acceleration:
+        said.append(
+            f"To fit them, in-plane acceleration rises from {own.acceleration:g} to {new.acceleration:g}."
+        )
+    if plan.wanted.tr is None and plan.protocol.tr != plan.pilot.protocol.tr:
+        said.append(
+            f"They lengthen the TR from {plan.pilot.protocol.tr:.3g} to {plan.protocol.tr:g} s."
+        )
+    return said
+
+
+def _on_dropout(plan: Plan) -> list[str]:
+    if not (field := plan.pilot.field):
+        return []
+    kept, moved = plan.values["signal_kept"], plan.values["distortion_mm"]
+    was = f" ({field.kept:.0%} in the pilot)" * (round(kept, 2) != round(field.kept, 2))
+    said = [f"Dropout leaves {plan.pilot.roi} {kept:.0%} of its signal{was}."]
+    if not math.isnan(moved):
+        usual = "" if field.measured else ", in a usual head"
+        said.append(f"Distortion moves a tenth of it by {figure(moved, 2)} mm or more{usual}.")
+    return [" ".join(said)]
+
+
 def sentences(plan: Plan) -> list[str]:
     """The prediction and the advice; each says so where it cannot tell."""
     known = {name for name, value in plan.values.items() if not math.isnan(value)}
@@ -47,10 +86,14 @@ def sentences(plan: Plan) -> list[str]:
         else "without thermal noise (--sigma0-over-s0), tSNR cannot be told"
     )
     said = [f"At {describe(plan.protocol)}: {figures or unknown}."]
-    if "best_te_ms" in known:
+    said += _on_echoes(plan) + _on_dropout(plan)
+    if "best_te_ms" in known and not plan.protocol.echo_times:
         _, low, high = 1000 * np.array(plan.best_te)
+        borrowed = bool(plan.pilot.roi) and not plan.pilot.own_t2star
         said.append(
-            f"The best TE is {_shown(plan, 'best_te_ms', ' ms')}; CNR stays within 5% of its peak from {low:.1f} to {high:.1f} ms."
+            f"CNR peaks at a TE of {_shown(plan, 'best_te_ms', ' ms')}, and stays within 5% of that from {low:.1f} to {high:.1f} ms."
+            + " That rests on a borrowed T2*, and is by itself no reason to change the TE."
+            * borrowed
         )
     if plan.readout:
         said.append(
@@ -89,7 +132,7 @@ def sentences(plan: Plan) -> list[str]:
         said.append(
             f"{plan.volumes} volumes detect a change of {_shown(plan, 'smallest_effect_percent', '%', 2)} there."
         )
-    return said + worth_changing(plan)
+    return said + worth_changing(plan) + on_multi_echo(plan)
 
 
 def in_short(plan: Plan) -> list[str]:
@@ -97,23 +140,40 @@ def in_short(plan: Plan) -> list[str]:
     return worth_changing(plan) + what_it_detects(plan)
 
 
+def _beyond_the_coil(encoding: Encoding) -> str:
+    return (
+        f"In-plane acceleration {encoding.acceleration:g}{f' with multiband {encoding.multiband}' * (encoding.multiband > 1)} is beyond a coil of "
+        f"{encoding.channels or USUAL_CHANNELS} channels over {encoding.coverage_mm:.0f} mm: the g-factor would be "
+        f"{math.exp(sum(encoding.g_costs)):.1f} or so, more in the middle of the head, with aliasing that no figure here counts. Use less."
+    )
+
+
 def _out_of_reach(plan: Plan) -> list[str]:
     scan, (te_fits, tr_fits), said = plan.scan, plan.reachable, []
-    if scan.encoding and not te_fits:
+    first, last = plan.echo_times[0], plan.echo_times[-1]
+    if scan.encoding and scan.encoding.beyond_the_coil and scan.g_factor > 1:
+        said.append(_beyond_the_coil(scan.encoding))
+    if scan.encoding and not te_fits and scan.reaches([first]):
         said.append(
-            f"A TE of {1000 * plan.te:.3g} ms cannot be reached: with {scan.encoding.lines:.0f} lines the shortest is about "
+            f"These echoes cannot be reached: with {scan.encoding.lines:.0f} lines they lie at least "
+            f"{1000 * scan.echo_gap:.0f} ms apart. Use more acceleration, partial Fourier or larger voxels."
+        )
+    elif scan.encoding and not te_fits:
+        said.append(
+            f"A TE of {1000 * first:.3g} ms cannot be reached: with {scan.encoding.lines:.0f} lines the shortest is about "
             f"{1000 * scan.shortest_te:.0f} ms. Use more acceleration, partial Fourier or a higher bandwidth."
         )
     if scan.encoding and not tr_fits:
         said.append(
             f"A TR of {plan.protocol.tr:g} s cannot be reached: {scan.encoding.n_slices:.0f} slices, which cover the same slab, need about "
-            f"{scan.shortest_tr(plan.te):.2f} s. Use fewer slices, more multiband or a shorter TE."
+            f"{scan.shortest_tr(last):.2f} s. Use fewer slices, more multiband or a shorter TE."
         )
     return said
 
 
 def _on_sampling(plan: Plan) -> list[str]:
     scan, console = plan.scan, plan.console
+    channels = scan.encoding and scan.encoding.channels
     ratio = f"SNR0 goes with the voxel's volume and the root of the sampling time, which is {scan.readout_ratio:.3g} times the pilot's"
     if scan.follows_matrix and scan.encoding:
         ratio += (
@@ -124,14 +184,20 @@ def _on_sampling(plan: Plan) -> list[str]:
     origin = (
         "as given"
         if console and console.g_factor
-        else "as the participant's runs show"
+        else "as measured"
         if scan.g_measured
-        else "by figures from the literature for arrays of 20 to 32 channels"
+        else f"by figures from the literature, for {channels or f'an assumed {USUAL_CHANNELS}'} channels and this depth in the head"
     )
     said = [f"{ratio}. The coil and the field stay the same."]
     if abs(math.log(scan.g_factor)) > 0.005:
         said.append(
             f"The g-factor of acceleration and multiband is {scan.g_factor:.2f} times the pilot's, {origin}."
+        )
+    if scan.encoding and scan.encoding.partial_fourier < 1:
+        said.append(
+            "Partial Fourier is filled with zeros, which blurs: SNR0 rises in a voxel, and hardly changes after smoothing."
+            if scan.encoding.zero_filled
+            else "Partial Fourier is reconstructed at full resolution, as by homodyne detection, and so costs SNR0."
         )
     if plan.protocol.fwhm_mm:
         measured = len(plan.pilot.smoothing.white) > 2 or plan.pilot.smoothing.memory
@@ -160,6 +226,19 @@ def warnings(plan: Plan) -> list[str]:
         said.append(
             f"This readout cannot reach a TE of {plan.te * 1000:g} ms: its shortest is {plan.timing.earliest * 1000:.1f} ms."
         )
+    if (encoding := plan.scan.encoding) and (own := pilot.encoding):
+        turned = (encoding.phase_axis, encoding.phase_direction) != (
+            own.phase_axis,
+            own.phase_direction,
+        )
+        if (turned or encoding.tilt) and not (pilot.field and own.line_time):
+            said.append(
+                "What tilt and phase direction do cannot be told without the pilot's dropout and readout time."
+            )
+        elif turned and not own.phase_direction:
+            said.append(
+                "The pilot's sidecar does not tell its PhaseEncodingDirection, so it counts as the mean of both."
+            )
     times = pilot.echo_times or (plan.te,)
     far = {
         "the TE": not min(times) / 1.7 <= plan.te <= max(times) * 1.7,
@@ -179,6 +258,14 @@ def warnings(plan: Plan) -> list[str]:
     return said + _out_of_reach(plan)
 
 
+def _dropout_assumed(plan: Plan) -> str:
+    if not (field := plan.pilot.field):
+        return "Dropout is unknown, and left out. A longer TE or thicker slices lose more near the sinuses than this says."
+    if field.measured:
+        return "Dropout follows the field that was measured in the pilot. Another head, pose or shim will differ."
+    return "The size of the field's gradient is taken from the pilot's holes, and its direction from a usual head."
+
+
 def assumptions(plan: Plan) -> list[str]:
     pilot, test = plan.pilot, plan.test
     said = list(pilot.assumptions)
@@ -186,7 +273,13 @@ def assumptions(plan: Plan) -> list[str]:
         said += [
             *_on_sampling(plan),
             f"Flip angle and TR act through the steady state with a T1 of {pilot.t1 * 1000:.0f} ms, and physiological noise follows the signal.",
-            "T2* does not depend on the voxel size, and no signal drops out. The activation fills the voxel, and is wider than any smoothing.",
+            _dropout_assumed(plan),
+            f"The activation is a patch of cortex {plan.activation_mm or CORTEX_MM:g} mm thick. Effects are as the pilot's voxel would show them"
+            + (
+                f"; the planned one shows {plan.partial_volume:.2f} times that."
+                if abs(plan.partial_volume - 1) > 0.005
+                else "."
+            ),
             f"The test is two-sided, of equal {test.block:g} s blocks with a square response, in the region's median voxel: half of the voxels need more. "
             + (
                 f"Autocorrelation makes the scan {plan.inflation:.2f} times as long."
@@ -226,5 +319,5 @@ def assumptions(plan: Plan) -> list[str]:
                 "The two echoes are combined by their mean; tSNR is that of the first alone."
             )
         if (readout.partial_fourier or 1) < 1:
-            said.append("Partial Fourier leaves out the first lines, which are filled with zeros.")
+            said.append("Partial Fourier leaves out the first lines.")
     return said

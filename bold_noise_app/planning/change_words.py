@@ -1,67 +1,161 @@
 """What is worth changing, and what a protocol detects as it is."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
+from ..dropout.signal import SERIOUS_DROPOUT
 from ..formatting import figure
 from ..models.published import USUAL_TE
-from .changes import Change, best_change
-from .pilot import Protocol
+from .changes import SURE, WORTH_IT, Change, as_advised_on, best_change, sensitivity
+from .moves import DIMMED, readout_time
+from .multi_echo import best_echo_train, can_plan_echoes
 from .plan import Plan
 from .power import FIVE_MINUTES, Test
 
+NOTED_COST = 0.97
+"""A region that keeps more of its sensitivity is not said to pay for a change."""
+NOTED_DISTORTION = 1.15
+"""A longer readout than this, over today's, is named as a price."""
+DIRECTIONS = {1: ("left to right", "back to front"), -1: ("right to left", "front to back")}
+"""Of phase encoding in axial slices, by its sign and its axis."""
 
-def _setting(change: Change, now: Protocol, name: str) -> str:
-    new = change.plan.protocol
+
+def listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _milliseconds(times: Sequence[float]) -> str:
+    return listed([f"{1000 * time:.3g}" for time in times])
+
+
+def _sides(voxel_mm: Sequence[float] | None) -> str:
+    return " × ".join(f"{side:.3g}" for side in voxel_mm or ())
+
+
+def _setting(name: str, new: Plan, now: Plan) -> str:
+    one, other = new.protocol, now.protocol
+    if (encoding := new.scan.encoding) and (own := now.scan.encoding):
+        if name == "multiband":
+            return f"multiband {encoding.multiband} (now {own.multiband})"
+        if name == "acceleration":
+            return f"in-plane acceleration {encoding.acceleration:g} (now {own.acceleration:g})"
+        if name == "tilt":
+            way = "raised" if encoding.tilt > 0 else "lowered"
+            return f"slices whose front edge is {way} by {abs(encoding.tilt):g}° from the pilot's"
+        if name == "phase_direction":
+            way = DIRECTIONS[encoding.phase_direction][encoding.phase_axis]
+            return (
+                f"phase encoding from {way} ({encoding.bids_direction}, now {own.bids_direction})"
+            )
     if name == "te":
-        return f"a TE of {1000 * (new.te or 0):.0f} ms (now {1000 * (now.te or 0):.3g})"
+        return f"a TE of {_milliseconds(new.echo_times)} ms (now {_milliseconds(now.echo_times)})"
+    if name == "echo_times":
+        return f"echoes at {_milliseconds(new.echo_times)} ms"
     if name == "voxel_mm":
-        return f"voxels of {new.volume ** (1 / 3):.1f} mm (now {' × '.join(f'{side:.3g}' for side in now.voxel_mm or ())})"
+        return f"voxels of {_sides(one.voxel_mm)} mm (now {_sides(other.voxel_mm)})"
     if name == "flip":
-        return f"a flip angle of {new.flip:.0f}° (now {now.flip:g})"
-    return f"a TR of {new.tr:g} s (now {now.tr:.3g})"
+        return f"a flip angle of {one.flip:.0f}° (now {other.flip:g})"
+    return f"a TR of {one.tr:g} s (now {other.tr:.3g})"
 
 
-def _prices(change: Change, plan: Plan) -> list[str]:
-    borrowed = " That rests on a T2* from the literature." * (len(set(plan.pilot.echo_times)) < 2)
-    prices = {
-        "te": (
-            "A longer TE loses more signal near the sinuses." * (change.plan.te > plan.te)
-            + borrowed
-        ).strip(),
-        "voxel_mm": "Larger voxels blur small structures.",
-        "tr": "Check at the console that the slices fit into that TR.",
-    }
-    return [prices[name] for name in change.settings if prices.get(name)]
+def _settings(change: Change, now: Plan) -> str:
+    """The TR and the flip angle follow from the rest, and come last."""
+    names = sorted(change.settings, key=lambda name: {"tr": 1, "flip": 2}.get(name, 0))
+    return listed([_setting(name, change.plan, now) for name in names])
+
+
+def _gain(change: Change) -> str:
+    low, high = (f"{gain - 1:.0%}" for gain in (change.low, change.high))
+    way = "more" if change.gain >= 1 else "less"
+    return f"{abs(change.gain - 1):.0%} {way} sensitive" + f" (95%: {low} to {high})" * (
+        low != high
+    )
+
+
+def _subject(plan: Plan) -> str:
+    """What is made more sensitive."""
+    fwhm = plan.protocol.fwhm_mm
+    rois = [str(pilot.roi) for pilot in (plan.pilot, *plan.study.other_targets)]
+    where = f" of {listed(rois)}" * plan.study.aimed
+    return (
+        f"an analysis{where} with {fwhm:g} mm of smoothing"
+        if fwhm
+        else f"an unsmoothed analysis{where}"
+    )
+
+
+def _prices(change: Change, now: Plan) -> list[str]:
+    said = []
+    if (kept := change.plan.series.kept) > now.series.kept + 0.02:
+        said.append(
+            f"Dropout would leave {now.pilot.roi} {kept:.0%} of its signal, not {now.series.kept:.0%}."
+        )
+    if paying := sorted((gain, roi) for roi, gain in change.elsewhere.items() if gain < NOTED_COST):
+        costs = [f"{1 - gain:.0%} in {roi}" for gain, roi in paying[:3]]
+        more = [f"less in {len(paying) - 3} more regions"] * (len(paying) > 3)
+        said.append(f"Elsewhere it costs sensitivity: {listed(costs + more)}.")
+    elif change.elsewhere:
+        said.append("No other region would lose by it.")
+    elif "voxel_mm" in change.settings or "te" in change.settings:
+        said.append("What it costs in other regions cannot be told from this pilot.")
+    if readout_time(change.plan) > NOTED_DISTORTION * readout_time(now):
+        said.append(
+            f"Distortion would be {readout_time(change.plan) / readout_time(now):.1f} times as large."
+        )
+    if "multiband" in change.settings and now.scan.encoding and now.scan.encoding.multiband == 1:
+        said.append("Ask whether your scanner has a multiband (simultaneous multi-slice) sequence.")
+    elif "tr" in change.settings:
+        said.append("Check at the console that the slices fit into that TR.")
+    return said
+
+
+def _no_change(now: Plan) -> list[str]:
+    nothing = f"no change of its settings would surely make {_subject(now)} 10% more sensitive and do no harm"
+    if now.study.aimed and now.series.kept < SERIOUS_DROPOUT:
+        return [
+            f"Dropout leaves {now.pilot.roi} {now.series.kept:.0%} of its signal, yet {nothing}."
+        ]
+    if now.pilot.short:
+        return [
+            f"The protocol is good, as far as so short a run tells: {nothing}. A five-minute pilot would make sure."
+        ]
+    return [f"The protocol is good: {nothing}."]
 
 
 def worth_changing(plan: Plan) -> list[str]:
-    """The one or two changes that gain most, or that there are none."""
-    if math.isnan(plan.values["tsnr"]) or not (plan.protocol.tr and all(plan.reachable)):
+    """The few changes that gain most, with their price, or that there are none."""
+    now = as_advised_on(plan)
+    if not (0 < sensitivity(now) < math.inf and now.protocol.tr and all(now.reachable)):
         return []
-    analysis = (
-        f"an analysis with {plan.protocol.fwhm_mm:g} mm of smoothing"
-        if plan.protocol.fwhm_mm
-        else "an unsmoothed analysis"
-    )
-    if (change := best_change(plan)) is None:
-        nothing = f"no change of echo time, voxel size, flip angle or TR would gain {analysis} as much as 10%"
-        if plan.pilot.short:
-            return [
-                f"The protocol is good, as far as so short a run tells: {nothing}. A five-minute pilot would make sure."
-            ]
-        return [f"The protocol is good: {nothing}."]
-    settings = " and ".join(_setting(change, plan.protocol, name) for name in change.settings)
-    low, high = (f"{gain - 1:.0%}" for gain in (change.low, change.high))
-    doubt = f" (95%: {low} to {high})" * (low != high)
-    if change.low < 1:
+    if change := best_change(plan):
+        advice = f"Try {_settings(change, now)}. In the same scan time, that would make {_subject(now)} {_gain(change)}."
+        said = [advice, *_prices(change, now)]
+    else:
+        said = _no_change(now)
+    if (field := now.pilot.field) and not field.measured and now.series.kept < DIMMED:
+        said.append("A field map would tell whether another tilt or phase direction helps.")
+    return said
+
+
+def on_multi_echo(plan: Plan) -> list[str]:
+    """Whether three echoes are worth it, where that can be told."""
+    if not can_plan_echoes(plan):
+        return []
+    now = as_advised_on(plan)
+    if (change := best_echo_train(plan)) is None:
         return [
-            f"It may pay to try {settings}, which could make {analysis} {change.gain - 1:.0%} more sensitive{doubt}. A longer pilot would tell.",
-            *_prices(change, plan),
+            "Multi-echo does not fit: at this matrix and multiband, three readouts take too long."
         ]
+    if change.low > SURE and change.gain >= WORTH_IT:
+        verdict = "Multi-echo is worth it here"
+    elif change.high < WORTH_IT:
+        verdict = "Multi-echo is not worth it here for sensitivity alone"
+    else:
+        verdict = "Whether multi-echo is worth it here is within the doubt"
     return [
-        f"Try {settings}. In the same scan time, that would make {analysis} {change.gain - 1:.0%} more sensitive{doubt}.",
-        *_prices(change, plan),
+        f"{verdict}: {_settings(change, now)} would make {_subject(now)} {_gain(change)}. "
+        "That counts optimal combination, and not denoising as by tedana."
     ]
 
 

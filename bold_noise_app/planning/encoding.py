@@ -4,21 +4,16 @@ import math
 from dataclasses import dataclass, replace
 
 from ..dropout.signal import Epi
+from ..errors import InputError
+from .g_factor import BEYOND_THE_COIL, g_costs
+from .resolution import fourier_gain
 
 RAMP, LEAD_IN, DEAD_TIME, USUAL_TAIL = 1e-4, 0.003, 0.02, 0.015
 """Seconds: a line's gradient ramps; from the pulse to the first line; a slice's fat saturation
 and spoiling, at most; and from TE to the last line where the sidecar does not tell."""
 
-IN_PLANE_COST, IN_PLANE_GROWTH = 0.08, 1.75
-"""ln g at a factor of 2, and its power of R - 1: g is 1.1, 1.3 and 1.7 at R = 2, 3 and 4.
-
-These are round figures for head arrays of 20 to 32 channels (Wiggins et al. 2006)."""
-
-MULTIBAND_COST, WHOLE_BRAIN_MM, SLAB_GROWTH = 0.04, 130.0, 0.75
-"""ln g for each further slice at once over a whole brain, so 1.3 at a factor of 8 (Setsompop et
-al. 2012; Xu et al. 2013). The power by which a thinner slab raises it is set on a phantom."""
-
-MOST_G = 6.0
+ECHO_GAP, USUAL_LINE = 0.001, 0.00055
+"""Seconds: between the readouts of two echoes; and from line to line on a whole-body scanner."""
 LEAST_DUTY, USUAL_DUTY = 0.45, 0.85
 """Of the time from line to line, that the receiver listens: 0.73 to 0.91 in real Siemens and Philips runs."""
 
@@ -40,6 +35,12 @@ class Console:
     readout_ratio: float | None = None
     g_factor: float | None = None
     """Each of the last two is over the pilot's, and wins over what the others imply."""
+    channels: int | None = None
+    tilt: float | None = None
+    """In degrees from the pilot's slices; positive raises their front edge."""
+    phase_direction: str | None = None
+    """As in BIDS, by the axes of the pilot's file."""
+    zero_filled: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,15 @@ class Encoding:
     """1 or −1 along ``phase_axis``, whose positive end is the right or the front; 0 is unknown."""
     file_axes: tuple[int, ...] = (1, 2, 3)
     """For i, j and k of the file: the number of that axis here, negative if it runs the other way."""
+    channels: int | None = None
+    zero_filled: bool = True
+    """Whether partial Fourier leaves its missing lines at zero, or restores the resolution."""
+    axial: bool = True
+    """Whether the slices lie nearer to axial than to any other plane."""
+    tilt: float = 0.0
+    """Of a planned scan: in degrees from the pilot's slices."""
+    usual_timing: bool = False
+    """Whether a usual scanner's lines stand in for those that nothing tells, as in a preset."""
 
     def epi(self, te: float, spin_echo: bool = False) -> Epi:
         """The settings that decide dropout."""
@@ -104,7 +114,8 @@ class Encoding:
 
     @property
     def line_time(self) -> float | None:
-        return self.echo_spacing or (self.bandwidth and 1 / self.bandwidth + RAMP)
+        told = self.echo_spacing or (self.bandwidth and 1 / self.bandwidth + RAMP)
+        return told or (USUAL_LINE if self.usual_timing else None)
 
     @property
     def line_sampling(self) -> float | None:
@@ -126,10 +137,32 @@ class Encoding:
     @property
     def g_costs(self) -> tuple[float, float]:
         """The logarithms of the usual g-factors of in-plane acceleration and of multiband."""
-        in_plane = IN_PLANE_COST * (self.acceleration - 1) ** IN_PLANE_GROWTH
-        crowding = (WHOLE_BRAIN_MM / self.coverage_mm) ** SLAB_GROWTH * self.acceleration**0.5
-        slices = MULTIBAND_COST * (self.multiband - 1) * crowding
-        return min(in_plane, math.log(MOST_G)), min(slices, math.log(MOST_G))
+        return g_costs(self.acceleration, self.multiband, self.coverage_mm, self.channels)
+
+    @property
+    def beyond_the_coil(self) -> bool:
+        return sum(self.g_costs) > math.log(BEYOND_THE_COIL)
+
+    @property
+    def echo_gap(self) -> float:
+        """The least time from one echo to the next; zero if the lines' timing is unknown."""
+        return self.lines * self.line_time + ECHO_GAP if self.line_time else 0.0
+
+    @property
+    def bids_direction(self) -> str | None:
+        """Of phase encoding, by the axes of the pilot's file."""
+        if not self.phase_direction:
+            return None
+        axis = [abs(number) - 1 for number in self.file_axes].index(self.phase_axis)
+        return "ijk"[axis] + "-" * (self.phase_direction * self.file_axes[axis] < 0)
+
+    def encoded_along(self, direction: str) -> "Encoding":
+        """With phase encoding as BIDS names it, such as ``j-``."""
+        number = self.file_axes["ijk".index(direction[0])] * (-1 if direction.endswith("-") else 1)
+        if abs(number) == 3:
+            cause = f"{direction[0]} is the pilot's slice axis"
+            raise InputError("--phase-direction", cause, "Give an axis in the plane of its slices")
+        return replace(self, phase_axis=abs(number) - 1, phase_direction=1 if number > 0 else -1)
 
     @property
     def shortest_te(self) -> float:
@@ -144,6 +177,19 @@ class Encoding:
             return self.excitations
         return math.ceil(max(round(self.n_slices), 1) / self.multiband)
 
+    @property
+    def blurred_voxel_mm(self) -> tuple[float, ...]:
+        """Zero filling widens the voxel along the phase axis."""
+        widening = 1 / self.partial_fourier if self.zero_filled else 1
+        return tuple(
+            side * widening ** (axis == self.phase_axis) for axis, side in enumerate(self.voxel_mm)
+        )
+
+    def fourier_gain(self, fwhm_mm: float) -> float:
+        return fourier_gain(
+            self.partial_fourier, self.zero_filled, self.voxel_mm[self.phase_axis], fwhm_mm
+        )
+
     def busy_time(self, te: float) -> float:
         """From a pulse to its last line."""
         after_centre = self.matrix / 2 / self.acceleration
@@ -155,19 +201,24 @@ class Encoding:
 
     def changed(self, voxel_mm: tuple[float, ...], console: Console) -> "Encoding":
         """With other voxels in the same field of view and slab, unless the console says more."""
-        base, axis = console.like or self, (console.like or self).phase_axis
-        fov = console.fov_mm or base.matrix * base.voxel_mm[axis]
+        base = replace(console.like or self, file_axes=self.file_axes)
+        fov = console.fov_mm or base.matrix * base.voxel_mm[base.phase_axis]
+        if console.phase_direction:
+            base = base.encoded_along(console.phase_direction)
         spacing = base.echo_spacing
         if spacing and console.bandwidth and base.bandwidth:
             spacing = max(spacing - 1 / base.bandwidth, 0) + 1 / console.bandwidth
         return replace(
             base,
             voxel_mm=voxel_mm,
-            matrix=console.matrix or fov / voxel_mm[axis],
+            matrix=console.matrix or fov / voxel_mm[base.phase_axis],
             n_slices=base.n_slices * base.voxel_mm[2] / voxel_mm[2],
             bandwidth=console.bandwidth or base.bandwidth,
             echo_spacing=console.echo_spacing or spacing,
             acceleration=console.acceleration or base.acceleration,
             partial_fourier=console.partial_fourier or base.partial_fourier,
             multiband=console.multiband or base.multiband,
+            channels=console.channels or self.channels,
+            zero_filled=base.zero_filled if console.zero_filled is None else console.zero_filled,
+            tilt=console.tilt or 0.0,
         )

@@ -7,7 +7,9 @@ from typing import Any
 
 from ..models.noise import NoiseModel
 from ..models.published import KRUEGER_TE, T1, WU_LI, WU_LI_DELTA_R2STAR, krueger_model
-from .encoding import WHOLE_BRAIN_MM, Encoding
+from .encoding import USUAL_LINE, Encoding
+from .g_factor import WHOLE_BRAIN_MM
+from .region_field import RegionField
 from .smoothing import SmoothingCurve, white_gain
 
 UNKNOWN = NoiseModel(math.nan, math.nan, math.nan, math.nan)
@@ -32,6 +34,10 @@ class Protocol:
     """The noise that acceleration adds, over that in the pilot."""
     fwhm_mm: float = 0.0
     """Of the analysis' smoothing."""
+    echo_times: tuple[float, ...] = ()
+    """Of a multi-echo scan, in place of ``te``."""
+    fourier_gain: float = 1.0
+    """What the reconstruction of partial Fourier does to SNR0, over that in the pilot."""
 
     @property
     def white_gain(self) -> float:
@@ -77,8 +83,18 @@ class Pilot:
     """Whether slow noise had no time to show in it."""
     encoding: Encoding | None = None
     measured_g: tuple[tuple[Encoding, float], ...] = ()
-    """The participant's other ways of accelerating, and the g-factor of each over the pilot's."""
+    """Ways of accelerating whose g-factor over the pilot's the caller knows. No run fills it."""
     smoothing: SmoothingCurve = SmoothingCurve()
+    roi: str | None = None
+    field: RegionField | None = None
+    """Without it, dropout is unknown. ``model`` holds what the pilot lost, and its T2* is free of that."""
+    share_lost: float = 0.0
+    depth: float = 1.0
+    """The logarithm of the region's g-factor, over the brain's."""
+    echo_train: tuple[float, ...] = ()
+    """The pilot's echoes, if it read several after each pulse."""
+    own_t2star: bool = False
+    """Whether T2* was measured in this head, or given."""
 
     def changed(self, change: Callable[["Pilot"], "Pilot"]) -> "Pilot":
         """The same change to the pilot and to its doubts."""
@@ -122,7 +138,7 @@ class Pilot:
     def signal(self, protocol: Protocol) -> float:
         """SNR0 of an unsmoothed voxel, over the pilot's at the same TE."""
         sampled = self.size(protocol) * protocol.readout_ratio**0.5 / protocol.g_factor
-        return sampled * self.excitation(protocol)
+        return sampled * protocol.fourier_gain * self.excitation(protocol)
 
     def averaged(self, protocol: Protocol) -> float:
         """The smoothing of the pilot, as a white gain, that averages as much tissue as ``protocol``."""
@@ -161,9 +177,12 @@ def _published(model: NoiseModel, protocol: Protocol, source: str, **fields: Any
     assumptions = (
         f"The noise is that of {source}, at 3 T. Your scanner and coil will differ; a pilot would tell.",
         "λ is held fixed across voxel sizes. Larger voxels average some of it out, which a pilot would measure.",
+        f"The timing is that of a usual scanner: 64 lines {1000 * USUAL_LINE:g} ms apart, and slices over {WHOLE_BRAIN_MM:.0f} mm.",
     )
     assert protocol.voxel_mm is not None
-    plain = Encoding(protocol.voxel_mm, 64, WHOLE_BRAIN_MM / protocol.voxel_mm[2], timed=False)
+    plain = Encoding(
+        protocol.voxel_mm, 64, WHOLE_BRAIN_MM / protocol.voxel_mm[2], timed=False, usual_timing=True
+    )
     return Pilot(model, protocol, assumptions=assumptions, encoding=plain, **fields)
 
 

@@ -12,13 +12,37 @@ from ..models.noise import TE_GRID, NoiseModel, peak
 from ..models.published import USUAL_TE
 from ..models.readout import PAPER_VOXEL_MM, Readout
 from ..models.trajectory import Pattern, Timing, timing
+from .echoes import Series, combine, evenness
 from .encoding import Console
 from .pilot import Pilot, Protocol
-from .planned import Planned, plan_scan
+from .planned import Planned, plan_echo_train
 from .power import Test, inflation
+from .resolution import CORTEX_DOUBT, CORTEX_MM, partial_volume
 
 USUAL_DELTA_R2STAR = 0.01 / USUAL_TE
 """The effect that is planned for if none is known: 1% at the usual echo time."""
+TR_STEP, TR_SLACK = 0.05, 1.01
+"""A TR is advised in such steps, in seconds; and the sums for the shortest are no better than this factor."""
+
+BEST_TE_NODES = tuple(np.geomspace(1e-3, 0.4, 48).tolist())
+"""The echo times at which dropout is worked out, in the search for the best one."""
+
+
+def whole_tr(shortest: float) -> float:
+    """The next TR that one would type."""
+    return round(math.ceil(shortest / TR_STEP - 1e-9) * TR_STEP, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyRegions:
+    """What the advice looks at, besides the plan's own region."""
+
+    other_targets: tuple[Pilot, ...] = ()
+    elsewhere: tuple[Pilot, ...] = ()
+    aimed: bool = False
+    """Whether the user named the regions. If not, the advice must harm none."""
+    fwhm_mm: float | None = None
+    """The smoothing that the advice is for, if it is not the plan's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,31 +57,48 @@ class Plan:
     volumes: int | None = None
     console: Console | None = None
     """If given, the sampling time and the g-factor follow from it, and not from ``wanted``."""
+    activation_mm: float | None = None
+    """The activation's width; by default that of cortex, with a doubt."""
+    study: StudyRegions = StudyRegions()
 
     @cached_property
     def scan(self) -> Planned:
         if self.console is None:
             return Planned(None, self.wanted.readout_ratio, self.wanted.g_factor)
-        return plan_scan(
-            self.pilot, self.console, self.wanted.voxel_mm or self.pilot.protocol.voxel_mm
-        )
+        voxel_mm = self.wanted.voxel_mm or self.pilot.protocol.voxel_mm
+        return plan_echo_train(self.pilot, self.console, voxel_mm, self.wanted.echo_times)
 
     @cached_property
     def protocol(self) -> Protocol:
-        """A TE that was not asked for, and that the readout cannot reach, becomes the best one."""
+        """A TE that was not asked for, and that the readout cannot reach, becomes the best one.
+
+        A TR that was not asked for grows until several echoes fit.
+        """
         protocol = self.wanted.filled_from(self.pilot.protocol).filled_from(Protocol(USUAL_TE))
         protocol = replace(
             protocol, readout_ratio=self.scan.readout_ratio, g_factor=self.scan.g_factor
         )
-        if self.scan.encoding:
-            protocol = replace(protocol, excitations=self.scan.encoding.excitations)
+        if (new := self.scan.encoding) and (own := self.pilot.encoding):
+            gain = new.fourier_gain(protocol.fwhm_mm) / own.fourier_gain(protocol.fwhm_mm)
+            protocol = replace(protocol, excitations=new.excitations, fourier_gain=gain)
+        if echoes := protocol.echo_times:
+            needed = self.scan.shortest_tr(echoes[-1])
+            forced = self.wanted.tr is None and needed > TR_SLACK * (protocol.tr or math.inf)
+            return replace(protocol, tr=whole_tr(needed)) if forced else protocol
         if self.wanted.te is None and (protocol.te or 0) < self.timing.earliest:
             return replace(protocol, te=self.timing.best_te(self.pilot.model.t2star))
         return protocol
 
     @property
     def te(self) -> float:
-        return self.protocol.te or USUAL_TE
+        """Of several echoes, the one TE at which an activation would be as large as in their combination."""
+        if not self.protocol.echo_times:
+            return self.protocol.te or USUAL_TE
+        return self.series.te
+
+    @property
+    def echo_times(self) -> tuple[float, ...]:
+        return self.protocol.echo_times or (self.protocol.te or USUAL_TE,)
 
     @property
     def in_plane_mm(self) -> tuple[float, float]:
@@ -85,14 +126,69 @@ class Plan:
     def model(self) -> NoiseModel:
         return self.pilot.at(self.protocol)
 
+    def _dropout(self, echo_times: tuple[float, ...]) -> tuple[Array, Array]:
+        """The signal that is left, and the local TE over the nominal, as the pilot has that; (echo, voxel)."""
+        if not (field := self.pilot.field):
+            return np.ones((len(echo_times), 1)), np.ones((len(echo_times), 1))
+        kept, local = field.at(self.scan.encoding or field.encoding, echo_times)
+        own_kept, own_local = field.at(field.encoding, (field.te,))
+        return kept, local * own_kept.sum() / (own_kept * own_local).sum()
+
+    @cached_property
+    def uniform_model(self) -> NoiseModel:
+        """``model`` as it would be without the pilot's dropout."""
+        if not (field := self.pilot.field):
+            return self.model
+        kept = field.at(field.encoding, (field.te,))[0][0]
+        return self.model.scaled(float(evenness(kept)), float(kept.mean()))
+
+    @cached_property
+    def series(self) -> Series:
+        with np.errstate(all="ignore"):
+            return combine(
+                self.uniform_model, np.array(self.echo_times), *self._dropout(self.echo_times)
+            )
+
+    def _dropout_curves(self, te: Array) -> list[Array]:
+        """Against a single echo's TE: the mean signal, its evenness, and the local TE over the nominal."""
+        nodes = BEST_TE_NODES if te.size > 1 else (float(te.item()),)
+        kept, local = self._dropout(nodes)
+        kept = np.maximum(kept, 1e-9)
+        curves = kept.mean(axis=1), evenness(kept), (kept * local).sum(axis=1) / kept.sum(axis=1)
+        return [np.exp(np.interp(te, nodes, np.log(curve))) for curve in curves]
+
     def unit_cnr(self, te: ArrayLike) -> Array:
-        """CNR for ΔR2* = 1/s. The echoes of a readout are averaged, and so is their noise."""
-        model, echoes = self.model, [np.add(te, time) for time in self.timing.echoes]
+        """CNR for ΔR2* = 1/s at one TE. The echoes of a readout are averaged, and so is their noise."""
+        model, echoes = self.uniform_model, [np.add(te, time) for time in self.timing.echoes]
+        kept, filled, local = self._dropout_curves(np.asarray(te, float))
         shared = sum(
             model.shared(a, b) * model.decay(a) * model.decay(b) for a in echoes for b in echoes
         )
-        noise = np.sqrt(shared + len(echoes) * model.sigma0_over_s0**2) / len(echoes)
-        return self.timing.contrast(te, model.t2star) / self.timing.sampled / noise
+        thermal = len(echoes) * (model.sigma0_over_s0 / kept) ** 2
+        noise = np.sqrt(shared / filled**2 + thermal) / len(echoes)
+        return local * self.timing.contrast(te, model.t2star) / self.timing.sampled / noise
+
+    @cached_property
+    def partial_volume(self) -> float:
+        """The contrast in the planned voxel over that in the pilot's, after the same smoothing."""
+        own, new = (
+            encoding.blurred_voxel_mm if encoding else protocol.voxel_mm
+            for encoding, protocol in (
+                (self.scan.encoding and self.pilot.encoding, self.pilot.protocol),
+                (self.scan.encoding, self.protocol),
+            )
+        )
+        if not (own and new):
+            return 1.0
+        fwhm, width = self.protocol.fwhm_mm, self.activation_mm or CORTEX_MM
+        return partial_volume(new, fwhm, width) / partial_volume(own, fwhm, width)
+
+    @cached_property
+    def mean_cnr(self) -> float:
+        """The mean voxel's, for a ΔR2* that would be 1/s in the pilot's voxel."""
+        with np.errstate(all="ignore"):
+            plain = self.unit_cnr(self.te) if self.readout else self.series.te * self.series.tsnr
+        return float(plain) * self.partial_volume
 
     @cached_property
     def best_te(self) -> tuple[float, float, float]:
@@ -106,8 +202,7 @@ class Plan:
 
     @property
     def physio_ratio(self) -> float:
-        with np.errstate(all="ignore"):
-            return float(np.minimum(self.model.lam(self.te) * self.model.snr0(self.te), 1e9))
+        return float(np.minimum(self.series.physio_ratio, 1e9))
 
     @property
     def effect(self) -> float:
@@ -152,17 +247,18 @@ class Plan:
     @property
     def typical_cnr(self) -> float:
         """The median voxel's, for ΔR2* = 1/s."""
-        return float(self.unit_cnr(self.te)) * self.pilot.typical(self.protocol)
+        return self.mean_cnr * self.pilot.typical(self.protocol)
 
     @property
     def reachable(self) -> tuple[bool, bool]:
         """Whether the lines fit before the TE, and the slices into the TR."""
         tr = self.protocol.tr or math.inf
-        return self.te >= self.scan.shortest_te - 5e-4, 1.01 * tr >= self.scan.shortest_tr(self.te)
+        slices_fit = TR_SLACK * tr >= self.scan.shortest_tr(self.echo_times[-1])
+        return self.scan.reaches(self.echo_times), slices_fit
 
     def _detection(self) -> dict[str, Array | float]:
         """CNR, if the size of the effect is known, and what the typical voxel needs to detect it."""
-        unit, delta = self.unit_cnr(self.te), self.pilot.delta_r2star
+        unit, delta = self.mean_cnr, self.pilot.delta_r2star
         typical = np.float64(self.effect * self.typical_cnr / self.te)
         usable = float(typical) if 1e-9 < typical < 1e9 else math.nan
         smallest = self.test.smallest_cnr(self.volumes or 0, self.inflation)
@@ -174,25 +270,39 @@ class Plan:
         }
 
     @property
+    def _lambda(self) -> float:
+        """As the regions table has it: of all voxels that are not lost, however unevenly bright."""
+        field = self.pilot.field
+        even = float(evenness(field.at(field.encoding, (field.te,))[0][0])) if field else 1
+        return self.series.lam / even * (1 - self.pilot.share_lost)
+
+    @property
     def variants(self) -> list[list["Plan"]]:
         """For each uncertain input, the plan at the two ends of its 95% interval."""
         pairs = [[replace(self, pilot=end) for end in pair] for pair in self.pilot.doubts]
         if self.console and self.scan.doubt > 1e-6:
             ends = self.scan.g_factor * np.exp([-self.scan.doubt, self.scan.doubt])
             pairs.append([replace(self, console=replace(self.console, g_factor=g)) for g in ends])
+        if self.activation_mm is None and abs(self.partial_volume - 1) > 1e-6:
+            pairs.append([replace(self, activation_mm=width) for width in CORTEX_DOUBT])
         return pairs
 
     @cached_property
     def values(self) -> dict[str, float]:
         """Every prediction, with NaN for what cannot be told."""
         model, tr = self.model, self.protocol.pulse_interval
-        te = self.te if self.timing.reaches(self.te) else math.nan
+        series, field = self.series, self.pilot.field
+        reached = 1.0 if self.timing.reaches(self.te) else math.nan
         contrast_te = self.timing.best_te(model.t2star) if self.readout else math.nan
         with np.errstate(all="ignore"):
-            values = {
-                "tsnr": model.tsnr(te),
-                "snr0": model.snr0(te),
-                "lambda": model.lam(te),
+            values: dict[str, Array | float] = {
+                "tsnr": reached * series.tsnr,
+                "snr0": reached * series.snr0,
+                "lambda": reached * self._lambda,
+                "signal_kept": series.kept if field else math.nan,
+                "distortion_mm": field.distortion_mm(self.scan.encoding or field.encoding)
+                if field
+                else math.nan,
                 **self._detection(),
                 "best_te_ms": 1000 * self.best_te[0],
                 "lowest_flip_deg": self.lowest_flip,

@@ -1,17 +1,25 @@
 """From the console's settings to what they cost in noise, and to the TE and TR that they allow."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
-from .encoding import Console, Encoding
+from .encoding import DEAD_TIME, Console, Encoding
 from .pilot import Pilot
 
 LITERATURE_DOUBT = 0.6
 """Of a change in ln g that was not measured, at 95%: coils and reconstructions differ so much."""
+PLACE_DOUBT = 0.15
+"""The most that it adds in one region, whose aliases depend on more than its depth. Set on one real pair."""
 OTHER_SCAN_DOUBT = 0.08
 """Of SNR0 with another readout, at 95%: ramp sampling, filters and the head's place in the coil."""
 SAME_SLAB = 1.25
 """Multiband costs the same in slabs whose thicknesses lie within this factor."""
+ACCELERATIONS = (1, 2, 3, 4)
+"""In plane, that scanners offer."""
+TE_SLACK = 5e-4
+"""Seconds. The sums for the shortest TE are no better than this."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +39,22 @@ class Planned:
     shots: float = 0.0
     after_te: float = 0.0
     """What each shot needs besides its TE."""
+    echo_gap: float = 0.0
+    """The least time between two echoes."""
 
     @property
     def doubt(self) -> float:
         return math.hypot(self.g_doubt, self.readout_doubt)
 
     def shortest_tr(self, te: float) -> float:
+        """``te`` is that of the last echo."""
         return self.shots * (te + self.after_te)
+
+    def reaches(self, echo_times: Sequence[float]) -> bool:
+        """Whether the lines fit before the first echo, and between all."""
+        gaps = (later - earlier for earlier, later in pairwise(echo_times))
+        first_fits = echo_times[0] >= self.shortest_te - TE_SLACK
+        return first_fits and all(gap >= self.echo_gap - TE_SLACK for gap in gaps)
 
 
 def accelerated_alike(one: Encoding, other: Encoding) -> bool:
@@ -48,12 +65,18 @@ def accelerated_alike(one: Encoding, other: Encoding) -> bool:
 
 
 def _g_factor(pilot: Pilot, own: Encoding, new: Encoding) -> tuple[float, float, bool]:
-    """The factor, its doubt, and whether it was measured."""
+    """The factor in the pilot's region, its doubt, and whether the pilot was told it."""
     for other, measured in pilot.measured_g:
         if accelerated_alike(other, new) and not accelerated_alike(own, new):
             return measured, OTHER_SCAN_DOUBT, True
-    changes = [after - before for before, after in zip(own.g_costs, new.g_costs, strict=True)]
-    return math.exp(sum(changes)), LITERATURE_DOUBT * math.hypot(*changes), False
+    own = replace(own, channels=own.channels or new.channels)
+    pairs = zip(own.g_costs, new.g_costs, strict=True)
+    changes = [after - before for before, after in pairs]
+    of_the_coil = LITERATURE_DOUBT * math.hypot(*changes)
+    doubt = math.hypot(
+        of_the_coil * pilot.depth**0.5, min(of_the_coil, PLACE_DOUBT) * (pilot.depth != 1)
+    )
+    return math.exp(pilot.depth * sum(changes)), doubt, False
 
 
 def plan_scan(pilot: Pilot, console: Console, voxel_mm: tuple[float, ...] | None) -> Planned:
@@ -67,7 +90,10 @@ def plan_scan(pilot: Pilot, console: Console, voxel_mm: tuple[float, ...] | None
     # The scan that the settings come from did reach its own TE and TR, whatever these sums say.
     real = console.like or own
     te, tr = console.like_times or (pilot.protocol.te or 0, pilot.protocol.tr or 0)
+    train = pilot.echo_train if pilot.echo_train and not console.like else (te,)
     timed = real.timed and te > 0 and tr > 0
+    tightest = min((later - earlier for earlier, later in pairwise(train)), default=math.inf)
+    dead_time = DEAD_TIME if real.usual_timing else real.dead_time(train[-1], tr)
     return Planned(
         new,
         console.readout_ratio or ratio,
@@ -78,7 +104,23 @@ def plan_scan(pilot: Pilot, console: Console, voxel_mm: tuple[float, ...] | None
         if console.readout_ratio
         else min(OTHER_SCAN_DOUBT, abs(math.log(ratio)) / 2),
         follows_matrix=known and not (console.readout_ratio or console.matrix),
-        shortest_te=max(new.shortest_te - max(real.shortest_te - te, 0) * timed, 0),
-        shots=new.shots * timed,
-        after_te=new.busy_time(0) + real.dead_time(te, tr),
+        shortest_te=max(new.shortest_te - max(real.shortest_te - train[0], 0) * timed, 0),
+        shots=new.shots * (timed or real.usual_timing),
+        after_te=new.busy_time(0) + dead_time,
+        echo_gap=max(new.echo_gap - max(real.echo_gap - tightest, 0), 0),
     )
+
+
+def plan_echo_train(
+    pilot: Pilot, console: Console, voxel_mm: tuple[float, ...] | None, echo_times: Sequence[float]
+) -> Planned:
+    """Unless the console fixes it, in-plane acceleration rises until several echoes fit."""
+    scan = plan_scan(pilot, console, voxel_mm)
+    if len(echo_times) < 2 or console.acceleration or not scan.encoding or scan.reaches(echo_times):
+        return scan
+    faster = (
+        plan_scan(pilot, replace(console, acceleration=factor), voxel_mm)
+        for factor in ACCELERATIONS
+        if factor > scan.encoding.acceleration
+    )
+    return next((own for own in faster if own.reaches(echo_times)), scan)

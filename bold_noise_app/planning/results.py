@@ -1,12 +1,13 @@
 """What the planner reads of a finished analysis. ``derivatives`` has the records that fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from ..arrays import Row
 from ..models.noise import NoiseModel
 from ..models.readout import Readout
 from .encoding import Encoding
+from .voxels import VoxelSample
 
 
 class ScanSummary(Protocol):
@@ -19,6 +20,9 @@ class ScanSummary(Protocol):
     phantom: bool
     smoothing_mm: float
     tr_assumed: bool
+    targets: list[str]
+    dropout_source: str | None
+    regions_withheld: str | None
 
 
 class AnalysedRun(Protocol):
@@ -40,6 +44,11 @@ class AnalysedRun(Protocol):
     def short(self) -> bool: ...
     @property
     def corrupted(self) -> bool: ...
+    @property
+    def voxels(self) -> Mapping[str, VoxelSample]: ...
+    @property
+    def lead_regions(self) -> Mapping[str, Row]: ...
+    def echo_train(self, roi: str) -> list[Row]: ...
     def lead(self, roi: str | None = None) -> Row: ...
     def by_fwhm(self, roi: str | None = None) -> dict[float, Row]: ...
 

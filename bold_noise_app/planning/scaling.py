@@ -7,11 +7,9 @@ from ..arrays import Row
 from ..models.noise import NoiseModel
 from ..models.published import USUAL_TE, krueger_model
 from ..uncertainty.short_runs import SLOW_S, expected_lam, unseen_noise
-from .encoding import Encoding
 from .pilot import Pilot, Protocol
-from .planned import accelerated_alike
 from .power import persistence
-from .results import AnalysedParticipant, AnalysedRun
+from .results import AnalysedRun
 from .smoothing import SmoothingCurve, white_gain
 
 MOST_RISE = 1.2
@@ -102,17 +100,7 @@ def unexplained_noise(pilot: Pilot, run: AnalysedRun, other: AnalysedRun, roi: s
         else (new.partial_fourier / new.acceleration) / (own.partial_fourier / own.acceleration)
     )
     decay = float(pilot.model.decay((protocol.te or 0) - (pilot.protocol.te or 0)))
+    if pilot.field:
+        decay *= pilot.field.at(new, (protocol.te or 0,))[0].mean() / pilot.field.kept
+    decay *= new.fourier_gain(0) / own.fourier_gain(0)
     return here["snr0"] * pilot.signal(protocol) * math.sqrt(sampling) * decay / there["snr0"]
-
-
-def measured_g(
-    pilot: Pilot, participant: AnalysedParticipant, run: AnalysedRun, roi: str
-) -> tuple[tuple[Encoding, float], ...]:
-    """For each other run that is accelerated in another way: its g-factor over the pilot's."""
-    own = run.summary.encoding
-    return tuple(
-        (encoding, factor)
-        for other in participant.finished
-        if own and (encoding := other.summary.encoding) and not accelerated_alike(own, encoding)
-        if (factor := unexplained_noise(pilot, run, other, roi))
-    )

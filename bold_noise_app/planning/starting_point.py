@@ -5,23 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..anatomy.atlas import NAMED_REGIONS
 from ..arrays import Row
 from ..errors import InputError
 from ..models import published
 from ..models.moments import Estimate
 from ..models.noise import NoiseModel, lam_between, tsnr
 from ..models.saturation import saturation
+from ..names import MOST_LISTED, find_name, require_name
 from ..uncertainty.short_runs import WHOLE_S, sigma0_doubt, tsnr_doubt
-from .encoding import Console, Encoding
-from .pilot import AVERAGING_DOUBT, T1_DOUBT, UNKNOWN, Pilot, Protocol
-from .plan import Plan
-from .power import FIVE_MINUTES, persistence
+from .encoding import Encoding
+from .g_factor import depth_weight
+from .pilot import AVERAGING_DOUBT, UNKNOWN, Pilot
+from .pilot_field import doubting_field, plain_t2star, region_field, without_dropout_in_t2star
+from .power import persistence
 from .results import AnalysedParticipant, AnalysedRun
-from .scaling import acquired_protocol, measured_g, smoothing_curve, with_least_lam, with_unseen
+from .scaling import acquired_protocol, smoothing_curve, with_least_lam, with_unseen
 
 Models = tuple[NoiseModel, list[list[NoiseModel]], list[str]]
 """A model, the pairs that bound it, and what it assumes."""
 T2STAR_DOUBT = 1.3
+MOSTLY_COVERED = 0.85
+"""Of a region, in the slices. The share is no surer than a tenth."""
+FLOOR = 3.0
+"""An echo whose SNR0 is lower lies in the noise floor, and tells no decay."""
 _EXTRA_NOISE = "Part of this pilot's noise does not grow with the signal (k of Triantafyllou et al.). The planner allows for that only roughly, and only across voxel sizes; start from the run that is nearest to your plan."
 
 
@@ -68,9 +75,13 @@ def _with_usual_lam(run: AnalysedRun, row: Row) -> Row:
     return row | {"tsnr_clean": guess, "tsnr_se": guess * math.log(reach) / 2.26}
 
 
-def _borrowed(row: Row, tissue: str, t2star: float, spread: float) -> Models:
-    """The measured SNR0 and λ at one TE, split as in Krüger & Glover."""
-    te, usual = row["echo_time"] or published.USUAL_TE, published.krueger_model(tissue)
+def _borrowed(
+    row: Row, tissue: str, t2star: float, spread: float, like: NoiseModel | None = None
+) -> Models:
+    """The measured SNR0 and λ at one TE, split as in the model ``like``, or else as in Krüger & Glover."""
+    te = row["echo_time"] or published.USUAL_TE
+    like = like if like and like.sd_s0 else None
+    usual = like or published.krueger_model(tissue)
     kappa = usual.sd_r2star / usual.sd_s0
 
     def model(
@@ -89,8 +100,38 @@ def _borrowed(row: Row, tissue: str, t2star: float, spread: float) -> Models:
         [model(quiet=f) for f in _tsnr_ends(row)],
     ]
     note = f"The pilot cannot split λ into BOLD-like and non-BOLD parts; the split is taken from the literature ({tissue} in Krüger & Glover 2001)."
+    if like:
+        note = "λ is split into BOLD-like and non-BOLD parts as the pilot's echoes show it in grey matter."
     unknown = [] if row["echo_time"] else ["The pilot has no EchoTime; 30 ms is assumed."]
     return model(), pairs, [note, *unknown]
+
+
+def _own_t2star(participant: AnalysedParticipant, run: AnalysedRun, roi: str) -> float | None:
+    """With the region's dropout still in it. A named region has no fit, but a signal at each echo."""
+    if fitted := participant.fit("echo", roi, run.name).get("t2star", {}).get("value"):
+        return fitted
+    rows = [row for row in run.echo_train(roi) if row["signal"] and (row["snr0"] or FLOOR) >= FLOOR]
+    if len({row["echo_time"] for row in rows}) < 2:
+        return None
+    rate = -np.polyfit(
+        [row["echo_time"] for row in rows], np.log([row["signal"] for row in rows]), 1
+    )[0]
+    return 1 / rate if rate > 0 else None
+
+
+def _borrowed_t2star(run: AnalysedRun, row: Row, tissue: str) -> tuple[float, str]:
+    spin, tesla = row["sequence"] == "spin echo", row["field_strength"]
+    scaled = "" if tesla in (None, 3) else ", scaled roughly to this field"
+    if region_field(run, row["roi"]) and not spin:
+        t2star, source = plain_t2star(tesla), "tissue without dropout in another head"
+    else:
+        t2star = published.usual_decay(tissue, tesla, spin)
+        source = f"{tissue} in {'Wansapura et al. 1999' if spin else 'Krüger & Glover 2001'}"
+    name = "T2" if spin else "T2*"
+    return t2star, (
+        f"{name} is {t2star * 1000:.1f} ms, borrowed from the literature ({source}, at 3 T{scaled}). "
+        "Three echoes would measure it."
+    )
 
 
 def _noise(
@@ -102,15 +143,10 @@ def _noise(
     )
     if model and row["tsnr_clean"]:
         return _fitted(row, fit, model)
-    t2star, notes, spread = given or fit.get("t2star", {}).get("value"), [], 1.0
+    t2star, notes, spread = given or _own_t2star(participant, run, row["roi"]), [], 1.0
     if not t2star:
-        spin = row["sequence"] == "spin echo"
-        t2star, spread = published.usual_decay(tissue, row["field_strength"], spin), T2STAR_DOUBT
-        source = "Wansapura et al. 1999" if spin else "Krüger & Glover 2001"
-        scaled = "" if row["field_strength"] in (None, 3) else ", scaled roughly to this field"
-        notes = [
-            f"{'T2' if spin else 'T2*'} is {t2star * 1000:.1f} ms, from the literature ({tissue} at 3 T in {source}{scaled}). Three echoes would measure it."
-        ]
+        (t2star, note), spread = _borrowed_t2star(run, row, tissue), T2STAR_DOUBT
+        notes = [note]
     if row["snr0"] and not row["tsnr_clean"]:
         row = _with_usual_lam(run, row)
         notes.append(
@@ -123,7 +159,9 @@ def _noise(
             [],
             [*notes, f"The pilot {why}, so it gives only T2* ({t2star * 1000:.1f} ms)."],
         )
-    model, pairs, more = _borrowed(row, tissue, t2star, spread)
+    model, pairs, more = _borrowed(
+        row, tissue, t2star, spread, participant.noise_model("GM", run.name)
+    )
     return model, pairs, notes + more
 
 
@@ -169,6 +207,30 @@ def _unaccelerated(run: AnalysedRun) -> Encoding:
     return Encoding(acquired_protocol(run).voxel_mm or (), lines, slices, timed=False)
 
 
+def _on_coverage(row: Row) -> tuple[str, ...]:
+    if row.get("coverage", 1) >= MOSTLY_COVERED:
+        return ()
+    return (
+        f"Only {row['coverage']:.0%} of {row['roi']} lies in the pilot's slices, and the plan is of that part.",
+    )
+
+
+def _region(run: AnalysedRun, typed: str | None) -> str:
+    if not typed:
+        return run.main_roi
+    if (roi := find_name(typed, run.all_rois)) and run.lead(roi)["signal"]:
+        return roi
+    cure = f"Give --roi one of {', '.join(run.all_rois[:MOST_LISTED])}"
+    if roi := find_name(typed, run.lead_regions):
+        raise InputError(
+            run.name, f"its slices hold no signal of {roi}", f"Scan a pilot that covers it. {cure}"
+        )
+    if find_name(typed, NAMED_REGIONS):
+        why = run.summary.regions_withheld or "it is a phantom, or an earlier release analysed it"
+        raise InputError(run.name, f"it has no named regions, because {why}", cure)
+    return require_name(typed, run.all_rois, run.name, "region")
+
+
 def read_pilot(
     participant: AnalysedParticipant,
     run: AnalysedRun,
@@ -176,13 +238,7 @@ def read_pilot(
     t2star: float | None = None,
 ) -> Pilot:
     """``t2star`` takes the place of the literature's value."""
-    roi = roi or run.main_roi
-    if roi not in run.all_rois:
-        raise InputError(
-            run.name,
-            f"it has no region {roi}",
-            f"Give --roi one of {', '.join(run.all_rois[:40])}",
-        )
+    roi = _region(run, roi)
     row, tissue, encoding = run.lead(roi), "WM" if roi == "WM" else "GM", run.summary.encoding
     if row["sigma0_source"] == "background" and not encoding:
         row = row | {"snr0": None}  # Format 1 took the air's noise whatever the coil.
@@ -195,7 +251,10 @@ def read_pilot(
     averaging, note = _averaging(row, extra)
     memory, least_share = persistence(row["autocorrelation"] or 0, row["physio_ratio"] or 0)
     fit, delta = participant.fit("echo", roi, run.name), _effect(participant, run)
-    measured = participant.rows_of(fit["s0"]) if fit else [row]
+    train = run.echo_train(roi)
+    measured = participant.rows_of(fit["s0"]) if fit else train
+    together = len(train) > 1 and row["n_volumes"] == run.summary.n_volumes
+    field, own_t2star = region_field(run, roi), _own_t2star(participant, run, roi)
     notes = [f"The pilot is {run.name}, in the region {roi}.", *notes, note, delta.note]
     pilot = Pilot(
         model,
@@ -211,26 +270,26 @@ def read_pilot(
         readout_time=run.summary.readout.duration,
         warnings=(_CORRUPTED,) * run.corrupted
         + (_EXTRA_NOISE,) * bool(extra)
-        + (_NO_TR,) * run.summary.tr_assumed,
+        + (_NO_TR,) * run.summary.tr_assumed
+        + _on_coverage(row),
         assumptions=tuple(filter(None, notes)),
         encoding=encoding or _unaccelerated(run),
         short=run.short,
         smoothing=smoothing_curve(run, roi, model),
+        roi=roi,
+        field=field,
+        share_lost=row.get("share_lost") or 0.0,
+        depth=depth_weight(field.voxels.position) if field and roi in run.lead_regions else 1.0,
+        echo_train=tuple(own["echo_time"] for own in train) * together,
+        own_t2star=bool(t2star or own_t2star),
     )
-    pilot = replace(pilot, measured_g=measured_g(pilot, participant, run, roi))
     if too_short:
         pilot = replace(pilot, doubts=((pilot, with_unseen(pilot, run, roi)),))
     for low, high in pairs:
         pilot = pilot.doubting(model=(low, high))
     if delta.low is not None:
         pilot = pilot.doubting(delta_r2star=(delta.low, delta.high))
-    return pilot.doubting(averaging=(averaging - AVERAGING_DOUBT, averaging + AVERAGING_DOUBT))
-
-
-def own_plan(participant: AnalysedParticipant, run: AnalysedRun, roi: str | None = None) -> Plan:
-    """Five minutes of a run as it was acquired, and as the user smooths it; by default in its main region."""
-    wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
-    volumes = round(FIVE_MINUTES / run.lead()["repetition_time"])
-    pilot = read_pilot(participant, run, roi)
-    pilot = pilot.doubting(t1=(pilot.t1 / T1_DOUBT, pilot.t1 * T1_DOUBT))
-    return Plan(pilot, wanted, volumes=volumes, console=Console())
+    pilot = pilot.doubting(averaging=(averaging - AVERAGING_DOUBT, averaging + AVERAGING_DOUBT))
+    if own_t2star and not t2star:
+        pilot = without_dropout_in_t2star(pilot)
+    return doubting_field(pilot)

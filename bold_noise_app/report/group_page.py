@@ -10,7 +10,7 @@ from ..derivatives.study import Study
 from ..formatting import figure
 from ..models.published import KRUEGER_TABLE, TRIANTAFYLLOU_K
 from ..planning import advice
-from ..planning.starting_point import own_plan
+from ..planning.own_plan import own_plan
 from ..uncertainty.spread import Spread
 from . import trouble, words
 from .page import Part, Section, Table, Text, render, with_interval

@@ -6,6 +6,7 @@ from ..arrays import Row
 from ..derivatives.findings import MATERIAL
 from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
+from ..planning.change_words import listed as all_listed
 from . import targets, trouble, words
 from .sections.smoothing import smoothed_limit
 
@@ -26,7 +27,7 @@ _SOURCES = {
 def listed(names: Sequence[str]) -> str:
     if len(names) > MOST_NAMED + 1:
         names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return all_listed(names)
 
 
 def withheld(run: RunRecord) -> list[str]:
@@ -123,15 +124,11 @@ def target_verdict(run: RunRecord) -> list[str]:
 
 
 def on_missing_signal(run: RunRecord) -> list[str]:
-    """The advice for targets that the slices miss, that dropout limits, or that the run lacks."""
+    """The advice for targets that the slices miss, or that the run lacks."""
     rows = {roi: run.lead_regions.get(roi) for roi in run.summary.targets}
     cut = [roi for roi, row in rows.items() if row and targets.is_cut_off(row)]
     lacking = [roi for roi, row in rows.items() if not row and targets.absence(run, roi)]
     said = [f"Move or add slices to cover {listed(cut)}."] if cut else []
-    if dark := [roi for roi, row in rows.items() if row and row["limited_by"] == "dropout"]:
-        said.append(
-            f"Against the dropout in {listed(dark)}, try thinner slices, a shorter TE, or another tilt or phase direction."
-        )
     if lacking:
         said.append(
             f"There is no advice for {listed(lacking)}. Give your own outlines with --rois."

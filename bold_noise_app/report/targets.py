@@ -3,9 +3,10 @@
 from ..arrays import Row
 from ..derivatives.run import RunRecord
 from ..formatting import percent
+from ..planning.own_plan import SLIVER, ranked_targets
 
-SLIVER, MOST, WHOLE = 0.1, 0.5, 0.85
-"""Of a region, in the slices: too little to speak for it, most of it, and as good as all. Choices of wording."""
+MOST, WHOLE = 0.5, 0.85
+"""Of a region, in the slices: most of it, and as good as all. Choices of wording."""
 
 
 def absence(run: RunRecord, roi: str) -> str | None:
@@ -44,13 +45,7 @@ def seen_targets(run: RunRecord) -> list[str]:
 
 
 def worst_target(run: RunRecord) -> str | None:
-    """Of the targets that the run has, the one of the lowest tSNR; in a very short run, of SNR0."""
-
-    def quality(roi: str) -> float:
-        row = run.lead(roi)
-        return row["tsnr_clean"] or row["snr0"] or float("inf")
-
-    return min(seen_targets(run), key=quality, default=None)
+    return next(iter(ranked_targets(run)), None)
 
 
 def subject(run: RunRecord) -> str | None:

@@ -10,8 +10,8 @@ from ...derivatives.protocols import by_protocol
 from ...derivatives.run import RunRecord
 from ...formatting import figure
 from ...planning.change_words import what_it_detects, worth_changing
+from ...planning.own_plan import own_plan
 from ...planning.plan import Plan
-from ...planning.starting_point import own_plan
 from .. import region_words, targets, trouble, words
 from ..drawing.budget import bar, budget_figure, legend
 from ..drawing.maps import map_at_a_glance
@@ -61,7 +61,7 @@ class ProtocolRuns:
         run, roi = self.typical, targets.subject(self.typical)
         if run.corrupted or run.summary.tr_assumed or roi is None:
             return None
-        return own_plan(self.participant, run, roi if run.summary.targets else None)
+        return own_plan(self.participant, run)
 
     @cached_property
     def verdict(self) -> list[Part]:
@@ -93,13 +93,6 @@ class ProtocolRuns:
             return []
         target = targets.worst_target(run)
         changes, more = worth_changing(self.plan), on_denoising(run, target)
-        if changes and target:
-            worst = ", the target with the lowest tSNR" * (len(targets.seen_targets(run)) > 1)
-            first = changes[0][0].lower() + changes[0][1:]
-            changes = [
-                f"As for the noise in {words.place(run, target)}{worst}, {first}",
-                *changes[1:],
-            ]
         if changes and trouble.serious(run):
             changes = ["Fix what is wrong first.", *changes]
         # A ranking has its own figure, of the tissue that all protocols cover.
