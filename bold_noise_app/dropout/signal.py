@@ -20,6 +20,8 @@ LEAST_Q, LEAST_KEPT = 0.2, 0.02
 LOST, SERIOUS_DROPOUT = 0.1, 0.7
 """A voxel that keeps less than the first is lost: what is left is the noise floor. In a region that
 keeps less than the second, dropout limits: against thermal noise, it doubles the scan time."""
+HALF_DEPHASING = 0.05
+"""TE times thickness, in s·mm, at which half of the darkness is dephasing. Set on one multi-echo run."""
 PLAIN_T2STAR = 0.06
 """Of tissue without dropout at 3 T, as a real multi-echo run has it."""
 
@@ -82,6 +84,14 @@ def contrast_kept(gradient: Array, epi: Epi) -> Array:
     """The same of the BOLD signal change, which grows with the local echo time."""
     signal, local_te = kept_and_echo_time(gradient, epi, epi.te)
     return np.minimum(signal * local_te / epi.te, 1)
+
+
+def dephased_part(seen: Array, epi: Epi) -> Array:
+    """What dephasing alone would leave of voxels that the image shows to keep ``seen``.
+
+    Some darkness near air is bone, or tissue that lies elsewhere. At a short TE, that is most of it.
+    """
+    return seen ** (1 / (1 + (HALF_DEPHASING / (epi.te * epi.thickness)) ** 2))
 
 
 def slice_gradient(kept: Array, epi: Epi) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...dataset.encoding import read_encoding
 from ...dataset.fieldmaps import FieldMap, read_fieldmap, read_run_phase
-from ...dropout.signal import Epi, signal_kept
+from ...dropout.signal import Epi, dephased_part, signal_kept
 from ...errors import CannotTell, InputError
 from ...models.published import USUAL_TE
 from ...products.acquired import AcquiredRun
@@ -91,7 +91,10 @@ def _field_of_holes(evidence: _Evidence, seen: Array, like: Field) -> Field:
     if epi.spin_echo:
         return like
     return replace(
-        like, gradient=matching(like.gradient, np.nan_to_num(seen, nan=1), epi, evidence.axes)
+        like,
+        gradient=matching(
+            like.gradient, dephased_part(np.nan_to_num(seen, nan=1), epi), epi, evidence.axes
+        ),
     )
 
 
