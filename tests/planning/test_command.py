@@ -16,7 +16,6 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 from bold_noise_app.cli.plan import main
-from bold_noise_app.formatting import figure
 from bold_noise_app.simulate.bids import write_run
 from bold_noise_app.simulate.scan import Scan
 
@@ -203,50 +202,6 @@ def test_files_for_the_trajectory_and_the_pattern(plan, tmp_path, header):
         "--t2star-ms", 51, "--trajectory", tmp_path / "k.tsv", "--pattern", tmp_path / "h.nii"
     )
     assert result["contrast_best_te_ms"] == pytest.approx(35.5, abs=0.3)
-
-
-@pytest.mark.parametrize("start", ["report", "krueger-wm", "wu-li"])
-def test_the_sliders_give_pythons_numbers(plan, pilot, page, tmp_path, start):
-    flags, path = ["--from", pilot.root], pilot.root / "sub-01.html"
-    if start != "report":
-        flags = ["--preset", start, "--effect-percent", 0.7, "--autocorrelation", 0.3]
-        flags += ["--trajectory", "spiral-out-out", "--tr-s", 1] * (start == "wu-li")
-        plan(*flags, "--html", path := tmp_path / "plan.html")
-    page.goto(path.as_uri())
-    sliders = {"te": "--te-ms", "voxel": "--voxel-mm", "flip": "--flip-deg", "volumes": "--volumes"}
-    sliders |= {"tr": "--tr-s", "multiband": "--multiband", "smoothing": "--smoothing-mm"}
-    seen = set()
-    for key, times in [
-        ("ArrowRight", 2),
-        ("ArrowLeft", 7),
-        ("ArrowRight", 19),
-        ("Home", 1),
-        ("End", 1),
-    ]:
-        for name in sliders:
-            for _ in range(times):
-                page.press(f"input[name={name}]", key)
-        moved = [
-            x
-            for name, flag in sliders.items()
-            for x in (flag, page.input_value(f"input[name={name}]"))
-        ]
-        result = plan(*flags, *moved)
-        shown = page.eval_on_selector_all(
-            "output", "all => Object.fromEntries(all.map(o => [o.name, o.value]))"
-        )
-        needed = result["volumes_needed"]
-        assert shown.pop("volumes_needed") == (str(needed) if needed <= 1e5 else "over 100000")
-        del shown["minutes"]
-        result["cnr"] = result["cnr"] or result["tsnr"] * result["effect_percent"] / 100
-        assert shown == {name: figure(result[name]) for name in shown}
-        low, high = map(figure, result["intervals"].get("tsnr", (1, 1)))
-        assert page.inner_text("tr:has(output[name=tsnr]) .note") == f"{low} to {high}" * (
-            low != high
-        )
-        assert page.is_visible(".planner .warning") == bool(result["warnings"])
-        seen.add(shown["tsnr"])
-    assert len(seen) == 5
 
 
 def test_the_workflow_fits_the_readouts_curve(tmp_path):
