@@ -124,12 +124,16 @@ def test_several_echoes_have_no_te_slider(pilot, page, tmp_path):
     check_moved(page, flags, 4)
 
 
-@pytest.mark.parametrize("noise", [(0.01, 0), (0, 0.01), (0.01, 0.01)])
-def test_bare_parameters_follow_the_keyboard(page, tmp_path, noise):
-    flags = ["--t2star-ms", 45, "--sigma0-over-s0", noise[0], "--sd-s0", noise[1], "--volumes", 200]
+@pytest.mark.parametrize("sd_s0", [0, 0.01])
+def test_bare_parameters_follow_the_keyboard(page, tmp_path, sd_s0):
+    flags = ["--t2star-ms", 45, "--sigma0-over-s0", 0.01, "--sd-s0", sd_s0, "--volumes", 200]
     open_plan(page, tmp_path, flags)
     page.press("input[name=te]", "ArrowRight")
     result, shown = command(*flags, "--te-ms", 31), page.eval_on_selector_all("output", SHOWN)
     for name in ("tsnr", "smallest_effect_percent"):
         assert shown[name][2] == pytest.approx(result[name], rel=0.01)
-    assert (shown["snr0"][0] == "–") == (result["snr0"] is None)
+
+
+def test_without_thermal_noise_there_are_no_sliders(page, tmp_path):
+    open_plan(page, tmp_path, ["--t2star-ms", 45, "--sigma0-over-s0", 0, "--sd-s0", 0.01])
+    assert page.locator("form.planner").count() == 0

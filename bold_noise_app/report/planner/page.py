@@ -45,8 +45,6 @@ def region_tables(grid: Grid) -> dict[str, Any]:
         lambda_over_lam = bare.values["lambda"] / (bare.series.lam or math.nan)
         unpacked = predictions(probes, grid, lambda_over_lam) | limit_steps(probes, grid)
         steps = packer.steps(unpacked)
-        if not plan.pilot.model.sigma0_over_s0:  # The probes' stand-in is nothing to show.
-            steps.append(("snr0", [None]))
         ends = [
             [{name: terms for name, terms in packer.steps(end) if terms} for end in pair]
             for pair in doubts(probes, grid)
@@ -78,7 +76,8 @@ def _on_the_effect(plan: Plan) -> str:
 
 
 def _sliders(plan: Plan) -> list[Part]:
-    if math.isnan(plan.pilot.model.sigma0_over_s0):
+    """Without thermal noise, there is no tSNR to show."""
+    if not plan.pilot.model.sigma0_over_s0 > 0:
         return []
     if not plan.volumes:
         plan = replace(plan, volumes=USUAL_VOLUMES)

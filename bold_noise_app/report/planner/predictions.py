@@ -19,7 +19,7 @@ from .tables import Axis, Steps, Table, Term, ln
 
 RATIOS = (0.02, 0.05, 0.12, 0.25, 0.45, 0.7, 1, 1.4, 2.2, 4, 8, 20, 60, 300, 3e3, 1e5, 1e7)
 """Of physiological to thermal noise, at which tSNR is probed."""
-FEW_RATIOS = (0.08, 0.3, 0.6, 1, 1.8, 4, 15)
+FEW_RATIOS = (0.02, 0.07, 0.18, 0.35, 0.65, 1.2, 2.6, 9)
 """The same for detection, which levels off at both ends."""
 MOST_WIDTHS = 5
 """Of smoothing, at which detection is probed for each TR and ratio."""
@@ -156,7 +156,9 @@ def predictions(probes: Probes, grid: Grid, lambda_over_lam: float) -> Steps:
     contrast, detection = _by_readout(probes, grid)
 
     def distortion(side: float | None) -> float:
-        return ln(field and field.distortion_mm(probes.scan(side).encoding or field.encoding))
+        if field is None:
+            return math.nan
+        return ln(field.distortion_mm(probes.scan(side).encoding or field.encoding))
 
     return {
         "side": [Table.of(lambda side: ln(side or probes.side), grid.voxel)],

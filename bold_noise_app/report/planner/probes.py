@@ -14,8 +14,6 @@ from .tables import ln
 
 DROWNED = 1e3
 """A probe with so much more thermal noise has, in effect, no other."""
-FAINTEST_THERMAL = 1e-6
-"""Of the signal. It stands in for no thermal noise, which has no logarithm."""
 
 
 def smallest_effect(plan: Plan) -> float:
@@ -58,14 +56,12 @@ class Probes:
     """Five minutes of a plan, unsmoothed. A setting that is ``None`` stays the plan's own."""
 
     def __init__(self, plan: Plan) -> None:
-        pilot, protocol = plan.pilot, plan.protocol
-        thermal = pilot.model.sigma0_over_s0 or FAINTEST_THERMAL
+        protocol = plan.protocol
         self.console = plan.console or Console(
             readout_ratio=plan.scan.readout_ratio, g_factor=plan.scan.g_factor
         )
         self.plan = replace(
             plan,
-            pilot=replace(pilot, model=replace(pilot.model, sigma0_over_s0=thermal)),
             wanted=replace(plan.wanted, te=protocol.te, tr=protocol.tr),
             console=self.console,
         )
