@@ -19,7 +19,7 @@ MULTIBAND_COST, MULTIBAND_GROWTH = 0.0078, 1.8
 
 So g is 1.3 where that product is 8, and 1.8 at 12. Set on Smith et al. (OpenNeuro ds005085)."""
 
-WHOLE_BRAIN_MM, SLAB_GROWTH = 130.0, 1.1
+WHOLE_BRAIN_MM, SLAB_GROWTH = 130.0, 0.8
 """The power by which a thinner slab, whose simultaneous slices lie closer, raises ln g. Set on a phantom."""
 
 USUAL_CHANNELS, CHANNEL_GROWTH = 32, 0.62

@@ -30,7 +30,8 @@ def fourier_gain(part: float, zero_filled: bool, side_mm: float, fwhm_mm: float)
     """SNR0 with partial Fourier, over what the shorter sampling time alone would give.
 
     Zero filling leaves out the noise of the missing lines, and blurs. A reconstruction that restores
-    the resolution doubles their partners. Smoothing removes those lines either way.
+    the resolution has one sample for each outer pair of lines, not two, which doubles their variance.
+    Smoothing removes those lines either way.
     """
     if part >= 1:
         return 1.0
@@ -38,5 +39,5 @@ def fourier_gain(part: float, zero_filled: bool, side_mm: float, fwhm_mm: float)
     outer = (
         1 - math.erf(reach * (2 * part - 1)) / math.erf(reach) if reach > 1e-6 else 2 * (1 - part)
     )
-    variance = 1 - outer / 2 if zero_filled else 1 + outer / 2 / part
+    variance = 1 - outer / 2 if zero_filled else 1 + outer
     return (part * variance) ** -0.5
