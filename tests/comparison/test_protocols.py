@@ -80,10 +80,8 @@ def test_a_real_scan_is_predicted_from_the_other(
         45.4 / 14.7, rel=0.01
     )
     assert not result["warnings"]
-    assert any(
-        "as the participant's runs show" in text
-        for text in plan(both, "--run", f"acq-{own}", "--like", like)["assumptions"]
-    )
+    beside = plan(both, "--run", f"acq-{own}", "--like", like)
+    assert (beside["tsnr"], beside["g_factor"]) == (result["tsnr"], result["g_factor"])
 
 
 def test_the_consoles_arithmetic(real_output, plan):
@@ -96,7 +94,9 @@ def test_the_consoles_arithmetic(real_output, plan):
     ] == pytest.approx(1.5)
     assert planned("--voxel-mm", 2, "--readout-ratio", 0.7)["readout_ratio"] == 0.7
     faster = planned("--acceleration", 4, "--g-factor", 1.5, "--minutes", 2)
-    assert faster["snr0"] == pytest.approx(planned()["snr0"] / 1.5 / 2**0.5)
+    own = planned()
+    less_dropout = faster["signal_kept"] / own["signal_kept"]
+    assert faster["snr0"] == pytest.approx(own["snr0"] * less_dropout / 1.5 / 2**0.5)
     assert faster["volumes"] == 120
     said = " ".join(planned("--voxel-mm", 1.5, "--acceleration", 1)["warnings"])
     assert "TE of 28 ms cannot be reached" in said
@@ -105,18 +105,14 @@ def test_the_consoles_arithmetic(real_output, plan):
 
 def test_advice_gains_a_tenth_or_is_not_given():
     pilot = replace(PRESETS["krueger-gm"], protocol=Protocol(0.03, (4.0, 4.0, 4.0), 8.0, 3.0))
-    assert (
-        best_change(
-            Plan(
-                replace(pilot, protocol=replace(pilot.protocol, te=0.046, flip=84)),
-                console=Console(),
-            )
-        )
-        is None
-    )
+    sound = replace(pilot, protocol=replace(pilot.protocol, te=0.046, flip=84))
+    # A given g-factor keeps multiband and acceleration out of the search.
+    assert best_change(Plan(sound, console=Console(g_factor=1))) is None
+    assert "multiband" in best_change(Plan(sound, console=Console())).settings
     weak = best_change(Plan(replace(pilot, model=pilot.model.scaled(1, 20)), console=Console()))
     assert "flip" in weak.settings
-    assert weak.plan.protocol.flip == round(np.degrees(np.arccos(np.exp(-3 / 1.331))))
+    ernst = np.degrees(np.arccos(np.exp(-weak.plan.protocol.tr / 1.331)))
+    assert weak.plan.protocol.flip == round(ernst)
 
 
 def test_real_protocols_are_ranked(real_output):

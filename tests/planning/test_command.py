@@ -22,16 +22,6 @@ from bold_noise_app.simulate.scan import Scan
 PILOT = Scan(**SLAB, n_volumes=200, echo_times=(0.014, 0.032, 0.05), flip_angles=(77,), snr0=120)
 
 
-@pytest.fixture
-def plan(capsys):
-    def run(*flags):
-        capsys.readouterr()
-        assert main([*map(str, flags), "--json"]) == 0
-        return json.loads(capsys.readouterr().out)
-
-    return run
-
-
 @pytest.fixture(scope="module")
 def pilot(tmp_path_factory):
     return simulate_and_analyse(tmp_path_factory.mktemp("pilot"), PILOT, "--motion", "none")[1]
@@ -148,9 +138,12 @@ def test_a_pilot_too_short_for_noise_still_gives_its_t2star(plan, real_output):
     out = real_output("three-echo")
     result = plan("--from", out.root, "--roi", "brain", "--trajectory", "epi", "--readout-ms", 0)
     assert result["tsnr"] is result["volumes_needed"] is None
-    assert result["contrast_best_te_ms"] == pytest.approx(
-        1000 * out.fit("echo", "brain").value.t2star
-    )
+    # The plan's T2* is free of dropout. With the dropout, the signal decays as it was fitted.
+    fitted = 1000 * out.fit("echo", "brain").value.t2star
+    assert fitted < result["contrast_best_te_ms"] == pytest.approx(result["t2star_ms"])
+    flags = ("--from", out.root, "--roi", "brain", "--sigma0-over-s0", 0.01, "--te-ms")
+    first, last = (plan(*flags, te)["snr0"] for te in (14.5, 62.5))
+    assert 48 / np.log(first / last) == pytest.approx(fitted, rel=0.01)
 
 
 def test_far_predictions_are_flagged(plan, pilot):
