@@ -1,13 +1,18 @@
 """A plan as the JSON that scripts read."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 from ..derivatives.files import plain
 from ..planning import advice
 from ..planning.changes import Change, best_change
+from ..planning.group_plan import GroupPlan
 from ..planning.multi_echo import best_echo_train
+from ..planning.paragraph import paragraph
 from ..planning.plan import Plan
+from ..planning.region_mean import smallest_in_the_mean
+from ..planning.rest_plan import plan_rest
 
 
 def _protocol(plan: Plan) -> dict[str, Any]:
@@ -37,6 +42,39 @@ def _change(change: Change | None) -> dict[str, Any] | None:
     }
 
 
+def _count(number: float) -> int | None:
+    return None if math.isnan(number) else int(number)
+
+
+def _study(plan: Plan) -> dict[str, Any]:
+    """The design, and a group in the typical voxel and in the region's mean."""
+    task, voxel, mean = plan.task, GroupPlan(plan), GroupPlan(plan, in_the_mean=True)
+    rest = plan_rest(plan)
+    return {
+        "volumes": round(task.seconds / plan.tr),
+        "volumes_needed": _count(plan.values["volumes_needed"]),
+        "design": {
+            "source": task.origin,
+            "minutes": task.seconds / 60,
+            "runs": len(task.runs),
+            "contrast": task.weights,
+            "high_pass_s": task.high_pass_s,
+        },
+        "region_effect_se_percent": 100 * mean.within,
+        "region_smallest_effect_percent": 100 * smallest_in_the_mean(plan),
+        "between_sd_percent": 100 * voxel.between.sd,
+        "between_sd_source": voxel.between.source,
+        "participants_needed": _count(voxel.needed()),
+        "participants_range": [_count(end) for end in voxel.needed_range],
+        "group_power": voxel.power(),
+        "region_participants_needed": _count(mean.needed()),
+        "region_group_power": mean.power(),
+        "enough_minutes": voxel.enough_minutes,
+        "rest": rest and asdict(rest),
+        "paragraph": paragraph(plan),
+    }
+
+
 def as_json(plan: Plan) -> dict[str, Any]:
     _, low, high = plan.best_te
     content = plain(plan.values) | {
@@ -50,7 +88,6 @@ def as_json(plan: Plan) -> dict[str, Any]:
         "readout_ratio": plan.protocol.readout_ratio,
         "g_factor": plan.protocol.g_factor,
         "smoothing_mm": plan.protocol.fwhm_mm,
-        "volumes": plan.volumes,
         "shortest_te_ms": 1000 * plan.scan.shortest_te or None,
         "shortest_tr_s": plan.scan.shortest_tr(plan.echo_times[-1]) or None,
         "protocol": _protocol(plan),
@@ -61,5 +98,4 @@ def as_json(plan: Plan) -> dict[str, Any]:
         "warnings": advice.warnings(plan),
         "assumptions": advice.assumptions(plan) + advice.warnings(plan),
     }
-    content["volumes_needed"] = content["volumes_needed"] and int(plan.values["volumes_needed"])
-    return plain(content)
+    return plain(content | _study(plan))

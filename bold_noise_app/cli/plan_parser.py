@@ -3,9 +3,11 @@
 import argparse
 from pathlib import Path
 
+from ..designs.task_design import HIGH_PASS_S
 from ..errors import InputError
 from ..planning.pilot import PRESETS
 from ..planning.power import Test
+from ..planning.wishes import RestWish
 from .console import flag_group, new_parser, number
 from .readout import add_readout_flags
 
@@ -24,7 +26,11 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="OUTPUT_DIR",
         help="a pilot that bold-noise has analysed",
     )
-    add("--participant-label", metavar="LABEL", help="its participant, if there are several")
+    add(
+        "--participant-label",
+        metavar="LABEL",
+        help="its participant (default: the typical one of a group)",
+    )
     add("--run", help="its run, by any of its entities (default: the one that tells most)")
     add(
         "--roi",
@@ -138,15 +144,15 @@ def build_parser() -> argparse.ArgumentParser:
         "--volumes",
         type=number(int, 0),
         metavar="N",
-        help="its length, for the smallest effect that it detects",
+        help="its length (default: that of the design, or five minutes of blocks)",
     )
 
-    add = flag_group(parser, "the effect to detect")
+    add = flag_group(parser, "the effect to detect, and the design")
     add(
         "--effect-percent",
         type=number(float, 1e-6, 100),
         metavar="P",
-        help="ON minus OFF (default: from ΔR2*, else 1 at a TE of 30 ms)",
+        help="the contrast's size (default: from ΔR2*, else 1 at a TE of 30 ms)",
     )
     add(
         "--activation-mm",
@@ -169,10 +175,65 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add(
         "--block-s",
-        type=positive,
-        default=Test.block,
+        type=number(float, 0.1, 3600, closed=True),
         metavar="S",
-        help="the length of a block (default 20)",
+        help="equal blocks of task and rest (default: the pilot's task, else 20)",
+    )
+    add(
+        "--events",
+        type=Path,
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="the design, in place of blocks: a BIDS table for each run",
+    )
+    add(
+        "--compare",
+        metavar="EXPRESSION",
+        help='of trial types, as in "faces - houses" (default: all against rest)',
+    )
+    add(
+        "--high-pass-s",
+        type=number(float, 1, 1e9, closed=True),
+        default=HIGH_PASS_S,
+        metavar="S",
+        help="the period beyond which drift is filtered out (default 128)",
+    )
+
+    add = flag_group(parser, "a group study")
+    add(
+        "--participants",
+        type=number(int, 2, 100000, closed=True),
+        metavar="N",
+        help="for their power",
+    )
+    add(
+        "--between-sd-percent",
+        type=number(float, 0, 100, closed=True),
+        metavar="SD",
+        help="of the true effect across people (default: from a group of pilots, else a guess)",
+    )
+
+    add = flag_group(parser, "a resting scan")
+    add(
+        "--correlate",
+        nargs=2,
+        metavar="REGION",
+        help="two regions of the pilot, for the minutes that their correlation takes",
+    )
+    add(
+        "--precision",
+        type=number(float, 0.001, 1),
+        default=RestWish.precision,
+        metavar="P",
+        help="half of its 95%% interval (default 0.1)",
+    )
+    add(
+        "--correlation",
+        type=number(float, -1, 1),
+        default=RestWish.correlation,
+        metavar="R",
+        help="its expected size (default 0.3)",
     )
 
     add = flag_group(parser, "the readout and the activation")
@@ -193,6 +254,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = flag_group(parser, "output")
     add("--json", action="store_true", help="print JSON, for scripts")
+    add(
+        "--paragraph",
+        action="store_true",
+        help="print a paragraph for a grant or a preregistration",
+    )
     add("--html", type=Path, metavar="FILE", help="write a page with sliders")
     return parser
 
@@ -201,12 +267,13 @@ def check_together(args: argparse.Namespace) -> None:
     """Refuse flags that contradict or need each other."""
     for first, second, both in (
         ("--from", "--preset", args.pilot and args.preset),
+        ("--events", "--block-s", args.events and args.block_s),
         ("--minutes", "--volumes", args.minutes and args.volumes),
         ("--pattern", "--pattern-fwhm-mm", args.pattern and args.pattern_fwhm_mm is not None),
     ):
         if both:
             raise InputError(first, f"it cannot be combined with {second}", "Give one of them")
-    if not args.pilot and (args.participant_label or args.run or args.roi):
+    if not args.pilot and (args.participant_label or args.run or args.roi or args.correlate):
         raise InputError(
             "--from",
             "it is missing, so there is no participant, run or region to choose",

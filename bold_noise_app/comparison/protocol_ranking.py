@@ -12,7 +12,7 @@ from ..derivatives.run import RunRecord
 from ..models.noise import tsnr
 from ..models.published import USUAL_TE
 from ..planning.ranking import Effect, TemporalNoise, standings
-from ..planning.scaling import acquired_protocol
+from ..planning.scaling import acquired_protocol, sampling_interval, voxel_colour
 from ..planning.smoothing import white_gain
 from ..smoothing import smooth_within
 from ..uncertainty.short_runs import expected_lam, sigma0_doubt, unseen_noise
@@ -46,7 +46,7 @@ def noise_in_time(run: RunRecord, roi: str, fwhm_mm: float) -> TemporalNoise | N
     if row is None:
         return None
     te, usual = plain["echo_time"] or USUAL_TE, expected_lam(roi, run.summary.phantom)
-    interval = plain["repetition_time"] * run.summary.n_volumes / plain["n_volumes"]
+    interval = sampling_interval(run)
     if not row["tsnr_clean"]:
         if not plain["snr0"]:
             return None
@@ -56,14 +56,16 @@ def noise_in_time(run: RunRecord, roi: str, fwhm_mm: float) -> TemporalNoise | N
         return TemporalNoise(te, interval, 1e3, 0.4 * share, ratio, error)
     usual *= math.exp(-white_gain(acquired_protocol(run).voxel_mm or (), fwhm_mm) / 2)
     error = (plain["tsnr_se"] or 0.03 * plain["tsnr"]) / plain["tsnr"]
+    ratio = 1.0 if row["snr0"] is None else row["physio_ratio"] or 0
     return TemporalNoise(
         te,
         interval,
         plain["dof"],
         row["autocorrelation"] or 0,
-        1.0 if row["snr0"] is None else row["physio_ratio"] or 0,
+        ratio,
         error * math.sqrt(row["tsnr_clean"] / plain["tsnr_clean"]),
         unseen_noise(row["lambda"] or 0, usual, run.seconds),
+        voxel_colour(run, roi, fwhm_mm, ratio),
     )
 
 

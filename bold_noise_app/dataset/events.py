@@ -1,31 +1,20 @@
 """The task of a run."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from ..designs.contrast import BASELINES
+from ..designs.task_design import Events
 from ..errors import InputError
 from .text import MISSING, read_table
 
-BASELINES = {"rest", "baseline", "fixation", "fix", "off", "null", "iti"}
-"""Trial types that name the absence of a task."""
 _FAR_BEYOND = 10
 """In lengths of the run: a later median onset is not in seconds. A rule of thumb."""
 _EARLIEST_END, _LATEST_END = 0.1, 1.2
 """In lengths of the run: where the last onset must lie, read as milliseconds. Rules of thumb."""
 _RESPONSE_SECONDS = 20
 """About as long as a haemodynamic response lasts, so an event this early still reaches the run."""
-
-
-@dataclass(frozen=True, eq=False)
-class Events:
-    """Seconds from the start of the file's first volume, in order of onset."""
-
-    onsets: Array
-    durations: Array
-    kinds: Array
 
 
 def read_events(path: Path, run_length: float, warnings: list[str]) -> Events | None:

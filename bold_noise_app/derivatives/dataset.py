@@ -23,6 +23,7 @@ NOT_IN_BIDS = (
     "*_regions.*",
     "*_smoothedregions.*",
     "*_voxels.*",
+    "*_spectra.*",
     "*_summary.*",
     "*_timeseries.*",
 )

@@ -1,17 +1,17 @@
 """Which run of an output folder serves as the planner's pilot."""
 
+from collections import defaultdict
 from pathlib import Path
 
 from ..dataset.layout import list_participants
 from ..errors import InputError
 from .participant import Participant
+from .protocols import protocol_of
 from .run import RunRecord
+from .study import Study
 
 
-def choose_run(
-    output_dir: Path, label: str | None, name: str | None
-) -> tuple[Participant, RunRecord]:
-    """The run whose name has the entities of ``name``. Of several, the one that tells most."""
+def _labels(output_dir: Path) -> list[str]:
     labels = list_participants(output_dir)
     if not labels or not any(output_dir.glob("sub-*/*_models.tsv")):
         raise InputError(
@@ -19,26 +19,24 @@ def choose_run(
             "it holds no results of bold-noise",
             "Give --from the OUTPUT_DIR of a participant-level run",
         )
+    return labels
+
+
+def _entities(name: str | None) -> set[str]:
     parts = (name or "").split(".")[0].removesuffix("_bold").split("_")
-    entities = {
+    return {
         f"run-{p}" if p.isdecimal() else p
         for p in parts
         if p and not p.startswith(("echo-", "part-"))
     }
-    label = label or next((e[4:] for e in entities if e.startswith("sub-")), None)
-    label = label or (labels[0] if len(labels) == 1 else None)
-    if label not in labels:
-        cause = f"it has no sub-{label}" if label else "it holds several participants"
-        raise InputError(
-            output_dir, cause, f"Give --participant-label one of {', '.join(labels[:20])}"
-        )
-    participant = Participant.read(output_dir, label)
-    runs = [r for r in participant.finished if _plain(entities) <= _plain(set(r.name.split("_")))]
-    if not runs:
-        names = ", ".join(run.name for run in participant.finished)
-        cure = f"Give --run one of {names}" if names else "Run the participant level again"
-        raise InputError(output_dir, f"sub-{label} has no finished run {name or ''}".strip(), cure)
-    return participant, max(
+
+
+def _matching(participant: Participant, entities: set[str]) -> list[RunRecord]:
+    return [r for r in participant.finished if _plain(entities) <= _plain(set(r.name.split("_")))]
+
+
+def _most_telling(participant: Participant, runs: list[RunRecord]) -> RunRecord:
+    return max(
         runs,
         key=lambda r: (
             not r.corrupted,
@@ -48,6 +46,45 @@ def choose_run(
             r.lead()["physio_ratio"] or 0,
         ),
     )
+
+
+def choose_run(
+    output_dir: Path, label: str | None, name: str | None
+) -> tuple[Participant, RunRecord]:
+    """The run whose name has the entities of ``name``. Of several, the one that tells most."""
+    labels, entities = _labels(output_dir), _entities(name)
+    label = label or next((e[4:] for e in entities if e.startswith("sub-")), None)
+    label = label or (labels[0] if len(labels) == 1 else None)
+    if label not in labels:
+        cause = f"it has no sub-{label}" if label else "it holds several participants"
+        raise InputError(
+            output_dir, cause, f"Give --participant-label one of {', '.join(labels[:20])}"
+        )
+    participant = Participant.read(output_dir, label)
+    if not (runs := _matching(participant, entities)):
+        names = ", ".join(run.name for run in participant.finished)
+        cure = f"Give --run one of {names}" if names else "Run the participant level again"
+        raise InputError(output_dir, f"sub-{label} has no finished run {name or ''}".strip(), cure)
+    return participant, _most_telling(participant, runs)
+
+
+def choose_pilots(
+    output_dir: Path, label: str | None, name: str | None
+) -> list[tuple[Participant, RunRecord]]:
+    """The same; or, of a group, a run each of the task and protocol that most participants have."""
+    entities = _entities(name)
+    if label or len(_labels(output_dir)) == 1 or any(e.startswith("sub-") for e in entities):
+        return [choose_run(output_dir, label, name)]
+    alike = defaultdict(list)
+    for participant in Study.read(output_dir).participants:
+        own = defaultdict(list)
+        for run in _matching(participant, entities):
+            own[protocol_of(run), run.entities.get("task")].append(run)
+        for key, runs in own.items():
+            alike[key].append((participant, _most_telling(participant, runs)))
+    if not alike:
+        raise InputError(output_dir, f"it has no finished run {name or ''}".strip(), "Check --run")
+    return max(alike.values(), key=len)
 
 
 def _plain(entities: set[str]) -> set[str]:

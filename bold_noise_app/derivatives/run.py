@@ -12,10 +12,12 @@ import numpy as np
 from ..arrays import Array, Row
 from ..dataset.sidecars import parse_name
 from ..errors import InputError
+from ..glm.spectra import RegionSpectrum
 from ..planning.voxels import VoxelSample
 from ..uncertainty.short_runs import is_short
 from . import columns, files
 from .findings import Finding, TimeViews
+from .spectra import read_spectra, write_spectra
 from .summary import RunSummary
 from .voxels import read_voxels, write_voxels
 
@@ -58,6 +60,10 @@ class RunPaths:
     @property
     def voxels(self) -> Path:
         return self._path("voxels.npz")
+
+    @property
+    def spectra(self) -> Path:
+        return self._path("spectra.npz")
 
     @property
     def views(self) -> Path:
@@ -165,6 +171,10 @@ class RunWriter:
         if samples:
             self.written.append(write_voxels(self.paths.voxels, samples))
 
+    def spectra(self, spectra: Mapping[str, RegionSpectrum]) -> None:
+        if spectra:
+            self.written.append(write_spectra(self.paths.spectra, spectra))
+
     def findings(self, findings: Sequence[Finding], views: TimeViews | None) -> None:
         rows = (finding.row for finding in findings)
         path = files.write_table(self.paths.findings, list(columns.FINDINGS), rows)
@@ -219,6 +229,8 @@ class RunRecord:
     regions: list[Row] = field(default_factory=list)
     """Of the regions table: the named ones and the user's, with their holes."""
     smoothed_regions: list[Row] = field(default_factory=list)
+    unwritten_spectra: Mapping[str, RegionSpectrum] | None = None
+    """Of a run whose files are not there yet."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "summary", RunSummary.of(self.summary))
@@ -307,6 +319,13 @@ class RunRecord:
         if roi in self.lead_regions:
             return self.lead_regions[roi]
         return next(row for row in self.lead_rows if row["roi"] == (roi or self.main_roi))
+
+    @cached_property
+    def spectra(self) -> Mapping[str, RegionSpectrum]:
+        """Empty for a very short run, and before format 3."""
+        if self.paths.spectra.name in self.summary.files:
+            return read_spectra(self.paths.spectra)
+        return self.unwritten_spectra or {}
 
     def echo_train(self, roi: str) -> list[Row]:
         """A region's rows at each echo time of the lead condition's flip angle, the shortest first."""

@@ -97,6 +97,8 @@ class RunSummary(ReadByKey):
     """Why a head has no named regions."""
     dropout_source: str | None = None
     """``field map``, ``phase``, ``echoes`` or ``image``."""
+    trials: list[tuple[float, float, str]] = field(default_factory=list)
+    """The task's onsets, from the first volume that counts, its durations and its trial types."""
 
     def as_json(self) -> dict[str, Any]:
         stamp = {"FormatVersion": FORMAT_VERSION, "Version": self.version}

@@ -5,7 +5,7 @@ Smoothing and regression are both linear, so the residuals are smoothed, a few v
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..arrays import Array, Series
 from ..smoothing import kernel
 from ..threads import in_threads
 from .regression import Design
+from .spectra import MEAN_WIDTH, VOXEL_WIDTH, Averager, RegionSpectrum
 
 FWHM_OVER_SD = 2.3548200450309493
 CHUNK_VOXELS = 2**20
@@ -88,6 +89,7 @@ class Smoothed:
     by_fwhm: dict[float, SmoothedNoise]
     region_tsnr: dict[str, float]
     """Of each region's mean, unsmoothed."""
+    spectra: dict[str, RegionSpectrum] = field(default_factory=dict)
 
 
 class _Residuals:
@@ -97,7 +99,9 @@ class _Residuals:
         self.series, (_, _, nz, n) = series, series.shape
         self.kept = np.array([design.kept(z) for z in range(nz)])
         alike = design.left_out is None and all(b.ndim == 2 for b in design.regressors.values())
-        bases = [design.basis(0)[0]] * nz if alike else [design.basis(z)[0] for z in range(nz)]
+        bases, self.causes = zip(
+            *([design.basis(0)] * nz if alike else map(design.basis, range(nz))), strict=True
+        )
         self.basis = np.zeros((nz, n, max(b.shape[1] for b in bases)), np.float32)
         for z, own in enumerate(bases):
             self.basis[z, :, : own.shape[1]] = own * self.kept[z, :, None]
@@ -123,6 +127,16 @@ class _Residuals:
         """What slow regressors take from the correlation of one volume with the next."""
         return float(np.mean((self.basis[:, 1:] * self.basis[:, :-1]).sum(axis=(1, 2)) / self.dof))
 
+    def task_response(self, region: Array) -> Array:
+        """What the task's regressors took from a region's mean."""
+        total = np.zeros(self.basis.shape[1])
+        for z in np.flatnonzero(region.any(axis=(0, 1))) if "task" in self.causes[0] else ():
+            task = np.flatnonzero(self.causes[z] == "task")
+            total += self.basis[z][:, task] @ self.weights[z, task][
+                :, region[..., z].T.ravel()
+            ].sum(axis=1)
+        return total / region.sum()
+
     def of(self, volumes: slice) -> Array:
         """Shaped (volume, z, y, x), and zero where a slice is censored."""
         images = np.array(self.series[..., volumes].T, np.float32, order="C")
@@ -137,23 +151,36 @@ def smoothed_noise(
     smoothers: Mapping[float, Smoother],
     regions: Mapping[str, Array],
     threads: int = 1,
+    samples: Mapping[str, Array] | None = None,
+    interval: float = 1.0,
 ) -> Smoothed:
-    """tSNR at each FWHM, and of each region's mean, after the regression of ``design``."""
+    """tSNR at each FWHM, and of each region's mean, after the regression of ``design``.
+
+    The regions that have ``samples`` of their voxels get spectra too, for volumes ``interval`` seconds apart.
+    """
     residuals, n = _Residuals(series, design, threads), series.shape[3]
     members = {name: np.flatnonzero(mask.T) for name, mask in regions.items() if mask.any()}
     step = max(2, CHUNK_VOXELS // math.prod(series.shape[:3]))
 
-    def sums(volumes: Array) -> tuple[Array, Array]:
-        """Of a stretch of time: the squares and the lagged products, and the regions' squares."""
+    samples = samples or {}
+    x, y, z = np.vstack([np.zeros((0, 3), int), *samples.values()]).T
+    means = np.zeros((n, len(members)), np.float32)
+    sampled = np.zeros((1 + len(smoothers), n, x.size), np.float32)
+
+    def sums(volumes: Array) -> Array:
+        """The squares and the lagged products of a stretch of time, which also fills its means and samples."""
         moments: list[Array] = [np.zeros(())] * len(smoothers)
         last: list[Array | None] = [None] * len(smoothers)
-        of_regions = np.zeros(len(members))
         for start in volumes[::step]:
-            images = residuals.of(slice(start, min(start + step, volumes[-1] + 1)))
+            images = residuals.of(times := slice(start, min(start + step, volumes[-1] + 1)))
             flat = images.reshape(len(images), -1)
-            of_regions += [(flat.take(own, 1).mean(axis=1) ** 2).sum() for own in members.values()]
+            means[times] = np.transpose(
+                [flat.take(own, 1).mean(axis=1) for own in members.values()]
+            )
+            sampled[0, times] = images[:, z, y, x]
             for i, smoother in enumerate(smoothers.values()):
-                smooth = smoother(images)
+                smooth, (left, front, low) = smoother(images), (own.start for own in smoother.box)
+                sampled[1 + i, times] = smooth[:, z - low, y - front, x - left]
                 if (before := last[i]) is None:
                     moments[i] = np.zeros((2, *smooth.shape[1:]), np.float32)
                 else:
@@ -161,12 +188,11 @@ def smoothed_noise(
                 moments[i][0] += np.einsum("tzyx,tzyx->zyx", smooth, smooth)
                 moments[i][1] += np.einsum("tzyx,tzyx->zyx", smooth[1:], smooth[:-1])
                 last[i] = smooth[-1]
-        return np.array(moments), of_regions
+        return np.array(moments)
 
     # The stretches do not follow the threads, so that their number changes no result.
     stretches = np.array_split(np.arange(n), 1 if n < 40 else 2 if n < 400 else 8)
-    parts = list(in_threads(sums, stretches, threads))
-    moments, of_regions = (np.sum(own, axis=0) for own in zip(*parts, strict=True))
+    moments = np.sum(list(in_threads(sums, stretches, threads)), axis=0)
     pairs = (residuals.kept[:, 1:] & residuals.kept[:, :-1]).sum(axis=1).mean() - len(stretches) + 1
     mean, by_fwhm = residuals.mean, {}
     for (fwhm, smoother), (squares, lagged) in zip(smoothers.items(), moments, strict=True):
@@ -178,12 +204,24 @@ def smoothed_noise(
             (smoother.image(mean) / np.where(sd > 0, sd, np.nan)).astype(np.float32),
             (correlation + residuals.taken_correlation) * np.float32((n - 1) / max(pairs, 1)),
         )
-    region_sd = np.sqrt(of_regions / np.median(residuals.dof))
-    return Smoothed(
-        by_fwhm,
-        {
-            name: float(mean[regions[name]].mean() / sd)
-            for name, sd in zip(members, region_sd, strict=True)
-            if sd > 0
-        },
-    )
+    signal = {name: float(mean[regions[name]].mean()) for name in members}
+    region_sd = np.sqrt((means.astype(float) ** 2).sum(axis=0) / np.median(residuals.dof))
+    region_tsnr = {
+        n: signal[n] / float(sd) for n, sd in zip(members, region_sd, strict=True) if sd > 0
+    }
+    series_of = dict(zip(members, means.T, strict=True))
+    typical = int(np.argsort(residuals.dof)[len(residuals.dof) // 2])
+    averaged = Averager(residuals.basis[typical], residuals.kept[typical], interval)
+    ends = np.cumsum([len(own) for own in samples.values()], dtype=int)
+    spectra = {
+        name: RegionSpectrum(
+            averaged.hertz,
+            np.array([0, *smoothers]),
+            np.array([averaged(width, VOXEL_WIDTH) for width in own]),
+            averaged(series_of[name][:, None], MEAN_WIDTH),
+            (series_of[name] + residuals.task_response(regions[name])) / signal[name],
+        )
+        for name, own in zip(samples, np.split(sampled, ends, axis=2), strict=False)
+        if signal[name] > 0
+    }
+    return Smoothed(by_fwhm, region_tsnr, spectra)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..designs.flaws import flaws
 from ..formatting import figure
 from .change_words import on_multi_echo, what_it_detects, worth_changing
 from .encoding import Encoding
@@ -11,6 +12,7 @@ from .g_factor import USUAL_CHANNELS
 from .pilot import Protocol
 from .plan import Plan
 from .resolution import CORTEX_MM
+from .study_words import design_assumed, on_one_person, on_rest, on_the_group, shown
 
 
 def describe(protocol: Protocol) -> str:
@@ -23,19 +25,6 @@ def describe(protocol: Protocol) -> str:
         protocol.fwhm_mm and f"smoothed by {protocol.fwhm_mm:g} mm",
     ]
     return ", ".join(part for part in parts if isinstance(part, str))
-
-
-def _shown(plan: Plan, name: str, unit: str = "", digits: int = 3) -> str:
-    text = figure(plan.values[name], digits) + unit
-    low, high = (figure(end, digits) for end in plan.intervals.get(name, (None, None)))
-    return text if low == high else f"{text} (95%: {low} to {high})"
-
-
-def _length(plan: Plan) -> str:
-    volumes, tr = plan.values["volumes_needed"], plan.protocol.tr
-    if tr and volumes * tr < 2 * plan.test.block:
-        return " (but scan at least one block of each kind)"
-    return f" ({figure(volumes * tr / 60, 2)} minutes)" if tr else ""
 
 
 def _on_echoes(plan: Plan) -> list[str]:
@@ -78,7 +67,7 @@ def sentences(plan: Plan) -> list[str]:
     known = {name for name, value in plan.values.items() if not math.isnan(value)}
     names = {"tsnr": "tSNR", "snr0": "SNR0", "lambda": "λ", "cnr": "CNR"}
     figures = "; ".join(
-        f"{label} {_shown(plan, name)}" for name, label in names.items() if name in known
+        f"{label} {shown(plan, name)}" for name, label in names.items() if name in known
     )
     unknown = (
         "this TE is out of reach"
@@ -91,19 +80,19 @@ def sentences(plan: Plan) -> list[str]:
         _, low, high = 1000 * np.array(plan.best_te)
         borrowed = bool(plan.pilot.roi) and not plan.pilot.own_t2star
         said.append(
-            f"CNR peaks at a TE of {_shown(plan, 'best_te_ms', ' ms')}, and stays within 5% of that from {low:.1f} to {high:.1f} ms."
+            f"CNR peaks at a TE of {shown(plan, 'best_te_ms', ' ms')}, and stays within 5% of that from {low:.1f} to {high:.1f} ms."
             + " That rests on a borrowed T2*, and is by itself no reason to change the TE."
             * borrowed
         )
     if plan.readout:
         said.append(
-            f"The contrast of this readout alone peaks at a TE of {_shown(plan, 'contrast_best_te_ms', ' ms')}; its shortest TE is {plan.timing.earliest * 1000:.1f} ms."
+            f"The contrast of this readout alone peaks at a TE of {shown(plan, 'contrast_best_te_ms', ' ms')}; its shortest TE is {plan.timing.earliest * 1000:.1f} ms."
         )
     if "tsnr" not in known:
         return said
     if "balance_voxel_mm" in known:
         said.append(
-            f"Physiological noise equals thermal in cubes of {_shown(plan, 'balance_voxel_mm', ' mm', 2)}. Above that, size pays less and less; below it, tSNR falls nearly with the volume."
+            f"Physiological noise equals thermal in cubes of {shown(plan, 'balance_voxel_mm', ' mm', 2)}. Above that, size pays less and less; below it, tSNR falls nearly with the volume."
         )
     if "best_flip_deg" in known:
         said.append(
@@ -111,7 +100,7 @@ def sentences(plan: Plan) -> list[str]:
         )
     if "lowest_flip_deg" in known:
         said.append(
-            f"Physiological noise stays the larger down to a flip angle of {_shown(plan, 'lowest_flip_deg', '°', 2)}."
+            f"Physiological noise stays the larger down to a flip angle of {shown(plan, 'lowest_flip_deg', '°', 2)}."
         )
     elif plan.pilot.protocol.flip and plan.protocol.tr:
         said.append(
@@ -119,20 +108,8 @@ def sentences(plan: Plan) -> list[str]:
         )
     else:
         said.append("The lowest flip angle cannot be told without the pilot's flip angle and TR.")
-    if "volumes_needed" not in known:
-        return said
-    test = plan.test
-    said.append(
-        f"To detect a change of {figure(100 * plan.effect, 2)}% in the typical voxel, at p < {test.p_value:g} with a power of "
-        f"{test.power:.0%}, takes {_shown(plan, 'volumes_needed', ' volumes', 1)}{_length(plan)}.".replace(
-            ") (", "; "
-        )
-    )
-    if "smallest_effect_percent" in known:
-        said.append(
-            f"{plan.volumes} volumes detect a change of {_shown(plan, 'smallest_effect_percent', '%', 2)} there."
-        )
-    return said + worth_changing(plan) + on_multi_echo(plan)
+    study = on_one_person(plan) + on_the_group(plan) + on_rest(plan)
+    return said + study + worth_changing(plan) + on_multi_echo(plan)
 
 
 def in_short(plan: Plan) -> list[str]:
@@ -216,12 +193,7 @@ def warnings(plan: Plan) -> list[str]:
         said.append(
             f"This readout lasts {ratio:.2f} times as long as the pilot's, but SNR0 follows a readout ratio of {protocol.readout_ratio:.2f}."
         )
-    if plan.test.block < 10:
-        said.append(
-            "Blocks under 10 s do not reach the full response, so they need more volumes than this."
-        )
-    if plan.volumes and protocol.tr and plan.volumes * protocol.tr < 2 * plan.test.block:
-        said.append("This length does not hold one block of task and one of rest.")
+    said += flaws(plan.task, plan.tr)
     if not plan.timing.reaches(plan.te):
         said.append(
             f"This readout cannot reach a TE of {plan.te * 1000:g} ms: its shortest is {plan.timing.earliest * 1000:.1f} ms."
@@ -267,7 +239,7 @@ def _dropout_assumed(plan: Plan) -> str:
 
 
 def assumptions(plan: Plan) -> list[str]:
-    pilot, test = plan.pilot, plan.test
+    pilot = plan.pilot
     said = list(pilot.assumptions)
     if not math.isnan(pilot.model.sigma0_over_s0):
         said += [
@@ -280,21 +252,10 @@ def assumptions(plan: Plan) -> list[str]:
                 if abs(plan.partial_volume - 1) > 0.005
                 else "."
             ),
-            f"The test is two-sided, of equal {test.block:g} s blocks with a square response, in the region's median voxel: half of the voxels need more. "
-            + (
-                f"Autocorrelation makes the scan {plan.inflation:.2f} times as long."
-                if pilot.memory and plan.inflation > 0
-                else "The noise is taken as white; real noise needs more volumes."
-            ),
+            *design_assumed(plan),
         ]
         if not pilot.protocol.flip and pilot.protocol.tr:
             said.append("The pilot's flip angle is unknown, and is taken to be the Ernst angle.")
-        if not test.effect:
-            said.append(
-                f"The effect is that of ΔR2* = {pilot.delta_r2star:.2f}/s."
-                if pilot.delta_r2star
-                else "The effect is taken as 1% at a TE of 30 ms, and grows with TE."
-            )
     if readout := plan.readout:
         kind = (
             "shaped by the gradients' limits"

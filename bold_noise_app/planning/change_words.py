@@ -11,7 +11,7 @@ from .changes import SURE, WORTH_IT, Change, as_advised_on, best_change, sensiti
 from .moves import DIMMED, readout_time
 from .multi_echo import best_echo_train, can_plan_echoes
 from .plan import Plan
-from .power import FIVE_MINUTES, Test
+from .power import Test
 
 NOTED_COST = 0.97
 """A region that keeps more of its sensitivity is not said to pay for a change."""
@@ -66,7 +66,7 @@ def _settings(change: Change, now: Plan) -> str:
 
 
 def _gain(change: Change) -> str:
-    low, high = (f"{gain - 1:.0%}" for gain in (change.low, change.high))
+    low, high = (f"{gain - 1:z.0%}" for gain in (change.low, change.high))
     way = "more" if change.gain >= 1 else "less"
     return f"{abs(change.gain - 1):.0%} {way} sensitive" + f" (95%: {low} to {high})" * (
         low != high
@@ -161,7 +161,7 @@ def on_multi_echo(plan: Plan) -> list[str]:
 
 def what_it_detects(plan: Plan) -> list[str]:
     """Five minutes of the protocol, in the one measure of effects that the report uses."""
-    plan = replace(plan, test=Test(), volumes=round(FIVE_MINUTES / (plan.protocol.tr or 2)))
+    plan = replace(plan, test=Test(), design=None, volumes=None)
     if math.isnan(smallest := plan.values["smallest_effect_percent"]):
         return []
     low, high = plan.intervals.get("smallest_effect_percent", (smallest, smallest))

@@ -6,12 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from statistics import geometric_mean
 
-import numpy as np
-
 from .moves import moves, retimed
 from .pilot import Pilot
 from .plan import Plan
-from .power import FIVE_MINUTES
 
 WORTH_IT, SECOND_WORTH_IT = 1.1, 1.05
 """The least gain of a piece of advice, and the least that each of its steps must add."""
@@ -40,10 +37,12 @@ class Change:
 
 
 def sensitivity(plan: Plan) -> float:
-    """One over the smallest ΔR2* that five minutes detect in the typical voxel."""
-    volumes = FIVE_MINUTES / (plan.protocol.tr or 2.0)
-    with np.errstate(all="ignore"):
-        return plan.typical_cnr / plan.test.smallest_cnr(volumes, plan.inflation)
+    """One over the smallest ΔR2* that the typical voxel detects, in the design's own length."""
+    return (
+        plan.te / replace(plan, volumes=None).smallest_effect
+        if plan.volumes
+        else plan.te / plan.smallest_effect
+    )
 
 
 @lru_cache(4)
@@ -53,7 +52,7 @@ def as_advised_on(plan: Plan) -> Plan:
     wanted = replace(wanted, fwhm_mm=wanted.fwhm_mm if fwhm is None else fwhm)
     if not (wanted.te or wanted.echo_times or plan.readout):
         wanted = replace(wanted, echo_times=plan.pilot.echo_train)
-    return replace(plan, wanted=wanted)
+    return replace(plan, wanted=wanted, volumes=None)
 
 
 def _in_regions(plan: Plan, pilots: Sequence[Pilot]) -> list[Plan]:

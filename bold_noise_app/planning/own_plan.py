@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from ..anatomy.atlas import NAMED_REGIONS
+from ..designs.task_design import Events, TaskDesign, all_against_rest
 from .encoding import Console
 from .pilot import T1_DOUBT, Pilot, Protocol
-from .plan import Plan, StudyRegions
-from .power import FIVE_MINUTES
+from .plan import Plan
 from .results import AnalysedParticipant, AnalysedRun
 from .starting_point import read_pilot
+from .wishes import StudyRegions
 
 SLIVER = 0.1
 """Of a region. With less in the slices, a run does not speak for it."""
@@ -52,11 +55,18 @@ def study_pilots(
     )
 
 
+def own_design(run: AnalysedRun) -> TaskDesign | None:
+    """The run's task, all against rest."""
+    if not run.summary.trials:
+        return None
+    runs = (Events(*map(np.array, zip(*run.summary.trials, strict=True))),)
+    return TaskDesign(runs, (run.seconds,), all_against_rest(runs), origin="pilot")
+
+
 def own_plan(participant: AnalysedParticipant, run: AnalysedRun, roi: str | None = None) -> Plan:
-    """Five minutes of a run as it was acquired, and as the user smooths it."""
+    """A run as it was acquired and as the user smooths it: its own task, or else five minutes of blocks."""
     pilot, study = study_pilots(
         run, roi, lambda name: doubting_t1(read_pilot(participant, run, name))
     )
-    volumes = round(FIVE_MINUTES / run.lead()["repetition_time"])
     wanted = Protocol(fwhm_mm=run.summary.smoothing_mm)
-    return Plan(pilot, wanted, volumes=volumes, console=Console(), study=study)
+    return Plan(pilot, wanted, console=Console(), study=study, design=own_design(run))

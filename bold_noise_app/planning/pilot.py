@@ -5,14 +5,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..designs.colour import Autoregressive, Colour, Mixture
 from ..models.noise import NoiseModel
 from ..models.published import KRUEGER_TE, T1, WU_LI, WU_LI_DELTA_R2STAR, krueger_model
+from ..uncertainty.short_runs import SLOW_S
 from .encoding import USUAL_LINE, Encoding
 from .g_factor import WHOLE_BRAIN_MM
 from .region_field import RegionField
 from .smoothing import SmoothingCurve, white_gain
 
 UNKNOWN = NoiseModel(math.nan, math.nan, math.nan, math.nan)
+SLOW = Autoregressive(math.exp(-1), SLOW_S)
+OWN_EFFECT = "ΔR2* is that of the pilot's active voxels"
 T1_DOUBT = 1.15
 AVERAGING_DOUBT = 0.08
 
@@ -57,6 +61,15 @@ class Protocol:
 
 
 @dataclass(frozen=True)
+class RegionMean:
+    """The noise of a region's mean time series in the pilot."""
+
+    snr0: float
+    lam: float
+    colour: Colour
+
+
+@dataclass(frozen=True)
 class Pilot:
     """``model`` holds at ``protocol``."""
 
@@ -95,6 +108,9 @@ class Pilot:
     """The pilot's echoes, if it read several after each pulse."""
     own_t2star: bool = False
     """Whether T2* was measured in this head, or given."""
+    slow_share: float = 0.0
+    """Of physiological noise: the slow part that the pilot was too short to show."""
+    region_mean: RegionMean | None = None
 
     def changed(self, change: Callable[["Pilot"], "Pilot"]) -> "Pilot":
         """The same change to the pilot and to its doubts."""
@@ -162,9 +178,19 @@ class Pilot:
     def persistence(self, protocol: Protocol) -> tuple[float, float]:
         """``memory`` and ``least_share`` after the protocol's smoothing."""
         curve, averaged = self.smoothing, self.averaged(protocol)
-        if not (curve.memory and protocol.fwhm_mm):
+        if not (curve.memory and (protocol.fwhm_mm or curve.colours)):
             return self.memory, self.least_share
+        averaged *= bool(protocol.fwhm_mm)
         return curve.at(curve.memory, averaged), curve.at(curve.least_share, averaged)
+
+    def colour(self, protocol: Protocol, physio_ratio: float) -> Colour:
+        """Of all the noise of a voxel. The thermal part is white."""
+        memory, least_share = self.persistence(protocol)
+        share = max(1 - 1 / (1 + physio_ratio**2), least_share)
+        if not self.smoothing.colours:
+            return Mixture(((share, Autoregressive(memory, self.interval)),))
+        measured = self.smoothing.colour(self.averaged(protocol) if protocol.fwhm_mm else 0)
+        return Mixture(((share * (1 - self.slow_share), measured), (share * self.slow_share, SLOW)))
 
     def typical(self, protocol: Protocol) -> float:
         """The median voxel's tSNR over the region's mean."""

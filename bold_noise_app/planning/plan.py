@@ -2,12 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..designs.colour import Colour
+from ..designs.efficiency import Precision, least_volumes, precision
+from ..designs.search import least_enough
+from ..designs.task_design import TaskDesign, block_design
 from ..models.noise import TE_GRID, NoiseModel, peak
 from ..models.published import USUAL_TE
 from ..models.readout import PAPER_VOXEL_MM, Readout
@@ -16,11 +20,14 @@ from .echoes import Series, combine, evenness
 from .encoding import Console
 from .pilot import Pilot, Protocol
 from .planned import Planned, plan_echo_train
-from .power import Test, inflation
+from .power import FIVE_MINUTES, Test
 from .resolution import CORTEX_DOUBT, CORTEX_MM, partial_volume
+from .wishes import GroupWish, RestWish, StudyRegions
 
 USUAL_DELTA_R2STAR = 0.01 / USUAL_TE
 """The effect that is planned for if none is known: 1% at the usual echo time."""
+USUAL_TR = 2.0
+"""Seconds, for a plan that tells none."""
 TR_STEP, TR_SLACK = 0.05, 1.01
 """A TR is advised in such steps, in seconds; and the sums for the shortest are no better than this factor."""
 
@@ -28,21 +35,15 @@ BEST_TE_NODES = tuple(np.geomspace(1e-3, 0.4, 48).tolist())
 """The echo times at which dropout is worked out, in the search for the best one."""
 
 
+@lru_cache(256)
+def _lasting(design: TaskDesign, seconds: float) -> TaskDesign:
+    """The same object each time, so that its regressors are worked out once."""
+    return design.lasting(seconds)
+
+
 def whole_tr(shortest: float) -> float:
     """The next TR that one would type."""
     return round(math.ceil(shortest / TR_STEP - 1e-9) * TR_STEP, 2)
-
-
-@dataclass(frozen=True, eq=False)
-class StudyRegions:
-    """What the advice looks at, besides the plan's own region."""
-
-    other_targets: tuple[Pilot, ...] = ()
-    elsewhere: tuple[Pilot, ...] = ()
-    aimed: bool = False
-    """Whether the user named the regions. If not, the advice must harm none."""
-    fwhm_mm: float | None = None
-    """The smoothing that the advice is for, if it is not the plan's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,10 @@ class Plan:
     activation_mm: float | None = None
     """The activation's width; by default that of cortex, with a doubt."""
     study: StudyRegions = StudyRegions()
+    design: TaskDesign | None = None
+    """By default, five minutes of the test's blocks. ``volumes`` lengthens or shortens it."""
+    group: GroupWish = GroupWish()
+    rest: RestWish | None = None
 
     @cached_property
     def scan(self) -> Planned:
@@ -209,12 +214,33 @@ class Plan:
         """ΔS/S at the planned TE. Unless it is given, it grows with TE."""
         return self.test.effect or self.te * abs(self.pilot.delta_r2star or USUAL_DELTA_R2STAR)
 
+    @property
+    def tr(self) -> float:
+        return self.protocol.tr or USUAL_TR
+
     @cached_property
+    def task(self) -> TaskDesign:
+        """The design, at the planned length."""
+        design = self.design or block_design(self.test.block, FIVE_MINUTES)
+        return _lasting(design, self.volumes * self.tr) if self.volumes else design
+
+    @cached_property
+    def colour(self) -> Colour:
+        """Of a voxel's noise."""
+        return self.pilot.colour(self.protocol, self.physio_ratio)
+
+    def precision_of(self, design: TaskDesign) -> Precision:
+        """In units of a voxel's noise."""
+        return precision(design, self.tr, partial(self.colour.power, tr=self.tr))
+
+    @cached_property
+    def precision(self) -> Precision:
+        return self.precision_of(self.task)
+
+    @property
     def inflation(self) -> float:
-        pilot, tr = self.pilot, self.protocol.tr or 2.0
-        memory, least_share = pilot.persistence(self.protocol)
-        share = max(1 - 1 / (1 + self.physio_ratio**2), least_share)
-        return inflation(share, memory ** (tr / (pilot.interval or tr)), self.test.block / tr)
+        """The contrast's variance over that in white noise."""
+        return (self.precision.error / precision(self.task, self.tr).error) ** 2
 
     @property
     def balance_voxel(self) -> float:
@@ -256,17 +282,54 @@ class Plan:
         slices_fit = TR_SLACK * tr >= self.scan.shortest_tr(self.echo_times[-1])
         return self.scan.reaches(self.echo_times), slices_fit
 
+    @property
+    def typical_tsnr(self) -> float:
+        """Of the median voxel; NaN if it has no noise, or no signal."""
+        tsnr = self.typical_cnr / self.te / self.partial_volume if self.te else math.nan
+        return tsnr if 1e-9 < tsnr < 1e9 else math.nan
+
+    @property
+    def effect_se(self) -> float:
+        """Of the contrast, in the typical voxel of one person, as a fraction of its signal."""
+        return self.precision.error / self.typical_tsnr
+
+    def _smallest(self, own: Precision) -> float:
+        return (
+            own.smallest(self.test.p_value, self.test.power)
+            / self.typical_tsnr
+            / self.partial_volume
+        )
+
+    @property
+    def smallest_effect(self) -> float:
+        """As the pilot's voxel would show it."""
+        return self._smallest(self.precision)
+
+    @property
+    def volumes_needed(self) -> float:
+        """For the effect, in whole repeats of the user's runs; never fewer than the design needs."""
+        least, task = least_volumes(self.task, self.tr), self.task
+        if not math.isfinite(self.smallest_effect):
+            return math.nan
+
+        def excess(volumes: float) -> float:
+            """Above one if they are too few. The error goes with the root of the length."""
+            copies = volumes * self.tr / task.seconds
+            dof = volumes - (task.seconds / self.tr - self.precision.dof) * max(copies, 1)
+            return self._smallest(Precision(self.precision.error / copies**0.5, dof)) / self.effect
+
+        unit = 1 if task.block_s else max(round(task.least_seconds / self.tr), 1)
+        return unit * least_enough(lambda count: excess(count * unit) <= 1, math.ceil(least / unit))
+
     def _detection(self) -> dict[str, Array | float]:
         """CNR, if the size of the effect is known, and what the typical voxel needs to detect it."""
         unit, delta = self.mean_cnr, self.pilot.delta_r2star
-        typical = np.float64(self.effect * self.typical_cnr / self.te)
-        usable = float(typical) if 1e-9 < typical < 1e9 else math.nan
-        smallest = self.test.smallest_cnr(self.volumes or 0, self.inflation)
         known = self.effect * unit / self.te if self.test.effect else math.nan
         return {
             "cnr": abs(delta) * unit if delta else known,
-            "volumes_needed": np.ceil(self.test.volumes_needed(usable, self.inflation)),
-            "smallest_effect_percent": 100 * self.effect / typical * smallest,
+            "volumes_needed": self.volumes_needed,
+            "effect_se_percent": 100 * self.effect_se,
+            "smallest_effect_percent": 100 * self.smallest_effect,
         }
 
     @property

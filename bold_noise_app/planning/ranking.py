@@ -4,9 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..arrays import Array
+from ..designs.colour import Autoregressive, Colour, Mixture
+from ..designs.efficiency import precision
+from ..designs.task_design import block_design
 from ..models.published import USUAL_TE
-from ..uncertainty.short_runs import SLOW_S
-from .power import FIVE_MINUTES, Test, inflation, persistence
+from .pilot import SLOW
+from .power import FIVE_MINUTES, Test, persistence
 
 REPEAT_DOUBT = 0.05
 """The SD of the effect between two runs of one protocol, if physiology is all of their noise."""
@@ -40,6 +44,11 @@ class Effect:
         return cls(math.prod(run.value ** (1 / n) for run in runs), down, math.hypot(down, unseen))
 
 
+def typical_tsnr(median: float, dof: float) -> float:
+    """A few volumes make the median SD too small."""
+    return median * (1 - 2 / (9 * dof)) ** 1.5
+
+
 @dataclass(frozen=True)
 class TemporalNoise:
     """How a run's noise behaves in time. ``interval`` is from one volume of the condition to the next."""
@@ -53,30 +62,42 @@ class TemporalNoise:
     """The standard error, as a fraction."""
     unseen: float = 0.0
     """The λ that five minutes may add in quadrature."""
+    measured: tuple[Colour, float] | None = None
+    """The spectrum of what is not thermal, and its least share. Without it, the autocorrelation stands in."""
 
-    def _inflation(self, correlation: float, unseen_share: float = 0) -> float:
+    @property
+    def _share(self) -> float:
+        return 1 - 1 / (1 + self.physio_ratio**2)
+
+    def _by_autocorrelation(self, correlation: float) -> Colour:
         memory, least = persistence(correlation, self.physio_ratio)
-        share = max(1 - 1 / (1 + self.physio_ratio**2), least)
-        blocks = Test.block / self.interval
-        slow = inflation(1, math.exp(-self.interval / SLOW_S), blocks)
-        return inflation(share, memory, blocks) + unseen_share * slow
+        return Mixture(((max(self._share, least), Autoregressive(memory)),))
 
-    def _smallest(self, tsnr: float, factor: float) -> float:
-        volumes = FIVE_MINUTES / self.interval
-        return 100 * Test().smallest_cnr(volumes, factor) / tsnr * USUAL_TE / self.te
+    def _smallest(self, colour: Colour, unseen_share: float = 0) -> float:
+        """Over the noise's SD."""
+
+        def spectrum(hertz: Array) -> Array:
+            return colour.power(hertz, self.interval) + unseen_share * SLOW.power(
+                hertz, self.interval
+            )
+
+        blocks = block_design(Test.block, FIVE_MINUTES)
+        return precision(blocks, self.interval, spectrum).smallest(Test.p_value, Test.power)
 
     def effect(self, tsnr: float) -> Effect:
         """Of a voxel whose measured tSNR is the median of many."""
-        tsnr *= (1 - 2 / (9 * self.dof)) ** 1.5  # A few volumes make the median SD too small.
-        share = 1 - 1 / (1 + self.physio_ratio**2)
-        factor = self._inflation(self.autocorrelation)
-        slower = self._inflation(self.autocorrelation + 0.5 * share / math.sqrt(self.dof))
-        errors = (self.tsnr_error, math.log(slower / factor) / 2, REPEAT_DOUBT * share, LEAST_DOUBT)
-        chance = 1.96 * math.hypot(*errors)
-        unseen = (
-            math.log(self._inflation(self.autocorrelation, (self.unseen * tsnr) ** 2) / factor) / 2
+        tsnr, share = typical_tsnr(tsnr, self.dof), self._share
+        colour = plain = self._by_autocorrelation(self.autocorrelation)
+        if self.measured:
+            colour = Mixture(((max(share, self.measured[1]), self.measured[0]),))
+        slower = self._by_autocorrelation(self.autocorrelation + 0.5 * share / math.sqrt(self.dof))
+        of_colour = math.log(self._smallest(slower) / self._smallest(plain))
+        chance = 1.96 * math.hypot(self.tsnr_error, of_colour, REPEAT_DOUBT * share, LEAST_DOUBT)
+        smallest = self._smallest(colour)
+        unseen = math.log(self._smallest(colour, (self.unseen * tsnr) ** 2) / smallest)
+        return Effect(
+            100 * smallest / tsnr * USUAL_TE / self.te, chance, math.hypot(chance, unseen)
         )
-        return Effect(self._smallest(tsnr, factor), chance, math.hypot(chance, unseen))
 
 
 def standings(beats_second: bool, beaten_by_first: Sequence[bool]) -> list[str]:

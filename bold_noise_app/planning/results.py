@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from ..arrays import Row
+from ..glm.spectra import RegionSpectrum
 from ..models.noise import NoiseModel
 from ..models.readout import Readout
 from .encoding import Encoding
@@ -21,6 +22,7 @@ class ScanSummary(Protocol):
     smoothing_mm: float
     tr_assumed: bool
     targets: list[str]
+    trials: list[tuple[float, float, str]]
     dropout_source: str | None
     regions_withheld: str | None
 
@@ -48,6 +50,8 @@ class AnalysedRun(Protocol):
     def voxels(self) -> Mapping[str, VoxelSample]: ...
     @property
     def lead_regions(self) -> Mapping[str, Row]: ...
+    @property
+    def spectra(self) -> Mapping[str, RegionSpectrum]: ...
     def echo_train(self, roi: str) -> list[Row]: ...
     def lead(self, roi: str | None = None) -> Row: ...
     def by_fwhm(self, roi: str | None = None) -> dict[float, Row]: ...

@@ -3,12 +3,16 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from ..arrays import Row
-from ..models.noise import NoiseModel
+from ..designs.colour import Colour, MeasuredColour, beyond_white
+from ..models.noise import NoiseModel, lam_between
 from ..models.published import USUAL_TE, krueger_model
 from ..uncertainty.short_runs import SLOW_S, expected_lam, unseen_noise
-from .pilot import Pilot, Protocol
+from .pilot import Pilot, Protocol, RegionMean
 from .power import persistence
+from .ranking import typical_tsnr
 from .results import AnalysedRun
 from .smoothing import SmoothingCurve, white_gain
 
@@ -54,8 +58,45 @@ def with_unseen(pilot: Pilot, run: AnalysedRun, roi: str) -> Pilot:
         pilot,
         model=shape.scaled(math.hypot(lam, unseen) / float(shape.lam(te)), 1),
         memory=slower(pilot.memory),
+        slow_share=share,
         smoothing=replace(pilot.smoothing, memory=tuple(map(slower, pilot.smoothing.memory))),
     )
+
+
+def sampling_interval(run: AnalysedRun) -> float:
+    """From one volume of the lead condition to the next."""
+    row = run.lead()
+    return row["repetition_time"] * run.summary.n_volumes / row["n_volumes"]
+
+
+def voxel_colour(
+    run: AnalysedRun, roi: str, fwhm_mm: float, physio_ratio: float
+) -> tuple[Colour, float] | None:
+    """The spectrum of what is not thermal in a region's voxels, and its least share."""
+    if not (spectrum := run.spectra.get(roi)):
+        return None
+    levels = spectrum.of_voxels[np.abs(spectrum.fwhm_mm - fwhm_mm).argmin()]
+    levels, least_share = beyond_white(levels, 1 - 1 / (1 + physio_ratio**2))
+    return MeasuredColour(spectrum.hertz, levels, sampling_interval(run)), least_share
+
+
+def with_slower_floor(pilot: Pilot) -> Pilot:
+    """If half of the flat part of physiology were not aliased, a shorter TR would not average it away."""
+    slower = [
+        replace(own, aliased=0.5) if isinstance(own, MeasuredColour) else own
+        for own in pilot.smoothing.colours
+    ]
+    return replace(pilot, smoothing=replace(pilot.smoothing, colours=tuple(slower)))
+
+
+def region_mean(run: AnalysedRun, roi: str) -> RegionMean | None:
+    row, spectrum = run.by_fwhm(roi).get(0, {}), run.spectra.get(roi)
+    if not (spectrum and row.get("region_tsnr") and row.get("region_snr0")):
+        return None
+    snr0 = max(row["region_snr0"], 1.05 * row["region_tsnr"])
+    lam = float(lam_between(row["region_tsnr"], snr0))
+    levels = beyond_white(spectrum.of_mean, 1 - 1 / (1 + (lam * snr0) ** 2))[0]
+    return RegionMean(snr0, lam, MeasuredColour(spectrum.hertz, levels, sampling_interval(run)))
 
 
 def smoothing_curve(run: AnalysedRun, roi: str, model: NoiseModel) -> SmoothingCurve:
@@ -66,6 +107,7 @@ def smoothing_curve(run: AnalysedRun, roi: str, model: NoiseModel) -> SmoothingC
         return SmoothingCurve()
     lam, snr0 = float(model.lam(te)), float(model.snr0(te))
     points: list[tuple[float, ...]] = []
+    colours: list[Colour] = []
     for fwhm, row in rows.items():
         white = white_gain(own.voxel_mm or (), fwhm)
         if fwhm and (row["lambda"] is None or white < points[-1][0] + LEAST_STEP):
@@ -76,12 +118,22 @@ def smoothing_curve(run: AnalysedRun, roi: str, model: NoiseModel) -> SmoothingC
             left = min(max(row["lambda"] / lam, usual / 10), MOST_RISE) if lam else usual
             rest = max(row["tsnr_clean"] ** -2 - (left * lam) ** 2, 0.25 * row["snr0"] ** -2)
             thermal = math.sqrt(rest) * snr0
-        memory = persistence(row["autocorrelation"] or 0, left * lam * snr0 / thermal)
-        typical = row["tsnr_median"] / row["tsnr_clean"]
-        points.append((white, -math.log(thermal), -math.log(left), *memory, typical))
+        ratio = left * lam * snr0 / thermal
+        memory, least_share = persistence(row["autocorrelation"] or 0, ratio)
+        if measured := voxel_colour(run, roi, fwhm, ratio):
+            colours.append(measured[0])
+            least_share = measured[1]
+        typical = typical_tsnr(row["tsnr_median"], run.lead(roi)["dof"]) / row["tsnr_clean"]
+        points.append((white, -math.log(thermal), -math.log(left), memory, least_share, typical))
     if len(points) < 2:
-        return SmoothingCurve(typical=(points[0][-1],) * 2)
-    return SmoothingCurve(*zip(*points, strict=True))
+        *_, memory, least_share, typical = points[0]
+        alike = SmoothingCurve(typical=(typical,) * 2, colours=tuple(colours) * 2)
+        return (
+            replace(alike, memory=(memory,) * 2, least_share=(least_share,) * 2)
+            if colours
+            else alike
+        )
+    return replace(SmoothingCurve(*zip(*points, strict=True)), colours=tuple(colours))
 
 
 def unexplained_noise(pilot: Pilot, run: AnalysedRun, other: AnalysedRun, roi: str) -> float | None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..designs.colour import Colour, Mixture
+
 FWHM_OVER_SD = math.sqrt(8 * math.log(2))
 
 
@@ -38,6 +40,13 @@ class SmoothingCurve:
     """As in a :class:`Pilot`, if they were measured."""
     typical: tuple[float, ...] = (1.0, 1.0)
     """The median voxel's tSNR over the region's mean."""
+    colours: tuple[Colour, ...] = ()
+    """The spectrum of physiological noise, in place of ``memory``, if it was measured."""
+
+    def colour(self, white: float) -> Colour:
+        """Between the measured widths."""
+        weights = (self.at(own, white) for own in np.eye(len(self.colours)).tolist())
+        return Mixture(tuple(zip(weights, self.colours, strict=True)))
 
     def at(self, values: Sequence[float], white: float) -> float:
         """Between the measured widths; the last holds beyond them."""

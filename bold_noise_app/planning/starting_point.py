@@ -16,11 +16,19 @@ from ..names import MOST_LISTED, find_name, require_name
 from ..uncertainty.short_runs import WHOLE_S, sigma0_doubt, tsnr_doubt
 from .encoding import Encoding
 from .g_factor import depth_weight
-from .pilot import AVERAGING_DOUBT, UNKNOWN, Pilot
+from .pilot import AVERAGING_DOUBT, OWN_EFFECT, UNKNOWN, Pilot
 from .pilot_field import doubting_field, plain_t2star, region_field, without_dropout_in_t2star
 from .power import persistence
 from .results import AnalysedParticipant, AnalysedRun
-from .scaling import acquired_protocol, smoothing_curve, with_least_lam, with_unseen
+from .scaling import (
+    acquired_protocol,
+    region_mean,
+    sampling_interval,
+    smoothing_curve,
+    with_least_lam,
+    with_slower_floor,
+    with_unseen,
+)
 
 Models = tuple[NoiseModel, list[list[NoiseModel]], list[str]]
 """A model, the pairs that bound it, and what it assumes."""
@@ -188,14 +196,21 @@ def _averaging(row: Row, extra: tuple[str, float, float] | None) -> tuple[float,
     )
 
 
-def _effect(participant: AnalysedParticipant, run: AnalysedRun) -> Estimate:
-    """The ΔR2* that gives the measured CNR. The strongest responses lie in the noisiest voxels."""
+def _effect(participant: AnalysedParticipant, run: AnalysedRun, roi: str) -> Estimate:
+    """The ΔR2* that gives the measured CNR. The strongest responses lie in the noisiest voxels.
+
+    That of the active voxels says nothing of a named region, which may lie anywhere.
+    """
     fitted = participant.fit("task", "active", run.name).get("delta_r2star")
     row = run.lead("active") if "active" in run.rois else None
-    if not (fitted and row and row["cnr"] and row["contrast"] and row["tsnr_clean"]):
+    if roi in NAMED_REGIONS or not (
+        fitted and row and row["cnr"] and row["contrast"] and row["tsnr_clean"]
+    ):
         return Estimate(None)
     factor = abs(row["cnr"] / (row["contrast"] * row["tsnr_clean"]))
-    note = f"ΔR2* is that of the pilot's active voxels, times {factor:.2f} to match their measured CNR. Weaker effects need more."
+    note = (
+        f"{OWN_EFFECT}, times {factor:.2f} to match their measured CNR. Weaker effects need more."
+    )
     return Estimate(fitted["value"], fitted["ci_low"], fitted["ci_high"], note).map(
         lambda v: v * factor
     )
@@ -250,7 +265,7 @@ def read_pilot(
     extra = participant.extra_noise(row, run.name)
     averaging, note = _averaging(row, extra)
     memory, least_share = persistence(row["autocorrelation"] or 0, row["physio_ratio"] or 0)
-    fit, delta = participant.fit("echo", roi, run.name), _effect(participant, run)
+    fit, delta = participant.fit("echo", roi, run.name), _effect(participant, run, roi)
     train = run.echo_train(roi)
     measured = participant.rows_of(fit["s0"]) if fit else train
     together = len(train) > 1 and row["n_volumes"] == run.summary.n_volumes
@@ -263,7 +278,8 @@ def read_pilot(
         spin_echo=row["sequence"] == "spin echo",
         averaging=averaging,
         memory=memory,
-        interval=row["repetition_time"] * run.summary.n_volumes / row["n_volumes"],
+        interval=sampling_interval(run),
+        region_mean=region_mean(run, roi),
         least_share=least_share,
         delta_r2star=delta.value,
         echo_times=tuple(r["echo_time"] for r in measured if r["echo_time"]),
@@ -283,8 +299,9 @@ def read_pilot(
         echo_train=tuple(own["echo_time"] for own in train) * together,
         own_t2star=bool(t2star or own_t2star),
     )
-    if too_short:
-        pilot = replace(pilot, doubts=((pilot, with_unseen(pilot, run, roi)),))
+    ends = [with_unseen(pilot, run, roi)] if too_short else []
+    ends += [with_slower_floor(pilot)] if pilot.smoothing.colours else []
+    pilot = replace(pilot, doubts=tuple((pilot, end) for end in ends))
     for low, high in pairs:
         pilot = pilot.doubting(model=(low, high))
     if delta.low is not None:

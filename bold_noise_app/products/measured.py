@@ -15,6 +15,7 @@ from ..faults.phantom import Stability
 from ..glm.activation import TaskProbes
 from ..glm.regression import Design, Regression
 from ..glm.smoothed_noise import Smoothed, Smoother
+from ..glm.spectra import RegionSpectrum
 from ..motion.estimation import framewise_displacement, scanner_parameters
 from .acquired import AcquiredRun
 from .inspected import Inspection
@@ -230,6 +231,13 @@ class MeasuredRun:
     @property
     def name(self) -> str:
         return self.acquired.run.name
+
+    @property
+    def spectra(self) -> dict[str, RegionSpectrum]:
+        """Of the lead condition, by region."""
+        if not (self.smoothing and self.smoothing.clean):
+            return {}
+        return self.smoothing.clean[self.acquired.conditions.index(self.acquired.lead)].spectra
 
     def smoother(self, fwhm_mm: float) -> Smoother:
         return Smoother(self.regions.support, self.acquired.grid.voxel_mm, fwhm_mm)

@@ -7,6 +7,7 @@ from ..arrays import Array, Row
 from ..dataset.labels import Labels
 from ..derivatives.findings import TimeViews
 from ..derivatives.summary import RunSummary
+from ..glm.spectra import RegionSpectrum
 from ..planning.voxels import VoxelSample
 from .acquired import AcquiredRun
 from .series import StoredSeries
@@ -34,6 +35,7 @@ class RunResults:
     regions: list[Row] = field(default_factory=list)
     smoothed_regions: list[Row] = field(default_factory=list)
     voxels: dict[str, VoxelSample] = field(default_factory=dict)
+    spectra: dict[str, RegionSpectrum] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

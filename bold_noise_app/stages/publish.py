@@ -24,6 +24,7 @@ def _write(run: RunResults, bids_dir: Path, output_dir: Path) -> list[Path]:
     writer.smoothing(run.smoothing)
     writer.regions(run.regions, run.smoothed_regions)
     writer.voxels(run.voxels)
+    writer.spectra(run.spectra)
     writer.findings(run.summary.findings, run.views)
     for echo, series in enumerate(run.cleaned):
         label = acquired.run.echoes[echo].label

@@ -80,6 +80,7 @@ def _results(
         summary=summary,
         regions=regions.rows,
         smoothed_regions=regions.smoothed,
+        spectra=run.spectra,
         voxels=voxel_samples(run, masks),
         cleaned=run.cleaned,
         sources=sources,

@@ -12,6 +12,7 @@ from ...derivatives import columns
 from ...derivatives.run import RunPaths, RunRecord
 from ...derivatives.summary import RunSummary
 from ...dropout.signal import LOST, SERIOUS_DROPOUT
+from ...glm.spectra import RegionSpectrum
 from ...products.acquired import Condition
 from ...products.measured import MeasuredRun
 from .noise_table import condition_rows, protocol_columns
@@ -79,13 +80,17 @@ def _filled(rows: list[Row], names: Iterable[str]) -> list[Row]:
     return [dict.fromkeys(names) | row for row in rows]
 
 
-def _with_effects(tables: RegionTables, summary: RunSummary, noise: list[Row]) -> RegionTables:
+def _with_effects(
+    tables: RegionTables, summary: RunSummary, noise: list[Row], spectra: dict[str, RegionSpectrum]
+) -> RegionTables:
     """With the smallest effect, as the ranking of protocols measures it."""
     rows, smoothed = (
         _filled(tables.rows, columns.REGIONS),
         _filled(tables.smoothed, columns.SMOOTHED_REGIONS),
     )
-    record = RunRecord(RunPaths(Path(), ""), summary, _filled(noise, columns.NOISE), rows, smoothed)
+    record = RunRecord(
+        RunPaths(Path(), ""), summary, _filled(noise, columns.NOISE), rows, smoothed, spectra
+    )
     for row in smoothed:
         effect = None if summary.tr_assumed else own_effect(record, row["roi"], row["fwhm_mm"])
         row["smallest_effect_percent"] = effect and effect.value
@@ -103,7 +108,12 @@ def region_tables(run: MeasuredRun, summary: RunSummary, noise: list[Row]) -> Re
     rows, smoothed = [], []
     for index, condition in enumerate(run.acquired.conditions if order else []):
         as_lead = replace(summary, lead_condition=condition.entities or None)
-        own = _with_effects(_condition_tables(run, index, masks), as_lead, noise)
+        own = _with_effects(
+            _condition_tables(run, index, masks),
+            as_lead,
+            noise,
+            run.spectra if condition is run.acquired.lead else {},
+        )
         rows += own.rows
         smoothed += own.smoothed
     place = {roi: number for number, roi in enumerate(order)}

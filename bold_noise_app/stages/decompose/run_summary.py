@@ -14,6 +14,13 @@ from .fault_costs import priced_findings
 from .noise_table import protocol_columns
 
 
+def _trials(run: MeasuredRun) -> list[tuple[float, float, str]]:
+    if not (events := run.regressors.events):
+        return []
+    onsets = events.onsets - run.acquired.times[0]
+    return list(zip(onsets.tolist(), events.durations.tolist(), events.kinds.tolist(), strict=True))
+
+
 def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
     acquired, metadata = run.acquired, run.acquired.protocol.metadata
     warned = (acquired, run.thermal, run.regions, run.dropout, run.regressors)
@@ -41,6 +48,7 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         detrend=options.detrend,
         regressed=sorted({cause for d in run.regressors.designs for cause in d.regressors}),
         regions_from=run.regions.origin,
+        trials=_trials(run),
         targets=run.regions.targets,
         regions_withheld=run.regions.withheld,
         dropout_source=run.dropout.source,

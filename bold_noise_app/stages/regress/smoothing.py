@@ -6,6 +6,7 @@ import numpy as np
 
 from ...glm.regression import MIN_DOF, Design
 from ...glm.smoothed_noise import Smoothed, smoothed_noise
+from ...glm.spectra import sample_voxels
 from ...products.measured import MeasuredRun, Smoothing
 from ...products.series import StoredSeries
 
@@ -37,19 +38,26 @@ def with_smoothing(
         return replace(run, smoothing=Smoothing(own_mm, [], []))
     smoothers = {fwhm: run.smoother(fwhm) for fwhm in sorted({*WIDTHS_MM, own_mm} - {0})}
 
-    def measure(echoes: list[StoredSeries], designs: list[Design]) -> list[Smoothed]:
+    acquired, masks = run.acquired, run.regions.masks() | run.regions.whole_masks()
+    samples = sample_voxels(masks, run.regions.brain)
+
+    def measure(echoes: list[StoredSeries], designs: list[Design], spectra: bool) -> list[Smoothed]:
+        """Only the lead condition has spectra."""
         return [
             smoothed_noise(
-                echoes[c.echo].select(run.acquired.groups == c.group),
+                echoes[c.echo].select(own := acquired.groups == c.group),
                 designs[c.group],
                 smoothers,
-                run.regions.masks() | run.regions.whole_masks(),
+                masks,
                 threads,
+                samples if spectra and c is acquired.lead else None,
+                acquired.tr * own.size / own.sum(),
             )
-            for c in run.acquired.conditions
+            for c in acquired.conditions
         ]
 
-    clean = as_acquired = measure(realigned, run.regressors.designs)
-    if run.inspection and run.inspection.designs:
-        clean = measure(run.inspection.realigned, run.inspection.designs)
+    repaired = run.inspection if run.inspection and run.inspection.designs else None
+    clean = as_acquired = measure(realigned, run.regressors.designs, spectra=not repaired)
+    if repaired and repaired.designs:
+        clean = measure(repaired.realigned, repaired.designs, spectra=True)
     return replace(run, smoothing=Smoothing(own_mm, clean, as_acquired))

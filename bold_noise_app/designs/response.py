@@ -1,0 +1,44 @@
+"""The regressors of a run: nilearn's ``spm`` response, in closed form.
+
+Importing nilearn's GLM takes longer than a whole plan, and a search needs hundreds of matrices. A
+test holds these to its ``make_first_level_design_matrix``.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from scipy.special import gammainc
+
+from ..arrays import Array
+from .task_design import INSTANT_S, Events
+
+PEAK, UNDERSHOOT, UNDERSHOOT_RATIO, LENGTH_S = 6, 16, 0.167, 32.0
+"""The shapes of the two gamma functions of SPM's canonical response, their ratio, and its length."""
+
+
+@cache
+def _step_response() -> tuple[Array, Array]:
+    """To a stimulus that begins and stays. Its plateau is one."""
+    seconds = np.linspace(0, LENGTH_S, 641)
+    rise = gammainc(PEAK, seconds) - UNDERSHOOT_RATIO * gammainc(UNDERSHOOT, seconds)
+    return seconds, rise / rise[-1]
+
+
+def _steps_at(moments: Array, times: Array) -> Array:
+    """The sum of the responses to steps at ``moments``. ``times`` rise."""
+    first, last = np.searchsorted(times, moments), np.searchsorted(times, moments + LENGTH_S)
+    reached = first[:, None] + np.arange((last - first).max(initial=0))
+    rising = reached < last[:, None]
+    values = np.interp(times[reached[rising]] - moments[rising.nonzero()[0]], *_step_response())
+    settled = np.bincount(last, minlength=times.size + 1).cumsum()[:-1]
+    return np.bincount(reached[rising], values, times.size) + settled
+
+
+def regressors(events: Events, kinds: Sequence[str], times: Array) -> Array:
+    """(time, trial type). A long block reaches one."""
+    ends = events.onsets + np.where(events.durations > 0, events.durations, INSTANT_S)
+    own = (events.kinds == kind for kind in kinds)
+    return np.transpose(
+        [_steps_at(events.onsets[i], times) - _steps_at(ends[i], times) for i in own]
+    )

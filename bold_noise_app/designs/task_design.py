@@ -1,0 +1,99 @@
+"""A study's runs of trials, and the contrast that it is about."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ..arrays import Array
+
+HIGH_PASS_S = 128.0
+"""As in SPM."""
+RESPONSE_S = 16.0
+"""A run goes on for so long after its last trial, so that the response is seen."""
+INSTANT_S = 1.0
+"""A trial without a duration counts as lasting so long, as a stick does in SPM."""
+LEAST_CYCLES = 2
+"""Of task and rest. One alone cannot be told from drift."""
+LONGEST_RUN_S = 1200.0
+"""Blocks that go on for longer are worked out as several runs."""
+SAME_RUNS = 1.5
+"""A length of up to so many times a design's is its own, with rest at the end. A longer one repeats it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Seconds from the start of the file's first volume, in order of onset."""
+
+    onsets: Array
+    durations: Array
+    kinds: Array
+
+    @property
+    def end(self) -> float:
+        return float((self.onsets + self.durations).max())
+
+
+@dataclass(frozen=True, eq=False)
+class TaskDesign:
+    """``weights`` are the contrast's, by trial type. All runs are done ``repeats`` times."""
+
+    runs: tuple[Events, ...]
+    run_seconds: tuple[float, ...]
+    weights: Mapping[str, float]
+    high_pass_s: float = HIGH_PASS_S
+    origin: str = "given"
+    """``given``, ``pilot``, or ``blocks`` for a square wave of ``block_s``."""
+    block_s: float | None = None
+    repeats: float = 1.0
+
+    @property
+    def kinds(self) -> list[str]:
+        return trial_types(self.runs)
+
+    @property
+    def seconds(self) -> float:
+        return self.repeats * sum(self.run_seconds)
+
+    @property
+    def least_seconds(self) -> float:
+        """Nothing shorter holds the design."""
+        return 2 * LEAST_CYCLES * self.block_s if self.block_s else sum(self.run_seconds)
+
+    def repeated_for(self, seconds: float) -> "TaskDesign":
+        """More or less of the same. A part of the runs counts as their average."""
+        if self.block_s:
+            return block_design(self.block_s, seconds, self.high_pass_s)
+        return replace(self, repeats=seconds / sum(self.run_seconds))
+
+    def lasting(self, seconds: float) -> "TaskDesign":
+        """In a scan of this length: the runs end sooner or later, or else are repeated."""
+        share = seconds / sum(self.run_seconds)
+        if self.block_s or share > SAME_RUNS:
+            return self.repeated_for(seconds)
+        return replace(
+            self, run_seconds=tuple(share * own for own in self.run_seconds), repeats=1.0
+        )
+
+
+def trial_types(runs: tuple[Events, ...]) -> list[str]:
+    return list(dict.fromkeys(str(kind) for run in runs for kind in run.kinds))
+
+
+def all_against_rest(runs: tuple[Events, ...]) -> dict[str, float]:
+    """The mean of the trial types."""
+    kinds = trial_types(runs)
+    return dict.fromkeys(kinds, 1 / len(kinds))
+
+
+@lru_cache(256)
+def block_design(block_s: float, seconds: float, high_pass_s: float = HIGH_PASS_S) -> TaskDesign:
+    """Equal blocks of rest and task, with rest first."""
+    length = min(seconds, max(LONGEST_RUN_S, 2 * LEAST_CYCLES * block_s))
+    onsets = block_s * (1 + 2 * np.arange(max(math.ceil(length / block_s / 2), 1)))
+    run = Events(onsets, np.full(onsets.size, block_s), np.full(onsets.size, "task"))
+    return TaskDesign(
+        (run,), (length,), {"task": 1.0}, high_pass_s, "blocks", block_s, seconds / length
+    )
