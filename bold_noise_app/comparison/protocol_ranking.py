@@ -66,6 +66,7 @@ def noise_in_time(run: RunRecord, roi: str, fwhm_mm: float) -> TemporalNoise | N
         error * math.sqrt(row["tsnr_clean"] / plain["tsnr_clean"]),
         unseen_noise(row["lambda"] or 0, usual, run.seconds),
         voxel_colour(run, roi, fwhm_mm, ratio),
+        run.summary.share_censored,
     )
 
 

@@ -99,6 +99,8 @@ class RunSummary(ReadByKey):
     """``field map``, ``phase``, ``echoes`` or ``image``."""
     trials: list[tuple[float, float, str]] = field(default_factory=list)
     """The task's onsets, from the first volume that counts, its durations and its trial types."""
+    share_censored: float = 0.0
+    """Of the volumes of the typical slice."""
 
     def as_json(self) -> dict[str, Any]:
         stamp = {"FormatVersion": FORMAT_VERSION, "Version": self.version}

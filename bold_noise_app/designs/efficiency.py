@@ -57,6 +57,10 @@ class Precision:
     error: float
     dof: float
 
+    def censored(self, share: float) -> "Precision":
+        """With this share of the volumes lost."""
+        return Precision(self.error / (1 - share) ** 0.5, self.dof * (1 - share))
+
     def smallest(self, p_value: float, power: float) -> float:
         """The effect that a two-sided t test finds with this power."""
         return self.error * _noncentrality(round(min(self.dof, 1e6)), p_value, power)

@@ -16,7 +16,7 @@ MOST_STEPS, MOST_CHECKED = 3, 12
 """Steps of one piece of advice; and at each, the best candidates whose doubt and harm are worked out."""
 SURE = 1.02
 """The lower end of a gain's interval must lie above this, and so clearly above one."""
-DEEPER = 0.003
+DEEPER = 0.0005
 """A target whose share of signal falls by more has deeper dropout. Less is rounding."""
 HARM = 0.95
 """No target may keep less of its sensitivity; nor, if the user named none, may any named region."""

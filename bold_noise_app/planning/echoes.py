@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..models.noise import NoiseModel, tsnr
+from ..models.noise import NoiseModel
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,8 @@ class Series:
     @property
     def tsnr(self) -> float:
         """A voxel without signal has none, however quiet the others are."""
-        return self.filled * float(tsnr(self.snr0 / self.filled, self.lam)) if self.filled else 0.0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(1 / np.hypot(1 / np.float64(self.snr0), np.divide(self.lam, self.filled)))
 
 
 def evenness(signal: Array) -> Array:

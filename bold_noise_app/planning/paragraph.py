@@ -33,7 +33,7 @@ def paragraph(plan: Plan) -> str | None:
     if count := plan.group.participants:
         said.append(f"The planned {count} participants give a power of {group.power():.0%}.")
     said += [
-        "The threshold is that of one test, and nobody is assumed to drop out or to be excluded for motion.",
+        "The threshold is that of one test, and nobody is assumed to drop out or to be excluded.",
         *advice.assumptions(plan),
         *advice.warnings(plan),
     ]

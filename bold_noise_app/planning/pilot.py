@@ -111,6 +111,8 @@ class Pilot:
     slow_share: float = 0.0
     """Of physiological noise: the slow part that the pilot was too short to show."""
     region_mean: RegionMean | None = None
+    share_censored: float = 0.0
+    """Of the pilot's volumes. The planned scan is taken to lose as many."""
 
     def changed(self, change: Callable[["Pilot"], "Pilot"]) -> "Pilot":
         """The same change to the pilot and to its doubts."""

@@ -231,7 +231,8 @@ class Plan:
 
     def precision_of(self, design: TaskDesign) -> Precision:
         """In units of a voxel's noise."""
-        return precision(design, self.tr, partial(self.colour.power, tr=self.tr))
+        whole = precision(design, self.tr, partial(self.colour.power, tr=self.tr))
+        return whole.censored(self.pilot.share_censored)
 
     @cached_property
     def precision(self) -> Precision:
@@ -240,7 +241,8 @@ class Plan:
     @property
     def inflation(self) -> float:
         """The contrast's variance over that in white noise."""
-        return (self.precision.error / precision(self.task, self.tr).error) ** 2
+        white = precision(self.task, self.tr).censored(self.pilot.share_censored)
+        return (self.precision.error / white.error) ** 2
 
     @property
     def balance_voxel(self) -> float:

@@ -64,6 +64,7 @@ class TemporalNoise:
     """The λ that five minutes may add in quadrature."""
     measured: tuple[Colour, float] | None = None
     """The spectrum of what is not thermal, and its least share. Without it, the autocorrelation stands in."""
+    share_censored: float = 0.0
 
     @property
     def _share(self) -> float:
@@ -82,7 +83,11 @@ class TemporalNoise:
             )
 
         blocks = block_design(Test.block, FIVE_MINUTES)
-        return precision(blocks, self.interval, spectrum).smallest(Test.p_value, Test.power)
+        return (
+            precision(blocks, self.interval, spectrum)
+            .censored(self.share_censored)
+            .smallest(Test.p_value, Test.power)
+        )
 
     def effect(self, tsnr: float) -> Effect:
         """Of a voxel whose measured tSNR is the median of many."""

@@ -20,10 +20,13 @@ class MeanNoise:
     share: float
     colour: Colour
     tr: float
+    share_censored: float
 
     def precision_of(self, design: TaskDesign) -> Precision:
         """As a fraction of the signal."""
-        own = precision(design, self.tr, partial(self.colour.power, tr=self.tr))
+        own = precision(design, self.tr, partial(self.colour.power, tr=self.tr)).censored(
+            self.share_censored
+        )
         return replace(own, error=own.error / self.tsnr)
 
 
@@ -43,7 +46,7 @@ def mean_noise(plan: Plan) -> MeanNoise | None:
     colour = Mixture(
         ((share * (1 - pilot.slow_share), mean.colour), (share * pilot.slow_share, SLOW))
     )
-    return MeanNoise(float(tsnr(snr0, lam)), share, colour, plan.tr)
+    return MeanNoise(float(tsnr(snr0, lam)), share, colour, plan.tr, pilot.share_censored)
 
 
 def smallest_in_the_mean(plan: Plan) -> float:

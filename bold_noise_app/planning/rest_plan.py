@@ -34,6 +34,7 @@ def plan_rest(plan: Plan) -> RestPlan | None:
         return None
     spectra = [partial(noise.colour.power, tr=plan.tr) for noise in (one, other)]
     share = independent_share(spectra[0], spectra[1], plan.tr, plan.task.high_pass_s)
+    share *= 1 - one.share_censored
     seconds = samples_needed(wish.correlation, wish.precision) / share * plan.tr
     return RestPlan(
         (str(wish.pilots[0].roi), str(wish.pilots[1].roi)),

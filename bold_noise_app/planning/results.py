@@ -22,6 +22,7 @@ class ScanSummary(Protocol):
     smoothing_mm: float
     tr_assumed: bool
     targets: list[str]
+    share_censored: float
     trials: list[tuple[float, float, str]]
     dropout_source: str | None
     regions_withheld: str | None

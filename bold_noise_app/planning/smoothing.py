@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,6 +14,11 @@ FWHM_OVER_SD = math.sqrt(8 * math.log(2))
 
 def white_gain(voxel_mm: Sequence[float], fwhm_mm: float) -> float:
     """The logarithm of the factor by which a Gaussian lowers white noise."""
+    return _white_gain(tuple(voxel_mm), fwhm_mm)
+
+
+@lru_cache(1024)
+def _white_gain(voxel_mm: tuple[float, ...], fwhm_mm: float) -> float:
     gain = 0.0
     for side in voxel_mm if fwhm_mm else ():
         sd = fwhm_mm / FWHM_OVER_SD / side

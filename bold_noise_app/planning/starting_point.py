@@ -279,6 +279,7 @@ def read_pilot(
         averaging=averaging,
         memory=memory,
         interval=sampling_interval(run),
+        share_censored=run.summary.share_censored,
         region_mean=region_mean(run, roi),
         least_share=least_share,
         delta_r2star=delta.value,
@@ -301,6 +302,7 @@ def read_pilot(
     )
     ends = [with_unseen(pilot, run, roi)] if too_short else []
     ends += [with_slower_floor(pilot)] if pilot.smoothing.colours else []
+    ends += [replace(pilot, share_censored=0)] if pilot.share_censored else []
     pilot = replace(pilot, doubts=tuple((pilot, end) for end in ends))
     for low, high in pairs:
         pilot = pilot.doubting(model=(low, high))

@@ -163,6 +163,8 @@ def design_assumed(plan: Plan) -> list[str]:
         "An effect is the plateau that a long block would reach.",
         f"{colour}{longer}. The test is two-sided, in the region's median voxel: half of the voxels need more.",
     ]
+    if pilot.share_censored >= 0.005:
+        said.append(f"As in the pilot, {pilot.share_censored:.0%} of the volumes are censored.")
     if not plan.test.effect:
         said.append(
             f"The effect is that of ΔR2* = {pilot.delta_r2star:.2f}/s."

@@ -21,6 +21,12 @@ def _trials(run: MeasuredRun) -> list[tuple[float, float, str]]:
     return list(zip(onsets.tolist(), events.durations.tolist(), events.kinds.tolist(), strict=True))
 
 
+def _share_censored(run: MeasuredRun) -> float:
+    designs = run.inspection.designs if run.inspection else None
+    censored = designs[run.acquired.lead.group].left_out if designs else None
+    return 0.0 if censored is None else float(np.median(censored.mean(axis=1)))
+
+
 def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
     acquired, metadata = run.acquired, run.acquired.protocol.metadata
     warned = (acquired, run.thermal, run.regions, run.dropout, run.regressors)
@@ -49,6 +55,7 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         regressed=sorted({cause for d in run.regressors.designs for cause in d.regressors}),
         regions_from=run.regions.origin,
         trials=_trials(run),
+        share_censored=_share_censored(run),
         targets=run.regions.targets,
         regions_withheld=run.regions.withheld,
         dropout_source=run.dropout.source,
