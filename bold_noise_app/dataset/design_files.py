@@ -33,7 +33,7 @@ def read_design_run(
     durations = np.nan_to_num(durations)
     trials = np.isfinite(onsets) & np.array([folded(kind) not in BASELINES for kind in kinds], bool)
     if not trials.any():
-        raise InputError(path, "it holds no trial besides rest", _CURE)
+        raise InputError(path, "it holds no trial" + " besides rest" * bool(names), _CURE)
     end = float(np.nanmax(onsets + durations))
     if not 0 < end < LONGEST_RUN_S:
         raise InputError(

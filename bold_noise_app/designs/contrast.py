@@ -17,23 +17,32 @@ _CURE = (
     'Write trial types with +, -, numbers and brackets, as in "faces - houses" or "(a + b) / 2 - c"'
 )
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_TIMES = re.compile(r"\s*(/\s*[\d.]+\s*)?\*")
+"""After a factor, which may be a fraction. Elsewhere a number may be a trial type."""
 _SIGNS = "+-*/()>"
+_MINUS = re.compile(r"\s-|-\s|^-|-$")
+"""Such a dash is a minus, unless a name has it just so."""
+_DASHED_WORD = re.compile(r"([^-+*/()>]|(?<=\w)-(?=\w))*")
 
 Weights = dict[str | None, float]
 """By trial type. A plain number stands under ``None``, and rest under the empty name."""
 
 
+def _plain(text: str) -> str:
+    """With one kind of minus, and of times."""
+    return re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", text)).replace("×", "*")
+
+
 def _name_at(text: str, start: int, kinds: Collection[str]) -> tuple[str, int] | None:
     """The longest trial type that begins here, and where it ends. Names may hold signs and spaces."""
-    ends = [
-        end for end in range(start + 1, len(text) + 1) if end == len(text) or text[end] in _SIGNS
-    ]
-    for end in reversed(ends):
-        typed = text[start:end].strip()
-        spaced = re.search(
-            r"\s-|-\s|^-|-$", typed
-        )  # Such a dash is a minus, unless a name has it just so.
-        if kind := (typed if typed in kinds else None if spaced else find_name(typed, kinds)):
+    exact = {_plain(kind).casefold(): kind for kind in kinds}
+    ends = [end for end in range(start + 1, len(text)) if text[end] in _SIGNS] + [len(text)]
+    most_signs = max((sum(c in _SIGNS + "_ " for c in name) for name in exact), default=0)
+    for end in reversed(ends[: most_signs + 1]):
+        if (typed := text[start:end].strip()) in kinds:
+            return typed, end
+        kind = exact.get(typed.casefold())
+        if kind := kind or (None if _MINUS.search(typed) else find_name(typed, kinds)):
             return kind, end
     return None
 
@@ -45,7 +54,7 @@ def _tokens(text: str, kinds: Collection[str]) -> list[str | Weights]:
         word = re.match(r"[^-+*/()>]*", text[place:])[0]  # type: ignore[index]
         number = _NUMBER.match(text, place)
         is_factor = number and (
-            text[number.end() :].lstrip()[:1] == "*"
+            _TIMES.match(text, number.end())
             or (tokens and tokens[-1] in ("*", "/") and _holds_name(tokens))
         )
         if text[place].isspace():
@@ -66,7 +75,8 @@ def _tokens(text: str, kinds: Collection[str]) -> list[str | Weights]:
             place = number.end()
         else:
             if not find_name(word.strip(), BASELINES):
-                require_name(word.strip(), kinds, FLAG, "trial type")
+                wrong = _DASHED_WORD.match(text, place)[0]  # type: ignore[index]
+                require_name(wrong.strip(), kinds, FLAG, "trial type")
             tokens.append({"": 1.0})
             place += len(word)
     return tokens
@@ -94,11 +104,9 @@ class _Parser:
         return whole
 
     def total(self, depth: int) -> Weights:
-        weights = _added({}, {}, 1)
-        sign = self._take("+", "-") or "+"
-        while sign:
+        weights = self.product(depth)
+        while sign := self._take("+", "-"):
             weights = _added(weights, self.product(depth), -1 if sign == "-" else 1)
-            sign = self._take("+", "-") or ""
         return weights
 
     def product(self, depth: int) -> Weights:
@@ -119,6 +127,8 @@ class _Parser:
         return bool(self.tokens) and (self.tokens[-1] == "(" or isinstance(self.tokens[-1], dict))
 
     def term(self, depth: int) -> Weights:
+        if depth < DEEPEST and (sign := self._take("+", "-")):
+            return _added({}, self.term(depth + 1), -1 if sign == "-" else 1)
         if depth < DEEPEST and self._take("("):
             weights = self.total(depth + 1)
             if self._take(")"):
@@ -138,8 +148,7 @@ def parse_contrast(expression: str, kinds: Collection[str]) -> dict[str, float]:
     """The weight of each trial type. ``a > b`` is ``a - b``, and ``rest`` is the baseline."""
     if len(expression) > LONGEST:
         raise InputError(FLAG, f"it has over {LONGEST} characters", _CURE)
-    text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", expression))
-    weights = _Parser(_tokens(text, kinds)).comparison()
+    weights = _Parser(_tokens(_plain(expression), kinds)).comparison()
     if None in weights:
         raise InputError(FLAG, "it holds a number that multiplies no trial type", _CURE)
     named = {name: weight for name, weight in weights.items() if name and weight}

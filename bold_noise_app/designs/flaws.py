@@ -96,10 +96,7 @@ def _too_close(design: TaskDesign) -> list[str]:
 
 
 def _does_not_fit(design: TaskDesign, tr: float) -> list[str]:
-    pairs = zip(design.runs, design.run_seconds, strict=True)
-    if not design.block_s and (
-        late := sum(int((run.onsets >= seconds).sum()) for run, seconds in pairs)
-    ):
+    if late := design.late_trials:
         return [
             f"{late} trials begin after the scan has ended, and do not count. Give a longer scan."
         ]

@@ -62,6 +62,12 @@ class TaskDesign:
         """Nothing shorter holds the design."""
         return 2 * LEAST_CYCLES * self.block_s if self.block_s else sum(self.run_seconds)
 
+    @property
+    def late_trials(self) -> int:
+        """Those that begin after their run has ended."""
+        pairs = () if self.block_s else zip(self.runs, self.run_seconds, strict=True)
+        return sum(int((run.onsets >= seconds).sum()) for run, seconds in pairs)
+
     def repeated_for(self, seconds: float) -> "TaskDesign":
         """More or less of the same. A part of the runs counts as their average."""
         if self.block_s:

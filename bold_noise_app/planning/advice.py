@@ -14,6 +14,13 @@ from .plan import Plan
 from .resolution import CORTEX_MM
 from .study_words import design_assumed, on_one_person, on_rest, on_the_group, shown
 
+FAR_TE, FAR_SIZE, FAR_SIGNAL, FAR_READOUT = 1.7, 5, 4, 5
+"""Factors from what was measured, beyond which a plan is an extrapolation."""
+NOISE_FLOOR = 5
+"""The SNR0 below which the model fails."""
+READOUT_MISMATCH = 0.3
+"""The logarithm of a readout's length over the sampling time that SNR0 follows, beyond which that is said."""
+
 
 def describe(protocol: Protocol) -> str:
     parts = [
@@ -189,7 +196,9 @@ def _on_sampling(plan: Plan) -> list[str]:
 def warnings(plan: Plan) -> list[str]:
     """Where the plan cannot be run, or lies far outside what was measured."""
     pilot, protocol, said = plan.pilot, plan.protocol, list(plan.pilot.warnings)
-    if (ratio := plan.sampled_ratio) and abs(math.log(ratio / protocol.readout_ratio)) > 0.3:
+    if (ratio := plan.sampled_ratio) and abs(
+        math.log(ratio / protocol.readout_ratio)
+    ) > READOUT_MISMATCH:
         said.append(
             f"This readout lasts {ratio:.2f} times as long as the pilot's, but SNR0 follows a readout ratio of {protocol.readout_ratio:.2f}."
         )
@@ -213,19 +222,21 @@ def warnings(plan: Plan) -> list[str]:
             )
     times = pilot.echo_times or (plan.te,)
     far = {
-        "the TE": not min(times) / 1.7 <= plan.te <= max(times) * 1.7,
-        "the voxel size": not 1 / 5 <= pilot.size(protocol) <= 5,
-        "the signal of this flip angle and TR": not 1 / 4 <= pilot.excitation(protocol) <= 4,
-        "the readout's length": not 1 / 5 <= protocol.readout_ratio <= 5,
+        "the TE": not min(times) / FAR_TE <= plan.te <= max(times) * FAR_TE,
+        "the voxel size": not 1 / FAR_SIZE <= pilot.size(protocol) <= FAR_SIZE,
+        "the signal of this flip angle and TR": not 1 / FAR_SIGNAL
+        <= pilot.excitation(protocol)
+        <= FAR_SIGNAL,
+        "the readout's length": not 1 / FAR_READOUT <= protocol.readout_ratio <= FAR_READOUT,
     }
     said += [
         f"This is an extrapolation: {what} is far outside what was measured."
         for what, is_far in far.items()
         if is_far
     ]
-    if plan.values["snr0"] < 5:
+    if plan.values["snr0"] < NOISE_FLOOR:
         said.append(
-            "At an SNR0 below 5, magnitude images sink into the noise floor, and the model fails."
+            f"At an SNR0 below {NOISE_FLOOR}, magnitude images sink into the noise floor, and the model fails."
         )
     return said + _out_of_reach(plan)
 

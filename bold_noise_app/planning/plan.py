@@ -311,6 +311,8 @@ class Plan:
     def volumes_needed(self) -> float:
         """For the effect, in whole repeats of the user's runs; never fewer than the design needs."""
         least, task = least_volumes(self.task, self.tr), self.task
+        if self.volumes and (self.volumes < least or task.late_trials):
+            return replace(self, volumes=None).volumes_needed
         if not math.isfinite(self.smallest_effect):
             return math.nan
 
