@@ -5,8 +5,10 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from harness import RUN, SLAB, analyse, edit_json, read_tsv, simulate_and_analyse
+from nilearn.glm.first_level import make_first_level_design_matrix
 from scipy import ndimage
 
 from bold_noise_app.cli.plan import main
@@ -183,15 +185,20 @@ def test_the_typical_voxel_of_a_real_run_detects_the_planned_effect(
     series, row, grey = out.image("desc-cleaned_bold"), out.row("GM"), out.image("rois_dseg") == 1
     n, voxel = series.shape[3], np.array([row.voxel_x, row.voxel_y, row.voxel_z])
     moves = read_tsv(out.one("*confounds_timeseries.tsv")).filter(regex="^(trans|rot)_")
-    nuisance, times = (
-        np.c_[np.vander(np.linspace(-1, 1, n), 3), moves],
-        np.arange(n) * row.repetition_time,
-    )
+    times = np.arange(n) * row.repetition_time
+
+    def estimator(period, phase):
+        onsets = np.arange(phase * period, times[-1], period)
+        events = pd.DataFrame({"onset": onsets, "duration": period / 2, "trial_type": "a"})
+        design = make_first_level_design_matrix(
+            times, events, "spm", high_pass=1 / 128, add_regs=moves.values
+        )
+        return np.linalg.pinv(design)[0]
+
     # Blocks near 20 s, at two phases. What a GLM finds of each in the noise is its error.
-    blocks = [
-        (times / period + phase) % 1 < 0.5 for period in range(34, 47, 2) for phase in (0, 0.25)
-    ]
-    estimators = np.array([np.linalg.pinv(np.c_[block, nuisance])[0] for block in blocks])
+    estimators = np.array(
+        [estimator(period, phase) for period in range(34, 47, 2) for phase in (0, 0.25)]
+    )
     for fwhm in (0, 6):
         courses = ndimage.gaussian_filter(series, [*(fwhm / 2.355 / voxel), 0])[grey]
         errors = np.sqrt(np.mean((courses @ estimators.T) ** 2, axis=1)) / courses.mean(axis=1)

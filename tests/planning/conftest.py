@@ -2,7 +2,10 @@ import io
 import json
 from contextlib import redirect_stdout
 
+import numpy as np
+import pandas as pd
 import pytest
+from nilearn.glm.first_level import make_first_level_design_matrix
 
 from bold_noise_app.cli.plan import main
 
@@ -17,3 +20,15 @@ def plan():
         return json.loads(printed.getvalue())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def blocks_matrix():
+    """nilearn's design for so many volumes of 20 s blocks, at a TR of 2 s. The task comes first."""
+
+    def matrix(n):
+        events = pd.DataFrame({"onset": range(20, 2 * n, 40), "duration": 20, "trial_type": "a"})
+        times = 2.0 * np.arange(n)
+        return make_first_level_design_matrix(times, events, "spm", high_pass=1 / 128).values
+
+    return matrix

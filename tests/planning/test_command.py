@@ -13,6 +13,7 @@ import pytest
 from harness import RUN, SLAB, analyse, edit_json, simulate_and_analyse
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import toeplitz
 from scipy.special import lambertw
 
 from bold_noise_app.cli.plan import main
@@ -95,11 +96,13 @@ def test_another_scan_is_predicted(plan, pilot, tmp_path, te, flip, side, tr, wi
     assert low < result["tsnr"] < high
 
 
-def test_the_pilots_autocorrelation_lengthens_the_scan(plan, pilot):
+def test_the_pilots_autocorrelation_lengthens_the_scan(plan, pilot, blocks_matrix):
     flags = ("--from", pilot.root, "--effect-percent", 0.2)
     measured, white = plan(*flags), plan(*flags, "--autocorrelation", 0)
     share = 1 - (measured["tsnr"] / measured["snr0"]) ** 2
-    true = 1 + share * (1.3 / 0.7 - 1 - 4 * 0.3 / (10 * 0.7**2))
+    x, covariance = blocks_matrix(150), share * toeplitz(0.3 ** np.arange(150))
+    covariance += (1 - share) * np.eye(150)
+    true = (np.linalg.inv(x.T @ np.linalg.solve(covariance, x)) / np.linalg.inv(x.T @ x))[0, 0]
     assert measured["volumes_needed"] / white["volumes_needed"] == pytest.approx(true, rel=0.06)
 
 

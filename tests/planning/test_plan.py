@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal, special, stats
+from scipy import linalg, signal, special, stats
 
 from bold_noise_app.models.noise import NoiseModel
 from bold_noise_app.models.readout import Readout
@@ -28,8 +28,10 @@ def test_murphys_formula_is_the_case_of_half_power():
         (0.3, 0.002, 0.005, 1e-5, 0.5),
     ],
 )
-def test_the_volumes_needed_give_the_power(memory, thermal, effect, p_value, power, within):
-    """The critical value comes from series without an effect, so it owes nothing to the formula."""
+def test_the_volumes_needed_give_the_power(
+    memory, thermal, effect, p_value, power, blocks_matrix, within
+):
+    """Of a t test in a whitened GLM. The plan leaves room for six regressors of motion."""
     model = NoiseModel(1e9, 0.012, 0, thermal)
     plan = Plan(
         Pilot(model, Protocol(0.03, tr=2), memory=memory), test=Test(effect, p_value, power)
@@ -37,10 +39,12 @@ def test_the_volumes_needed_give_the_power(memory, thermal, effect, p_value, pow
     n, rng = int(plan.values["volumes_needed"]), np.random.default_rng(0)
     body = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=(6000, n + 50)))
     noise = 0.012 * body[:, 50:] + thermal * rng.normal(size=(6000, n))
-    on = np.arange(n) // 10 % 2 == 1
-    null = noise[:, on].mean(axis=1) - noise[:, ~on].mean(axis=1)
-    spread = null.std() * noise.std(axis=1) / noise.std(axis=1).mean()
-    found = np.abs(null + effect) / spread > stats.t.isf(p_value / 2, n - 2)
+    covariance = 0.012**2 * linalg.toeplitz(memory ** np.arange(n)) + thermal**2 * np.eye(n)
+    whiten, design = np.linalg.inv(np.linalg.cholesky(covariance)), blocks_matrix(n)
+    x, y = whiten @ design, whiten @ (noise + effect * design[:, 0]).T
+    betas, squares, rank, _ = np.linalg.lstsq(x, y)
+    t = betas[0] / np.sqrt(squares / (n - rank) * np.linalg.inv(x.T @ x)[0, 0])
+    found = np.abs(t) > stats.t.isf(p_value / 2, n - rank)
     within(f"power with {n} volumes", found.mean(), power, abs=0.05)
 
 
