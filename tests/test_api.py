@@ -11,6 +11,7 @@ import pytest
 PAGE = (Path(__file__).parents[1] / "docs" / "python-api.md").read_text()
 SUBJECTS = (
     "anatomy",
+    "designs",
     "dropout",
     "faults",
     "glm",

@@ -113,7 +113,8 @@ RANKING: dict[str, tuple[str, str | None]] = {
     "runs": ("The protocol's runs, separated by commas.", None),
     "smallest_effect_percent": (
         "The signal change, as it would be at a TE of 30 ms, that five minutes of 20 s blocks detect "
-        "in the typical voxel, at p < 0.001 with a power of 0.8.",
+        "in the typical voxel, at p < 0.001 with a power of 0.8. It is a long block's plateau, and allows for "
+        "the haemodynamic response, a high-pass filter of 128 s, the noise's spectrum and censored volumes.",
         "%",
     ),
     "ci_low": ("Lower end of the 95% interval.", "%"),
