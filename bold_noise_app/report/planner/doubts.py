@@ -15,7 +15,7 @@ from .predictions import accelerated, excitation
 from .probes import Probes, read
 from .tables import Axis, Steps, Table, ln
 
-TE_FACTORS, SIDE_FACTORS = (0.35, 1, 2, 4), (0.25, 1, 2.5)
+TE_FACTORS, SIDE_FACTORS = (0.35, 1, 3), (0.25, 1, 2.5)
 """The doubts are probed at these multiples of the plan's settings, and are held beyond."""
 
 
@@ -42,7 +42,7 @@ def _pilots_doubts(probes: Probes, grid: Grid) -> list[list[Steps]]:
         return moved, _noise(moved, plan.pilot)
 
     start = probe(None, None)[0]
-    detection, signal = read(start).detection, excitation(plan.pilot, plan, flips, trs).values
+    own_noise, signal = read(start).noise, excitation(plan.pilot, plan, flips, trs).values
 
     def shifts(end: Pilot) -> Steps:
         @cache
@@ -69,7 +69,8 @@ def _pilots_doubts(probes: Probes, grid: Grid) -> list[list[Steps]]:
             "snr0": [*by(0), excited],
             "lam": [*by(1)],
             "filled": [*by(2)],
-            "smallest_effect_percent": [read(level).detection - detection],
+            "noise": [read(level).noise - own_noise],
+            "colour": [ln(level.precision.error / start.precision.error)],
         }
 
     return [[shifts(end) for end in pair] for pair in plan.pilot.doubts]
@@ -84,7 +85,7 @@ def _activation(probes: Probes, grid: Grid) -> list[Steps]:
             own = probe(side, fwhm_mm)
             return ln(own.partial_volume / replace(own, activation_mm=width).partial_volume)
 
-        return {"smallest_effect_percent": [Table.of(loss, grid.axis("voxel", 6, 0.4), widths)]}
+        return {"noise": [Table.of(loss, grid.axis("voxel", 6, 0.4), widths)]}
 
     return [shifts(width) for width in CORTEX_DOUBT]
 

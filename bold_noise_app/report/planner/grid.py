@@ -1,4 +1,4 @@
-"""Where a plan is probed. The numbers of nodes keep the page within about 1% of the command."""
+"""Where a plan is probed. The numbers of nodes keep the page within about 2% of the command."""
 
 from dataclasses import dataclass
 
@@ -16,6 +16,8 @@ REACH = Axis("reach", (0, 0.1, 0.2, 0.34, 0.48, 0.6, 0.73, 0.9, 1.15, 1.6, 2.4, 
 class Grid:
     plan: Plan
     sliders: dict[str, Slider]
+    coarse: bool = False
+    """For the many regions that a study is not about: fewer nodes, and no intervals."""
 
     @property
     def start(self) -> dict[str, float | None]:
@@ -28,7 +30,6 @@ class Grid:
             "tr": protocol.tr,
             "multiband": encoding.multiband if encoding else 1,
             "smoothing": protocol.fwhm_mm,
-            "volumes": self.plan.volumes,
         }
 
     def axis(self, name: str, count: int, power: float = 0) -> Axis:
@@ -49,11 +50,11 @@ class Grid:
 
     @property
     def te(self) -> Axis:
-        return self.axis("te", 10, 0.4)
+        return self.axis("te", 7 if self.coarse else 9, 0.4)
 
     @property
     def voxel(self) -> Axis:
-        return self.axis("voxel", 10, 0.4)
+        return self.axis("voxel", 6 if self.coarse else 8, 0.4)
 
     @property
     def voxel_with_jumps(self) -> Axis:

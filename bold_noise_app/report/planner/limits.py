@@ -22,7 +22,7 @@ class Limit(NamedTuple):
 
     step: str
     low: float
-    high: float
+    high: float | None
     text: str
 
 
@@ -90,12 +90,6 @@ def limits(probes: Probes) -> list[Limit]:
             "This TR cannot be reached: slices that cover the same slab need about {shortest_tr} s.",
         ),
         Limit("beyond_the_coil", 0, 2, "This much acceleration is beyond a coil like the pilot's."),
-        Limit(
-            "minutes",
-            2 * plan.test.block / 60,
-            inf,
-            "This length does not hold one block of task and one of rest.",
-        ),
         *(
             Limit(*limit, f"This is an extrapolation: {what} is far outside what was measured.")
             for what, limit in far.items()

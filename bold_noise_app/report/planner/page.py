@@ -8,20 +8,28 @@ from typing import Any
 import numpy as np
 
 from ...derivatives.files import plain
-from ...formatting import figure
+from ...designs.group import MOST_PARTICIPANTS
 from ...planning import advice
 from ...planning.change_words import on_multi_echo
+from ...planning.group_plan import GroupPlan
 from ...planning.plan import Plan
+from ...planning.study_words import place
 from ..page import Part, Section, Text, Widget, render
-from .doubts import doubts
+from ..sections.study import study
+from .designs import Choice, block_choices, design_tables, own_choice
 from .grid import Grid
-from .limits import limit_steps, limits
-from .predictions import predictions
-from .probes import Probes
-from .sliders import USUAL_VOLUMES, sliders_of
+from .group import USUAL_PARTICIPANTS, group_steps
+from .regions import WITH_INTERVALS, region_tables
+from .sliders import sliders_of
 from .tables import Packer
 
-OUTPUTS = {
+OF_THE_GROUP = {
+    "participants_needed": "Participants needed",
+    "group_power": "Power of your participants",
+    "effect_percent": "Effect planned for, %",
+    "between_sd_percent": "Its SD between people, %",
+}
+OF_ONE_PERSON = {
     "smallest_effect_percent": "Smallest effect that the typical voxel detects at this TE, %",
     "minutes": "Scan duration, minutes",
     "tsnr": "tSNR",
@@ -29,75 +37,91 @@ OUTPUTS = {
     "lambda": "λ",
     "signal_kept": "Share of the signal that dropout leaves",
     "distortion_mm": "Distortion of the worst tenth, mm",
-    "effect_percent": "Effect planned for, %",
-    "cnr": "Its size over the noise (CNR)",
+    "cnr": "The effect over the noise (CNR)",
 }
-WITH_INTERVALS = ("smallest_effect_percent", "tsnr", "snr0", "lambda")
 IF_KNOWN = ("signal_kept", "distortion_mm")
-
-
-def region_tables(grid: Grid) -> dict[str, Any]:
-    """All that the script needs for one region. ``exact`` is shown until a slider moves."""
-    plan, probes, packer = grid.plan, Probes(grid.plan), Packer()
-    with np.errstate(all="ignore"):
-        # Their ratio is the same at any setting, and a readout may not reach the plan's own TE.
-        bare = replace(plan, readout=None) if plan.readout else plan
-        lambda_over_lam = bare.values["lambda"] / (bare.series.lam or math.nan)
-        unpacked = predictions(probes, grid, lambda_over_lam) | limit_steps(probes, grid)
-        steps = packer.steps(unpacked)
-        ends = [
-            [{name: terms for name, terms in packer.steps(end) if terms} for end in pair]
-            for pair in doubts(probes, grid)
-        ]
-    exact = {
-        name: [figure(v) for v in (plan.values[name], *plan.intervals.get(name, ()))]
-        for name in OUTPUTS
-        if math.isfinite(plan.values.get(name, math.nan))
-    }
-    return {
-        "name": plan.pilot.roi,
-        "exact": exact,
-        "steps": steps,
-        "doubts": [pair for pair in ends if any(pair)],
-        "axes": packer.axes,
-        "limits": plain(limits(probes)),
-    }
+FULL_PAGE = (
+    "For other regions and designs, make the full page: "
+    "bold-noise-plan --from OUTPUT_DIR --html plan.html"
+)
 
 
 def _on_the_effect(plan: Plan) -> str:
     if plan.test.effect:
-        return "The effect planned for is the one that you gave."
+        return "the one that you gave."
     if plan.pilot.delta_r2star:
         return (
-            "The effect planned for is the task's own response, scaled for the strongest responses "
+            "the task's own response, scaled for the strongest responses "
             "lying in the noisiest voxels; so it is not quite the change that was measured."
         )
-    return "No task tells the effect, so a usual one is planned for: 1% at a TE of 30 ms."
+    return "a usual one, since no task tells it: 1% at a TE of 30 ms."
 
 
-def _sliders(plan: Plan) -> list[Part]:
-    """Without thermal noise, there is no tSNR to show."""
-    if not plan.pilot.model.sigma0_over_s0 > 0:
-        return []
-    if not plan.volumes:
-        plan = replace(plan, volumes=USUAL_VOLUMES)
+def _on_between(plan: Plan) -> str:
+    return {
+        "given": "the one that you gave.",
+        "pilots": f"that of the pilots in {place(plan)}, whichever region is chosen.",
+        "literature": "a guess that grows with the effect, so the scan hardly changes the group.",
+    }[GroupPlan(plan).between.source]
+
+
+def _inputs(aimed: list[Plan], elsewhere: list[Plan], choices: list[Choice]) -> dict[str, Any]:
+    """All that the script needs. The pilots of ``elsewhere`` have no doubts, and so no intervals."""
+    plan, packer = aimed[0], Packer()
     grid = Grid(plan, sliders_of(plan))
-    inputs = {
-        "start": plain(grid.start),
+    with np.errstate(all="ignore"):
+        regions = [
+            region_tables(replace(grid, plan=own, coarse=own in elsewhere), choices, packer)
+            for own in (*aimed, *elsewhere)
+        ]
+        designs = [design_tables(choice, grid, packer) for choice in choices]
+    return {
         "ownVoxel": plain(plan.protocol.voxel_mm),
         "withIntervals": WITH_INTERVALS,
-        "regions": [region_tables(grid)],
+        "mostParticipants": MOST_PARTICIPANTS,
+        "regions": regions,
+        "designs": designs,
+        "group": packer.steps(group_steps(plan)),
+        "axes": packer.axes,
     }
+
+
+def _has_noise(plan: Plan) -> bool:
+    """Without thermal noise, there is no tSNR to show."""
+    return plan.pilot.model.sigma0_over_s0 > 0
+
+
+def _sliders(plan: Plan, everything: bool) -> list[Part]:
+    """For the plan's own region and design, or else for all; each costs about as much again."""
+    if not _has_noise(plan):
+        return []
+    targets, elsewhere = (
+        [own for own in (replace(plan, pilot=pilot) for pilot in pilots) if _has_noise(own)]
+        if everything
+        else []
+        for pilots in (plan.study.other_targets, plan.study.elsewhere)
+    )
+    choices = [own_choice(plan), *(block_choices(plan) if everything else [])]
+    inputs, plans = _inputs([plan, *targets], elsewhere, choices), [plan, *targets, *elsewhere]
+    one_person = {
+        name: label
+        for name, label in OF_ONE_PERSON.items()
+        if name not in IF_KNOWN or any(math.isfinite(own.values[name]) for own in plans)
+    }
+    if plan.pilot.delta_r2star:
+        one_person["cnr"] = "The task's own response over the noise (CNR)"
     data = {
         "inputs": json.dumps(inputs, separators=(",", ":"), allow_nan=False),
-        "sliders": grid.sliders,
-        "outputs": {
-            name: label
-            for name, label in OUTPUTS.items()
-            if name not in IF_KNOWN or math.isfinite(plan.values[name])
-        },
+        "regions": {own.pilot.roi: place(own) for own in plans if own.pilot.roi},
+        "designs": choices,
+        "sliders": {choice.slider.name: choice.slider for choice in choices} | sliders_of(plan),
+        "participants": plan.group.participants or USUAL_PARTICIPANTS,
+        "most_participants": MOST_PARTICIPANTS,
+        "outputs": {"A group": OF_THE_GROUP, "One person": one_person},
         "assumptions": advice.assumptions(plan),
         "effect": _on_the_effect(plan),
+        "between": _on_between(plan),
+        "elsewhere": bool(elsewhere),
         "test": plan.test,
         "readout": plan.readout,
     }
@@ -105,17 +129,28 @@ def _sliders(plan: Plan) -> list[Part]:
 
 
 def planner(plan: Plan) -> list[Part]:
-    """The sliders, and whether multi-echo is worth it. A report's first screen says what else to change."""
-    sliders = _sliders(plan)
-    return [*sliders, *map(Text, on_multi_echo(plan))] if sliders else []
+    """For a report: the study, the sliders of its own region and design, and multi-echo's worth."""
+    if not (sliders := _sliders(plan, everything=False)):
+        return []
+    return [*study(plan), *sliders, Text(FULL_PAGE, "note"), *map(Text, on_multi_echo(plan))]
 
 
 def plan_page(plan: Plan) -> str:
-    """The command's own sentences, which end with what is worth changing, above the sliders."""
-    said: list[Part] = [Text(sentence) for sentence in advice.sentences(plan)]
-    said += [Text(warning, "warning") for warning in advice.warnings(plan)]
-    if not (sliders := _sliders(plan)):
+    """The study, the sliders of every region and design, and the rest of the command's sentences."""
+    of_the_study = study(plan)
+    told = {
+        text.text
+        for part in of_the_study
+        if isinstance(part, Widget)
+        for text in part.data.get("said", ())
+    }
+    warnings = [Text(text, "warning") for text in advice.warnings(plan) if text not in told]
+    said: list[Part] = [Text(text) for text in advice.sentences(plan) if text not in told]
+    if not (sliders := _sliders(plan, everything=True)):
         said += [Text(text, "note") for text in advice.assumptions(plan)]
-    return render(
-        "Protocol planner", [Section("Advice", said), Section("Try another protocol", sliders)]
-    )
+    sections = [
+        Section("The study as planned", [*warnings, *of_the_study], anchor="study"),
+        Section("Try another study", sliders, anchor="planner"),
+        Section("Advice on the protocol", said, anchor="advice"),
+    ]
+    return render("Study planner", sections)

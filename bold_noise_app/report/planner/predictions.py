@@ -6,10 +6,13 @@ is probed in thermal noise alone, and that ratio is swept apart, by the g-factor
 
 import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
+from ...designs.colour import Colour
+from ...designs.efficiency import precision
+from ...designs.task_design import TaskDesign
 from ...planning.pilot import Pilot
 from ...planning.plan import Plan
 from ...planning.planned import Planned
@@ -19,10 +22,10 @@ from .tables import Axis, Steps, Table, Term, ln
 
 RATIOS = (0.02, 0.05, 0.12, 0.25, 0.45, 0.7, 1, 1.4, 2.2, 4, 8, 20, 60, 300, 3e3, 1e5, 1e7)
 """Of physiological to thermal noise, at which tSNR is probed."""
-FEW_RATIOS = (0.02, 0.07, 0.18, 0.35, 0.65, 1.2, 2.6, 9)
-"""The same for detection, which levels off at both ends."""
+FEW_RATIOS = (0.04, 0.15, 0.33, 0.62, 1.15, 2.5, 9)
+"""The same for the noise's colour, which levels off at both ends."""
 MOST_WIDTHS = 5
-"""Of smoothing, at which detection is probed for each TR and ratio."""
+"""Of smoothing, at which the colour is probed for each TR and ratio."""
 
 
 def accelerated(probes: Probes, grid: Grid, side: float | None, factor: float | None) -> Planned:
@@ -51,16 +54,19 @@ def _reach(grid: Grid) -> Axis:
 def _factors(probes: Probes, grid: Grid, name: str) -> list[Term]:
     """One field of a reading: by the voxel, and what TE and smoothing change in that voxel."""
 
-    def value(side: float | None, te_ms: float | None = None, fwhm_mm: float = 0) -> float:
-        return float(getattr(probes.drowned(side, te_ms, fwhm_mm), name))
+    def value(side: float | None, te_ms: float | None = None) -> float:
+        return float(getattr(probes.drowned(side, te_ms), name))
 
+    def smoothed(side: float | None, reach: float) -> float:
+        """Without dropout, which is slow to work out and which smoothing does not change."""
+        return float(getattr(probes.drowned(side, None, _width(probes, side, reach), False), name))
+
+    sides = grid.axis("voxel", 6, 0.4)
     return [
         Table.of(value, grid.voxel_with_jumps),
         Table.of(lambda side, te: value(side, te) - value(side), grid.voxel, grid.te),
         Table.of(
-            lambda side, reach: value(side, None, _width(probes, side, reach)) - value(side),
-            grid.voxel,
-            _reach(grid),
+            lambda side, reach: smoothed(side, reach) - smoothed(side, 0), sides, _reach(grid)
         ),
     ]
 
@@ -106,54 +112,52 @@ def _by_ratio(probes: Probes) -> Table:
     return Table.of(value, _ratios(probes, RATIOS))
 
 
-def _by_memory(probes: Probes, grid: Grid) -> Table:
-    """What the noise's memory costs detection, over its cost in thermal noise at the plan's TR."""
-    widths, own = _widths(probes, grid), probes.plan.pilot.protocol
-    side = own.volume ** (1 / 3) if own.voxel_mm else None
-    plain = cache(lambda width, tr: probes.at(side, fwhm_mm=width, tr=tr))
-
-    def value(averaged: float | None, tr: float | None, ratio: float | None) -> float:
-        width = widths[averaged]
-        probe = probes.at(side, None, width, tr, g_factor=_g_factor(plain(width, tr), ratio))
-        return read(probe).detection - probes.drowned(side, None, width).detection
-
-    axes = Axis("averaged", tuple(widths)), grid.axis("tr", 5), _ratios(probes, FEW_RATIOS)
-    return Table.of(value, *axes)
-
-
-def _by_length(probes: Probes, grid: Grid) -> Table:
-    """What detection does besides following the root of the length."""
-    detection = cache(lambda tr, volumes: read(probes.at(tr=tr, volumes=volumes)).detection)
-    lengths = grid.axis("volumes", 6, -0.3)
-    table = Table.of(
-        lambda tr, n: detection(tr, n) - detection(tr, None), grid.axis("tr", 3), lengths
+def by_colour(probes: Probes, grid: Grid, designs: list[TaskDesign]) -> list[Table]:
+    """For each design, its standard error in the region's noise over that in white noise."""
+    plan, widths, own = probes.plan, _widths(probes, grid), probes.plan.pilot.protocol
+    cube = own.voxel_mm and (own.volume ** (1 / 3),) * 3
+    axes = (
+        Axis("averaged", tuple(widths)),
+        grid.axis("tr", 3 if grid.coarse else 4),
+        _ratios(probes, FEW_RATIOS),
     )
-    for row in table.values:  # A length that is too short to tell must not spoil its neighbours.
-        if (known := np.flatnonzero(np.isfinite(row))).size:
-            row[: known[0]] = row[known[0]]
-    return table
-
-
-def _by_readout(probes: Probes, grid: Grid) -> tuple[list[Term], list[Term]]:
-    """Averaging a readout's echoes helps by the kind of noise: terms of contrast, and of detection."""
-    if len(probes.plan.timing.echoes) < 2:
-        return [], []
 
     @cache
+    def colour(averaged: float | None, ratio: float | None) -> Colour:
+        protocol = replace(plan.protocol, voxel_mm=cube, fwhm_mm=widths[averaged])
+        return plan.pilot.colour(protocol, ratio or 0)
+
+    def table(design: TaskDesign) -> Table:
+        white = cache(lambda tr: precision(design, tr).error)
+
+        def value(averaged: float | None, tr: float | None, ratio: float | None) -> float:
+            tr = tr or plan.tr
+            spectrum = partial(colour(averaged, ratio).power, tr=tr)
+            return ln(precision(design, tr, spectrum).error / white(tr))
+
+        return Table.of(value, *axes)
+
+    return [table(design) for design in designs]
+
+
+def _by_readout(probes: Probes, grid: Grid) -> list[Term]:
+    """What averaging a readout's echoes gains, which depends on the kind of noise."""
+    if len(probes.plan.timing.echoes) < 2:
+        return []
+
     def gain(te: float | None, ratio: float | None) -> float:
         probe = probes.at(te_ms=te, g_factor=_g_factor(probes.at(te_ms=te), ratio))
         return read(probe).contrast - probes.drowned(None, te).contrast
 
-    axes = grid.te, _ratios(probes, RATIOS)
-    # At the plan's own TE, the table of memory holds it already.
-    return [Table.of(gain, *axes)], [Table.of(lambda te, r: gain(None, r) - gain(te, r), *axes)]
+    return [Table.of(gain, grid.te, _ratios(probes, RATIOS))]
 
 
 def predictions(probes: Probes, grid: Grid, lambda_over_lam: float) -> Steps:
     """A step that has the name of an output is shown in it."""
     plan, field = probes.plan, probes.plan.pilot.field
     factors = {name: _factors(probes, grid, name) for name in Reading._fields}
-    contrast, detection = _by_readout(probes, grid)
+    # A typed effect replaces the step "effect_percent". The CNR of a measured response stays.
+    typed: list[Term] = [] if plan.pilot.delta_r2star else [(1, "effect_percent"), (-1, "effect")]
 
     def distortion(side: float | None) -> float:
         if field is None:
@@ -188,18 +192,12 @@ def predictions(probes: Probes, grid: Grid, lambda_over_lam: float) -> Steps:
         "filled": factors["filled"],
         "ratio": [(1, "lam"), (1, "snr0"), (-1, "filled")],
         "tsnr": [(1, "snr0"), _by_ratio(probes)],
-        "cnr": [(1, "tsnr"), *factors["contrast"], *contrast],
-        "effect_percent": factors["effect"],
-        "smallest_effect_percent": [
-            (-1, "tsnr"),
-            (-0.5, "volumes"),
-            *factors["detection"],
-            *detection,
-            _by_memory(probes, grid),
-            _by_length(probes, grid),
-        ],
-        "sensitivity": [*factors["echo_time"], (-1, "smallest_effect_percent")],
+        "echo_time": factors["echo_time"],
+        "effect": factors["effect"],
+        "effect_percent": [(1, "effect")],
+        "by_readout": _by_readout(probes, grid),
+        "cnr": [(1, "tsnr"), *factors["contrast"], (1, "by_readout"), *typed],
+        "noise": [(-1, "tsnr"), *factors["noise"], (-1, "by_readout")],
         "signal_kept": factors["kept"] if field else [math.nan],
         "distortion_mm": [Table.of(distortion, grid.voxel_with_jumps)],
-        "minutes": [(1, "volumes"), (1, "tr"), -ln(60)],
     }

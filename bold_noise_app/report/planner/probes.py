@@ -1,6 +1,5 @@
 """A plan at other settings, asked as a black box."""
 
-import math
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -9,16 +8,10 @@ from ...models.trajectory import Timing
 from ...planning.encoding import Console
 from ...planning.plan import Plan
 from ...planning.planned import Planned
-from ...planning.power import FIVE_MINUTES
 from .tables import ln
 
 DROWNED = 1e3
 """A probe with so much more thermal noise has, in effect, no other."""
-
-
-def smallest_effect(plan: Plan) -> float:
-    """In percent. All that the page knows of detection is read here."""
-    return float(plan._detection()["smallest_effect_percent"])
 
 
 class Reading(NamedTuple):
@@ -33,8 +26,8 @@ class Reading(NamedTuple):
     effect: float
     contrast: float
     """CNR over tSNR."""
-    detection: float
-    """The smallest effect, times tSNR and the root of the volumes."""
+    noise: float
+    """The typical voxel's noise, in percent of the signal and as the pilot's voxel shows effects, times tSNR."""
 
 
 def read(plan: Plan) -> Reading:
@@ -48,12 +41,12 @@ def read(plan: Plan) -> Reading:
         ln(plan.te),
         ln(100 * plan.effect),
         ln(cnr) - ln(series.tsnr),
-        ln(smallest_effect(plan) * series.tsnr * math.sqrt(plan.volumes or 0)),
+        ln(100 * series.tsnr / plan.typical_tsnr / plan.partial_volume),
     )
 
 
 class Probes:
-    """Five minutes of a plan, unsmoothed. A setting that is ``None`` stays the plan's own."""
+    """A plan, unsmoothed. A setting that is ``None`` stays the plan's own."""
 
     def __init__(self, plan: Plan) -> None:
         protocol = plan.protocol
@@ -64,7 +57,10 @@ class Probes:
             plan,
             wanted=replace(plan.wanted, te=protocol.te, tr=protocol.tr),
             console=self.console,
+            design=plan.task,
+            volumes=None,
         )
+        self._uniform = replace(plan.pilot, field=None)
         self.side = protocol.volume ** (1 / 3)
         self.timing, self.scan = cache(self._timing), cache(self._scan)
         self.drowned = cache(self._drowned)
@@ -86,22 +82,20 @@ class Probes:
         side: float | None = None,
         te_ms: float | None = None,
         fwhm_mm: float = 0,
-        tr: float | None = None,
-        volumes: float | None = None,
         g_factor: float | None = None,
+        dropout: bool = True,
     ) -> Plan:
         own = self.plan.wanted
         wanted = replace(
             own,
             te=te_ms / 1000 if te_ms else own.te,
             voxel_mm=(side,) * 3 if side else own.voxel_mm,
-            tr=tr or own.tr,
             fwhm_mm=fwhm_mm,
         )
         probe = replace(
             self.plan,
             wanted=wanted,
-            volumes=round(volumes or FIVE_MINUTES / (wanted.tr or 2)),
+            pilot=self.plan.pilot if dropout else self._uniform,
             console=replace(self.console, g_factor=g_factor) if g_factor else self.console,
         )
         # Both are slow, and follow the voxel alone. A TE out of reach would leave holes in the tables.
@@ -112,9 +106,13 @@ class Probes:
         return probe
 
     def _drowned(
-        self, side: float | None = None, te_ms: float | None = None, fwhm_mm: float = 0
+        self,
+        side: float | None = None,
+        te_ms: float | None = None,
+        fwhm_mm: float = 0,
+        dropout: bool = True,
     ) -> Reading:
         """In thermal noise alone, so that nothing in it depends on the physiological ratio."""
         size = (side / self.side) ** 3 if side else 1
         g_factor = DROWNED * size * max(self.plan.physio_ratio, 1)
-        return read(self.at(side, te_ms, fwhm_mm, g_factor=g_factor))
+        return read(self.at(side, te_ms, fwhm_mm, g_factor, dropout))

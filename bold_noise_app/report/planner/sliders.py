@@ -7,8 +7,6 @@ from ...planning.plan import Plan
 
 MOST_MULTIBAND = 8
 SHORTEST_TE_MS = 5
-USUAL_VOLUMES = 200
-"""Where the length starts, if the plan has none."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Slider:
 
 
 def sliders_of(plan: Plan) -> dict[str, Slider]:
-    """A slider that nothing can be scaled from is left out, and so is the TE of several echoes."""
+    """Those of the protocol. A slider that nothing can be scaled from is left out, as is the TE of several echoes."""
     protocol, own, encoding = plan.protocol, plan.pilot.protocol, plan.scan.encoding
     earliest = max(math.ceil(1000 * plan.timing.earliest - 1e-6), SHORTEST_TE_MS)
     sliders = []
@@ -63,7 +61,4 @@ def sliders_of(plan: Plan) -> dict[str, Slider]:
         sliders.append(
             Slider.around("smoothing", "Smoothing, FWHM in mm", (0, 12), 0.5, protocol.fwhm_mm)
         )
-    sliders.append(
-        Slider.around("volumes", "Length, volumes", (20, 2000), 5, plan.volumes or USUAL_VOLUMES)
-    )
     return {slider.name: slider for slider in sliders}
