@@ -115,6 +115,8 @@ def flaws(design: TaskDesign, tr: float) -> list[str]:
         or _collinear(design, tr, error)
         or _too_regular(design, tr, error)
     )
+    if math.isnan(error) and design.late_trials:
+        causes = []  # The missing trials are the cause.
     said = causes + _too_close(design) + _does_not_fit(design, tr)
     if math.isnan(error):
         said.insert(

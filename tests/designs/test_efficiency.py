@@ -94,6 +94,12 @@ def test_a_flaw_is_named(words):
     assert words in " ".join(flaws(FLAWED[words], 2.0))
 
 
+def test_a_scan_without_its_trials_is_blamed_on_its_length_alone():
+    said = flaws(one_run(BLOCKS, {"a": 1}, seconds=4), 2.0)
+    assert len(said) == 2
+    assert "after the scan has ended" in said[1]
+
+
 @pytest.mark.parametrize("pace", [2, 3])
 def test_fast_alternation_is_a_flaw(pace):
     said = flaws(one_run(trials(np.arange(4, 284, pace), 1, "ab")), 2.0)
