@@ -134,11 +134,14 @@ def test_real_protocols_are_ranked(real_output):
 def brute_force(scan, where, fwhm):
     """The median spread of a GLM's estimate of blocks over repeats of five minutes, at a TE of 30 ms."""
     n = round(300 / scan.tr)
-    design = np.c_[np.arange(n) * scan.tr % 40 < 20, np.ones(n)]
+    events = pd.DataFrame({"onset": range(20, 300, 40), "duration": 20, "trial_type": "a"})
+    design = make_first_level_design_matrix(
+        np.arange(n) * scan.tr, events, "spm", high_pass=1 / 128
+    )
     estimates = []
     for seed in range(30):
         series = Scanner(replace(scan, n_volumes=n, seed=100 + seed)).series()[0]
-        maps = series @ np.linalg.pinv(design).T
+        maps = series @ np.linalg.pinv(design)[[0, -1]].T
         effect, level = np.moveaxis(
             ndimage.gaussian_filter(maps, [*(fwhm / 2.355 / np.array(scan.voxel_mm)), 0]), 3, 0
         )
