@@ -211,7 +211,9 @@ MOVED = {
     "interfaces.sources": Moved(["interfaces.regions"]),
     "stages.regions": Moved(["products.measured", "stages.regions.tissues"]),
     "stages.regress": Moved(["products.measured"], {"Measured": "MeasuredRun"}),
-    "stages.retroicor": Moved(["stages.retroicor"], {"body_regressors": "physio_regressors"}),
+    "stages.retroicor": Moved(
+        ["stages.retroicor", "stages.retroicor.recorded"], {"body_regressors": "physio_regressors"}
+    ),
     "stages.split": Moved(["products.acquired"], {"Acquired": "AcquiredRun"}),
     "stages.store": Moved(["products.series"]),
     "stages.tables": Moved(["stages.decompose.noise_table"]),

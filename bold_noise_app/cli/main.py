@@ -184,6 +184,7 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
             args.cardiac_order,
             args.respiratory_order,
             args.interaction_order,
+            args.correct_physio,
         ),
         dummy_scans=args.dummy_scans,
         rois=args.rois,

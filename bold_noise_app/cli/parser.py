@@ -122,6 +122,11 @@ def build_parser() -> argparse.ArgumentParser:
         help="harmonics of their sum and difference (default 0)",
     )
     add(
+        "--correct-physio",
+        action="store_true",
+        help="regress out heart and breath even where only the images show them",
+    )
+    add(
         "--smoothing-mm",
         type=number(float, 0, 30, closed=True),
         metavar="FWHM",

@@ -64,7 +64,22 @@ NOISE: dict[str, tuple[str, str | None]] = {
     "lambda_low": ("Lower end of the 95% interval of lambda.", None),
     "lambda_high": ("Upper end, with the slow noise that the run was too short to show.", None),
     "sigma0_raw": ("Thermal noise from raw data, reconstructed in SNR units.", _IMAGE),
+    "cardiac_source": ("Where the cardiac phase came from: recording or images.", None),
+    "respiratory_source": ("Where the respiratory phase came from: recording or images.", None),
+    "heart_rate": ("By the median beat.", "1/min"),
+    "breathing_rate": ("By the median breath.", "1/min"),
+    "correction_gain": (
+        "Factor by which tSNR would rise if the heart and breath that the images show were regressed out.",
+        None,
+    ),
 }
+SINCE_FORMAT_3 = (
+    "cardiac_source",
+    "respiratory_source",
+    "heart_rate",
+    "breathing_rate",
+    "correction_gain",
+)
 SINCE_FORMAT_2 = (
     "tsnr_clean",
     "share_artefact",
@@ -184,6 +199,8 @@ TEXT = {"roi", "sigma0_source", "limited_by", "condition", "coil", "sequence"}
 TEXT |= {
     "region_limited_by",
     "dropout_source",
+    "cardiac_source",
+    "respiratory_source",
     "standing",
     "model",
     "runs",
@@ -222,6 +239,7 @@ CLEANED = (
 _CONFOUNDS: dict[str, tuple[str, str | None]] = {
     "trans_": ("Translation since the first analysed volume, along a scanner axis (RAS).", "mm"),
     "rot_": ("Rotation about a scanner axis through the middle of the image.", "rad"),
+    "framewise_displacement_head": ("Framewise displacement without what breathing adds.", "mm"),
     "framewise_": ("Framewise displacement (Power et al. 2012).", "mm"),
     "cardiac_": ("Fourier term of the cardiac phase, at the named or else the middle slice.", None),
     "respiratory_": (

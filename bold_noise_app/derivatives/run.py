@@ -207,9 +207,12 @@ class RunWriter:
         return [*self.written, self.paths.summary]
 
 
+_ADDED = (*columns.SINCE_FORMAT_2, *columns.SINCE_FORMAT_3)
+
+
 def _current(row: Row) -> Row:
     """A row of any format, with today's columns. Format 1 measured around no findings."""
-    return dict.fromkeys(columns.SINCE_FORMAT_2) | {"tsnr_clean": row.get("tsnr")} | row
+    return dict.fromkeys(_ADDED) | {"tsnr_clean": row.get("tsnr")} | row
 
 
 def _read_listed(path: Path, summary: RunSummary, meanings: Mapping[str, Any]) -> list[Row]:
@@ -243,7 +246,7 @@ class RunRecord:
         try:
             summary = RunSummary.read(paths.summary)
             rows = [] if summary.failure else files.read_table(paths.noise, columns.TEXT)
-            required = columns.NOISE.keys() - set(columns.SINCE_FORMAT_2)
+            required = columns.NOISE.keys() - set(_ADDED)
             if not summary.failure and not (rows and rows[0].keys() >= required):
                 raise InputError(
                     paths.noise, "it lacks rows or columns", "Run the participant level again"

@@ -38,6 +38,17 @@ class TraceSummary(ReadByKey):
     excerpt_step: float
 
 
+@dataclass(frozen=True)
+class SeenSummary:
+    """The heart or the breath, as the images show it."""
+
+    per_minute: float
+    agreement: float
+    """Of the phases from the two sides of the head, from 0 to 1."""
+    events: list[float]
+    """When each cycle began, in seconds."""
+
+
 @dataclass
 class RunSummary(ReadByKey):
     """What the report, the planner and the group level need besides the tables."""
@@ -101,6 +112,11 @@ class RunSummary(ReadByKey):
     """The task's onsets, from the first volume that counts, its durations and its trial types."""
     share_censored: float = 0.0
     """Of the volumes of the typical slice."""
+    seen: dict[str, SeenSummary] = field(default_factory=dict)
+    unseen: dict[str, str] = field(default_factory=dict)
+    """By cause without a recording: what the images show of it, or else why they do not."""
+    breath_share_of_motion: float | None = None
+    """Of ``mean_displacement_mm``."""
 
     def as_json(self) -> dict[str, Any]:
         stamp = {"FormatVersion": FORMAT_VERSION, "Version": self.version}
@@ -141,6 +157,7 @@ _NESTED: dict[str, Callable[[Any], Any]] = {
     "readout": lambda content: Readout(**content),
     "encoding": _encoding,
     "findings": lambda content: [Finding(**finding) for finding in content],
+    "seen": lambda content: {cause: SeenSummary(**own) for cause, own in content.items()},
     "task": lambda content: TaskSummary(**content),
     "recordings": lambda content: {kind: TraceSummary(**trace) for kind, trace in content.items()},
 }

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import File, OutputMultiObject
+from nipype.interfaces.base import File, OutputMultiObject, traits
 
 from ..arrays import Array
 from ..errors import InputError
@@ -13,12 +13,13 @@ from ..glm.regression import MIN_DOF, Design
 from ..products.measured import MeasuredRun, PhysioRegressors, Regions, Regressors, Thermal
 from ..stages.design import build_regressors
 from ..stages.detrend import drift_terms
-from ..stages.regress import clean
+from ..stages.regress import clean, with_locked
 from ..stages.regress.smoothing import with_smoothing
+from ..stages.retroicor import physio_regressors
 from .base import Stage, StageOutputSpec, product_of
 from .exports import Exports
 from .inputs import StageInputs
-from .specs import DesignInputs, DriftInputs, MeasureInputs, PhysioInputs, save_series
+from .specs import DesignInputs, DriftInputs, HeadInputs, MeasureInputs, PhysioInputs, save_series
 
 
 class _DetrendInputs(DriftInputs):
@@ -59,12 +60,17 @@ class Detrend(Stage):
         return drift
 
 
-class _RetroicorInputs(PhysioInputs):
+class _RetroicorInputs(PhysioInputs, HeadInputs):
+    phantom = traits.Bool(
+        False, usedefault=True, desc="the object is a phantom, so its images are not searched"
+    )
     save_series = save_series("out_file, the series without heart and breath; its drift stays")
 
 
 class Retroicor(Stage):
     """Make the regressors of heart and breath for each slice (Glover, Li & Ress 2000).
+
+    What no recording gives is taken from the images.
 
     >>> retroicor = Retroicor(in_file="bold.nii.gz", physio_files="physio.tsv.gz")
     >>> retroicor.run().outputs.regressors_file
@@ -74,17 +80,28 @@ class Retroicor(Stage):
     input_spec, output_spec = _RetroicorInputs, _TermsOutputs
 
     def work(self, folder: Path, **products: Any) -> PhysioRegressors:
-        from ..stages.retroicor import physio_regressors  # Its filters are slow to import.
-
         given = StageInputs(self.inputs, folder, products)
         acquired, exports = given.acquired, Exports(folder, given.acquired)
-        physio = physio_regressors(acquired, given.options)
+        options = (
+            replace(given.options, correct_physio=True)
+            if self.inputs.save_series
+            else given.options
+        )
+        physio = physio_regressors(
+            acquired, options, None if self.inputs.phantom else given.head, given.threads
+        )
         if named := physio.by_slice(acquired) or physio.at_middle_slice(acquired):
             self._results["regressors_file"] = exports.table("retroicor", named)
         elif not self.inputs.subject:
             why = " ".join(physio.warnings).rstrip(".") or "No column is a pulse or a belt"
-            source = ", ".join(self.inputs.physio_files or ["physio_files"])
-            raise InputError(source, f"no trace can be used. {why}", "Give a sound recording")
+            cause = f"no trace can be used. {why}"
+            if not self.inputs.physio_files:
+                cause = f"it is missing, and the images show no pulse or breath: {'; '.join(dict.fromkeys(physio.unseen.values()))}"
+            raise InputError(
+                ", ".join(self.inputs.physio_files or ["physio_files"]),
+                cause,
+                "Give a sound recording",
+            )
         if self.inputs.save_series:
             designs = build_regressors(acquired, given.head, given.options, body=physio).designs
             corrected = clean(acquired, acquired.echoes, designs, folder, list(physio.terms))
@@ -177,6 +194,7 @@ class Regress(Stage):
         )
         run = replace(run, dropout=products.get("dropout", run.dropout))
         if "regions" in products:
+            run = with_locked(run, given.realigned, given.threads)
             run = with_smoothing(run, given.realigned, self.inputs.smoothing_mm, given.threads)
         if self.inputs.save_series:
             run = replace(

@@ -1,7 +1,8 @@
 """Heartbeats in a pulse-oximeter trace, an ECG, or a column of marks."""
 
 import numpy as np
-from scipy import interpolate, ndimage, signal
+import scipy  # Its filters take a second to import, and so are loaded on their first use.
+from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import CannotTell
@@ -45,8 +46,10 @@ def fill_gaps(trace: Array) -> Array:
 
 def band(trace: Array, rate: float, low: float, high: float) -> Array:
     """A band-pass without delay; the limits are in hertz."""
-    sections = signal.butter(2, [low, min(high, 0.45 * rate)], "bandpass", fs=rate, output="sos")
-    return signal.sosfiltfilt(
+    sections = scipy.signal.butter(
+        2, [low, min(high, 0.45 * rate)], "bandpass", fs=rate, output="sos"
+    )
+    return scipy.signal.sosfiltfilt(
         sections, trace, padlen=min(trace.size - 1, int(rate / low)), padtype="even"
     )
 
@@ -88,7 +91,7 @@ def _unclip(trace: Array, rate: float) -> Array:
         return trace
     step = max(1, int(rate / 50))
     knots = np.flatnonzero(~clipped)[::step]
-    curve = interpolate.CubicSpline(knots, trace[knots])(np.arange(trace.size))
+    curve = scipy.interpolate.CubicSpline(knots, trace[knots])(np.arange(trace.size))
     return np.where(clipped, curve.clip(trace.min() - 1, trace.max() + 1), trace)
 
 
@@ -102,8 +105,8 @@ def _period(wave: Array, rate: float, times: Array) -> Array:
     centres, periods = [], []
     for window in windows:
         part = crests[window] - crests[window].mean()
-        lags = signal.correlate(part, part)[part.size - 1 :][: int(60 / SLOWEST * rate)]
-        tops = signal.find_peaks(lags, height=0)[0]
+        lags = scipy.signal.correlate(part, part)[part.size - 1 :][: int(60 / SLOWEST * rate)]
+        tops = scipy.signal.find_peaks(lags, height=0)[0]
         if (tops := tops[tops > 55 / FASTEST * rate]).size:
             centres.append(window.mean() / rate)
             periods.append(
@@ -144,7 +147,7 @@ def _likeness(wave: Array, peaks: Array) -> Array:
 
 def _find_peaks(filled: Array, known: Array, rate: float) -> Array:
     wave = _peaky(_unclip(filled, rate), rate)
-    peaks, found = signal.find_peaks(
+    peaks, found = scipy.signal.find_peaks(
         wave, distance=max(1, 0.2 * rate), prominence=0, wlen=int(1.5 * rate) + 2
     )
     # A peak's rise from the trough before it tells a beat from the dicrotic wave that follows.

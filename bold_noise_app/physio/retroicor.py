@@ -4,7 +4,8 @@ A phase is NaN where the recording does not tell it. Its regressors are then zer
 """
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
+from scipy import ndimage
 
 from ..arrays import Array
 from ..errors import CannotTell
@@ -61,7 +62,7 @@ def clean_belt(trace: Array, rate: float) -> tuple[Array, Array]:
         raise CannotTell("it is stuck at one value")
     breathing, smooth = band(filled, rate, 0.08, 1), band(filled, rate, 0.01, 1.2)
     size = np.percentile(np.abs(breathing[~lost]), 75)
-    breaths = signal.find_peaks(
+    breaths = scipy.signal.find_peaks(
         breathing, prominence=BREATH_PROMINENCE * size, distance=max(1, rate)
     )[0]
     breaths = breaths[~lost[breaths]] / rate

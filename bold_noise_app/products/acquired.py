@@ -104,6 +104,16 @@ class AcquiredRun:
         return lasting / 2
 
     @property
+    def slice_clock(self) -> Array:
+        """(slice, volume): when each was read; without slice timing, the middle of its volume."""
+        offsets = (
+            np.full(self.grid.shape[2], self.middle)
+            if self.slice_times is None
+            else self.slice_times
+        )
+        return self.times + offsets[:, None]
+
+    @property
     def lead(self) -> Condition:
         """The condition that is most like ordinary fMRI: the largest flip, TE nearest 30 ms."""
         return min(

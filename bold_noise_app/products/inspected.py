@@ -38,6 +38,8 @@ class Inspection:
     """The head was never still, so its noise cannot be told from physiology."""
     confounds: dict[str, Array] = field(default_factory=dict)
     views: TimeViews | None = None
+    breath_share: float | None = None
+    """Of the mean framewise displacement, if the breath is known."""
 
     def thermal_volumes(self, n: int) -> Array:
         """Those of ``n`` volumes in which thermal noise is measured."""

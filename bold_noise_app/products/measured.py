@@ -13,6 +13,7 @@ from ..dataset.labels import Labels
 from ..derivatives.summary import TraceSummary
 from ..faults.phantom import Stability
 from ..glm.activation import TaskProbes
+from ..glm.locked import Locked
 from ..glm.regression import Design, Regression
 from ..glm.smoothed_noise import Smoothed, Smoother
 from ..glm.spectra import RegionSpectrum
@@ -148,6 +149,20 @@ class Dropout:
     warnings: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True, eq=False)
+class SeenRhythm:
+    """The heart or the breath, as the images show it."""
+
+    terms: dict[str, Array]
+    """Its regressors by name, each (slice, volume)."""
+    by_side: Array
+    """The same from each side of the head alone: (side, slice, volume, regressor)."""
+    per_minute: float
+    agreement: float
+    cycles: Array
+    """When each began."""
+
+
 @dataclass(eq=False)
 class PhysioRegressors:
     """``terms`` has, by cause and name, regressors shaped (slice, volume)."""
@@ -157,8 +172,22 @@ class PhysioRegressors:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    seen: dict[str, SeenRhythm] = field(default_factory=dict)
+    """Of the causes that have no recording. They are in ``terms`` only if the user asked for that."""
+    unseen: dict[str, str] = field(default_factory=dict)
+    """Why the images do not show a cause."""
+    sides: Array | None = None
+    """(x, y): the side of the head, 0 or 1."""
+    breath: Array | None = None
+    """(slice, volume, term): waves that the breath's shift of the image follows."""
+
+    @property
+    def measured_only(self) -> dict[str, SeenRhythm]:
+        return {cause: own for cause, own in self.seen.items() if cause not in self.terms}
+
     def _named(self) -> dict[str, Array]:
-        return {name: values for terms in self.terms.values() for name, values in terms.items()}
+        causes = {cause: own.terms for cause, own in self.seen.items()} | self.terms
+        return {name: values for terms in causes.values() for name, values in terms.items()}
 
     def at_middle_slice(self, acquired: AcquiredRun) -> dict[str, Array]:
         """Each regressor at the slice that is read half-way through a volume."""
@@ -191,6 +220,7 @@ class Regressors:
     """RETROICOR's regressors for each slice, numbered as in the file."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    physio: PhysioRegressors = field(default_factory=PhysioRegressors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,6 +253,8 @@ class MeasuredRun:
     """Of the series as it is, where ``regressions`` were measured around what was found."""
     smoothing: Smoothing | None = None
     dropout: Dropout = field(default_factory=Dropout)
+    locked: Locked | None = None
+    """Of the heart and the breath that the images show, unless they were regressed out."""
 
     @property
     def as_acquired(self) -> list[Regression]:

@@ -15,6 +15,8 @@ class RegressionOptions:
     cardiac_order: int = 2
     respiratory_order: int = 2
     interaction_order: int = 0
+    correct_physio: bool = False
+    """Whether heart and breath are regressed out even where only the images show them."""
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from ..formatting import percent
 
 _NAMES = {
     "motion": "head motion",
+    "breathing": "breathing that looks like motion",
     "spike": "spikes",
     "gain": "unstable gain",
     "ghost": "an unstable ghost",

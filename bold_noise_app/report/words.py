@@ -188,7 +188,9 @@ def on_white_matter(run: RunRecord) -> list[str]:
 
 def cautions(run: RunRecord, roi: str | None = None) -> list[str]:
     row, sentences = run.lead(roi), []
-    moved = run.summary.mean_displacement_mm or 0
+    moved = (run.summary.mean_displacement_mm or 0) * (
+        1 - (run.summary.breath_share_of_motion or 0)
+    )
     if not run.summary.phantom and (
         moved > MUCH_MOTION_MM
         or (moved > SOME_MOTION_MM and (row["share_motion"] or 0) > MOTION_SHARE)

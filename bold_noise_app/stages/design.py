@@ -16,6 +16,7 @@ from ..products.acquired import AcquiredRun
 from ..products.measured import Head, PhysioRegressors, Regressors
 from ..products.options import RegressionOptions
 from .detrend import drift_terms
+from .retroicor import physio_regressors
 
 _CAUSES_BY_NAME = {
     "cardiac": "cardiac",
@@ -91,14 +92,6 @@ def _afford(drift: Array, optional: dict[str, Array], own: Array, detrend: int) 
     return _Afforded(design, notes)
 
 
-def _recorded(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegressors:
-    if not acquired.run.recordings:
-        return PhysioRegressors()
-    from .retroicor import physio_regressors  # Its filters are slow to import.
-
-    return physio_regressors(acquired, options)
-
-
 def _probes(
     acquired: AcquiredRun, events: Events | None, own: Array, columns: Mapping[str, Array]
 ) -> TaskProbes | None:
@@ -127,7 +120,7 @@ def build_regressors(
     are made here if not given.
     """
     task = _task(acquired)
-    physio = body or _recorded(acquired, options)
+    physio = body or physio_regressors(acquired, options)
     optional = task.columns | _motion_columns(head, options) | _physio_columns(physio)
     groups = [
         _afford(polynomials, optional, acquired.groups == group, options.detrend)
@@ -145,6 +138,7 @@ def build_regressors(
         by_slice=physio.by_slice(acquired),
         notes=[*physio.notes, *(note for own in groups for note in own.notes)],
         warnings=task.warnings + physio.warnings,
+        physio=physio,
     )
 
 

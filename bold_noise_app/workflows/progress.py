@@ -16,6 +16,7 @@ EFFORT = {
     "realign": 4,
     "regions": 3,
     "dropout": 1,
+    "retroicor": 1,
     "inspect": 3,
     "thermal": 3,
     "regress": 5,

@@ -91,6 +91,9 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     dropout = node(interfaces.MeasureDropout, "dropout", 100, sources=stamps(fieldmaps))
     detrend = node(interfaces.Detrend, "detrend", 0, detrend_order=settings.regression.detrend)
     detrend.run_without_submitting = True
+    retroicor = node(
+        interfaces.Retroicor, "retroicor", 60, options=settings.regression, phantom=settings.phantom
+    )
     design = node(interfaces.BuildRegressors, "design", 10, options=settings.regression)
     inspect = node(interfaces.InspectSeries, "inspect", 80 + 20 * settings.threads, True)
     regress = node(
@@ -104,11 +107,12 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     )
 
     workflow = pe.Workflow(node_name(run.name))
-    users = (realign, regions, dropout, design, inspect, thermal, regress)
+    users = (realign, regions, dropout, retroicor, design, inspect, thermal, regress)
     workflow.connect(
         [
             *((split, user, [("product", "acquired")]) for user in (head, detrend, *users)),
             *((head, user, [("product", "head")]) for user in users),
+            (retroicor, design, [("product", "body")]),
             (detrend, design, [("product", "drift")]),
             *((realign, user, [("product", "realigned")]) for user in (dropout, inspect, regress)),
             *((regions, user, [("product", "regions")]) for user in (dropout, inspect, regress)),
@@ -118,12 +122,4 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
             (thermal, regress, [("product", "thermal")]),
         ]
     )
-    if run.recordings:
-        retroicor = node(interfaces.Retroicor, "retroicor", 10, options=settings.regression)
-        workflow.connect(
-            [
-                (split, retroicor, [("product", "acquired")]),
-                (retroicor, design, [("product", "body")]),
-            ]
-        )
     return workflow

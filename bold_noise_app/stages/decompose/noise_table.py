@@ -11,10 +11,10 @@ from ...models.moments import DIRECT_SOURCES
 from ...models.noise import lam_between
 from ...products.acquired import AcquiredRun, Condition
 from ...products.measured import MeasuredRun
-from ...smoothing import unmask
 from ...thermal.magnitude import true_signal
 from ...uncertainty.short_runs import expected_lam, is_short, lam_interval, sigma0_doubt, tsnr_doubt
 from .fault_costs import sound_voxels, with_faults
+from .physio_shares import physio_columns, physio_maps, with_seen_shares
 
 FLOOR_LIFTS = 0.02
 """Channels over SNR0². A choice: above it, the noise floor lifts tSNR by over 2%."""
@@ -85,7 +85,8 @@ def _bounded(run: MeasuredRun, roi: str, row: dict[str, Any]) -> dict[str, Any]:
 def _whole_row(
     run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None
 ) -> dict[str, Any]:
-    row = _row(run, condition, sound_voxels(run, roi), snr0)
+    sound = sound_voxels(run, roi)
+    row = with_seen_shares(run, condition, sound, _row(run, condition, sound, snr0))
     return with_faults(run, condition, roi, row) if "tsnr" in row else row
 
 
@@ -101,13 +102,14 @@ def _row(run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None)
         "n_volumes": int((run.acquired.groups == condition.group).sum()),
         "condition": condition.entities or None,
         **protocol_columns(run.acquired),
+        **physio_columns(run),
         **temporal_noise(fit, echo, roi),
         **{
             f"sigma0_{source}": float(values[roi].mean())
             for source, values in thermal.maps[echo].items()
         },
     }
-    if "tsnr" in row:  # Only a recording can tell that heart and breath have no share.
+    if "tsnr" in row:  # Only their phases can tell that heart and breath have no share.
         row = dict.fromkeys(("share_drift", "share_motion", "share_task"), 0.0) | row
     if snr0 is None or (sigma0 := thermal.sigma0(echo)) is None:
         return row
@@ -145,12 +147,7 @@ def noise_maps(run: MeasuredRun) -> Iterator[tuple[str, str, Array]]:
             as_it_is = run.as_acquired[condition.group]
             maps |= {"sd": np.sqrt(as_it_is.variance[echo]), "tsnr": as_it_is.tsnr[echo]}
             maps |= {"cleantsnr": fit.tsnr[echo]} if run.with_faults else {}
-        for cause in ("cardiac", "respiratory"):
-            if (share := fit.voxelwise.get(f"share_{cause}")) is not None:
-                total = fit.variance[echo][support] / np.maximum(
-                    fit.voxelwise["share_residual"][echo], 1e-9
-                )
-                maps[cause] = unmask(np.sqrt(share[echo].clip(0) * total), support)
+        maps |= physio_maps(run, condition)
         if (snr0 := snr0_map(run, condition)) is not None:
             maps |= {"sigma0": run.thermal.sigma0(echo) * support, "snr0": snr0 * support}
             if fit.voxelwise:

@@ -5,7 +5,7 @@ import numpy as np
 from ...dataset.dates import acquisition_date
 from ...dataset.encoding import read_encoding
 from ...dataset.protocol import ASSUMED_TR
-from ...derivatives.summary import RunSummary, TaskSummary
+from ...derivatives.summary import RunSummary, SeenSummary, TaskSummary
 from ...motion.estimation import MAX_SLAB_SLICES
 from ...products.acquired import sidecar_readout
 from ...products.measured import MeasuredRun
@@ -55,6 +55,12 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         regressed=sorted({cause for d in run.regressors.designs for cause in d.regressors}),
         regions_from=run.regions.origin,
         trials=_trials(run),
+        seen={
+            cause: SeenSummary(own.per_minute, own.agreement, own.cycles.round(2).tolist())
+            for cause, own in run.regressors.physio.seen.items()
+        },
+        unseen=run.regressors.physio.unseen,
+        breath_share_of_motion=run.inspection.breath_share if run.inspection else None,
         share_censored=_share_censored(run),
         targets=run.regions.targets,
         regions_withheld=run.regions.withheld,

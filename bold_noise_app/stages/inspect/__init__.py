@@ -14,15 +14,14 @@ from ...models.published import USUAL_TE
 from ...motion import resample
 from ...motion.estimation import (
     estimate_motion,
-    framewise_displacement,
     motion_regressors,
-    scanner_parameters,
 )
 from ...products.acquired import AcquiredRun
 from ...products.inspected import Inspection
 from ...products.measured import Head, Regions, Regressors
 from ...products.series import StoredSeries
 from . import findings as words
+from .displacement import Displacement
 from .slices import SliceFaults, detect_slice_faults, gain_leeway, repair_slices
 from .time_views import Sample, take_sample, time_views, without_physio
 from .volumes import REAL_MOVE_MM, VolumeFaults, detect_volume_faults
@@ -67,17 +66,10 @@ class _Motion:
     findings: list[Finding]
 
 
-def _displacement(poses: Array | None, n: int) -> Array:
-    if poses is None:
-        return np.zeros(n)
-    return np.nan_to_num(framewise_displacement(scanner_parameters(poses, np.eye(4))))
-
-
 def _detect_slices(
-    acquired: AcquiredRun, head: Head, brain: Array, designs: list[Design], threads: int
+    acquired: AcquiredRun, displacement: Array, brain: Array, designs: list[Design], threads: int
 ) -> list[SliceFaults]:
     """One for each condition."""
-    displacement = _displacement(head.poses, acquired.groups.size)
     return [
         detect_slice_faults(acquired, c, brain, designs[c.group], displacement, threads)
         for c in acquired.conditions
@@ -124,6 +116,14 @@ def _censor(design: Design, censored: Array) -> Design:
     return replace(design, left_out=censored if censored.any() else None)
 
 
+def _with_breath(design: Design, breath: Array | None, own: Array) -> Design:
+    """A deep breath must not pass for a fault, even where its regressors stay out of the design."""
+    if breath is None:
+        return design
+    known = design.regressors.get("respiratory", breath[:, own, :0])
+    return design.changed(respiratory=np.concatenate([known, breath[:, own]], axis=-1))
+
+
 def _inspect_group(
     acquired: AcquiredRun,
     group: int,
@@ -132,6 +132,7 @@ def _inspect_group(
     sample: Sample,
     displacement: Array,
     moves: Array | None,
+    breath: Array | None,
 ) -> _Group:
     """``displacement`` and ``moves`` are of the whole run, as estimated after the repair."""
     own = acquired.groups == group
@@ -142,7 +143,7 @@ def _inspect_group(
         c.echo_time for c in acquired.conditions if (c.group, c.echo) == (group, acquired.lead.echo)
     )
     faults = detect_volume_faults(
-        without_physio(sample, own, design),
+        without_physio(sample, own, _with_breath(design, breath, own)),
         design.changed(cardiac=None, respiratory=None),
         np.any(~corrupted, axis=0),
         displacement[own],
@@ -220,17 +221,27 @@ def inspect_run(
     if head.frozen or min(design.dof for design in regressors.designs) < MIN_DOF:
         return Inspection(acquired.echoes, realigned, head.poses, findings=values)
 
-    slices = _detect_slices(acquired, head, regions.brain, regressors.designs, threads)
+    n, breath = acquired.groups.size, regressors.physio.breath
+    slices = _detect_slices(
+        acquired,
+        Displacement.of(head.poses, n, breath).head,
+        regions.brain,
+        regressors.designs,
+        threads,
+    )
     repaired = _repair(acquired, head, realigned, slices, folder, threads)
     was_repaired = repaired.realigned is not realigned
 
     as_acquired = sample = take_sample(realigned[lead.echo], masks, acquired.groups)
     if was_repaired:
         sample = take_sample(repaired.realigned[lead.echo], masks, acquired.groups)
-    displacement = _displacement(repaired.poses, acquired.groups.size)
+    moved = Displacement.of(repaired.poses, n, breath)
+    displacement = moved.head
     moves = None if repaired.poses is None else motion_regressors(repaired.poses)
     groups = [
-        _inspect_group(acquired, i, design, _corrupted(slices, i), sample, displacement, moves)
+        _inspect_group(
+            acquired, i, design, _corrupted(slices, i), sample, displacement, moves, breath
+        )
         for i, design in enumerate(regressors.designs)
     ]
     interference = _find_interference(acquired, slices[acquired.conditions.index(lead)].survey)
@@ -242,6 +253,7 @@ def inspect_run(
         *(finding for own in groups for finding in own.findings),
         *interference.findings,
         *motion.findings,
+        *moved.findings(),
     ]
     censored = _over_run(acquired, [~own.faults.kept for own in groups])
     designs = [own.design for own in groups]
@@ -257,6 +269,7 @@ def inspect_run(
         nuisance=_nuisance(acquired, groups, moves),
         noisy_lines=interference.voxels,
         restless=motion.never_still,
-        confounds=as_acquired.confounds | _outlier_columns(acquired, findings),
+        confounds=as_acquired.confounds | moved.confounds() | _outlier_columns(acquired, findings),
         views=time_views(acquired, as_acquired, masks, designs, slices, ~censored),
+        breath_share=moved.breath_share,
     )

@@ -9,6 +9,7 @@ from ...dataset.protocol import phase_axis
 from ...errors import CannotTell
 from ...faults.phantom import Stability, measure_stability
 from ...glm.cleaning import without_causes
+from ...glm.locked import locked_shares
 from ...glm.regression import Design, Regression, regress
 from ...products.acquired import AcquiredRun
 from ...products.inspected import Inspection
@@ -66,6 +67,20 @@ def regress_run(
         return run
     around = fit(inspection.realigned, inspection.designs)
     return replace(run, regressions=around, with_faults=as_it_is)
+
+
+def with_locked(run: MeasuredRun, realigned: list[StoredSeries], threads: int = 1) -> MeasuredRun:
+    """With the shares of the heart and the breath that only the images show."""
+    physio, inspection = run.regressors.physio, run.inspection
+    terms = {cause: own.by_side for cause, own in sorted(physio.measured_only.items())}
+    if not terms or physio.sides is None or not run.regressions[0].voxelwise:
+        return run
+    echoes, (design,) = realigned, run.regressors.designs
+    if inspection and inspection.designs:
+        echoes, (design,) = inspection.realigned, inspection.designs
+    return replace(
+        run, locked=locked_shares(echoes, design, run.regions.support, physio.sides, terms, threads)
+    )
 
 
 def clean(

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..dataset.recordings import Trace, read_recording
-from ..derivatives.summary import TraceSummary
-from ..errors import CannotTell, InputError
-from ..physio.beats import find_beats, marks
-from ..physio.retroicor import (
+from ...arrays import Array
+from ...dataset.recordings import Trace, read_recording
+from ...derivatives.summary import TraceSummary
+from ...errors import CannotTell, InputError
+from ...physio.beats import band, fill_gaps, find_beats, marks
+from ...physio.retroicor import (
     cardiac_phase,
     clean_belt,
     fourier_terms,
     out_of_step,
     respiratory_phase,
 )
-from ..products.acquired import AcquiredRun
-from ..products.measured import PhysioRegressors
-from ..products.options import RegressionOptions
+from ...products.acquired import AcquiredRun
+from ...products.measured import PhysioRegressors
+from ...products.options import RegressionOptions
 
 MIN_COVERAGE = 0.6
 """Of the volumes. A choice: where a trace is missing, its regressors are zero and remove nothing."""
@@ -24,6 +24,8 @@ KNOWN_SLICES = 0.5
 """Of a volume's slices. A choice: with a phase in half of them, the volume counts as covered."""
 MIN_EVENTS = 3
 """Beats or breaths. Fewer give at most one interval, and so no typical rate."""
+BELT_BAND_HZ = (0.1, 0.6)
+"""What is slower in the motion estimates is the head's, whatever the belt does."""
 SHOWN_S, SHOWN_RATE = (
     {"cardiac": 20.0, "respiratory": 90.0},
     {"cardiac": 100.0, "respiratory": 10.0},
@@ -84,16 +86,18 @@ def _phase(trace: Trace, times: Array) -> tuple[Array, TraceSummary]:
     )
 
 
-def physio_regressors(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegressors:
-    """Of several traces of one kind, the first that is sound is used."""
-    physio, phases = PhysioRegressors(), {}
-    offsets = acquired.slice_times
-    times = (
-        acquired.times
-        + (np.full(acquired.grid.shape[2], acquired.middle) if offsets is None else offsets)[
-            :, None
-        ]
+def _belt_waves(trace: Trace, times: Array) -> Array:
+    """The belt and its slope, (slice, volume, 2): together they allow for a delay."""
+    wave = band(fill_gaps(trace.values), trace.rate, *BELT_BAND_HZ)
+    clock = trace.start + np.arange(wave.size) / trace.rate
+    return np.stack(
+        [np.interp(times, clock, own / own.std(), 0, 0) for own in (wave, np.gradient(wave))], -1
     )
+
+
+def recorded_physio(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegressors:
+    """Of several traces of one kind, the first that is sound is used."""
+    physio, phases, times = PhysioRegressors(), {}, acquired.slice_clock
     orders = {"cardiac": options.cardiac_order, "respiratory": options.respiratory_order}
     for trace in _traces(acquired, physio.warnings):
         if trace.kind not in phases and orders[trace.kind]:
@@ -103,17 +107,19 @@ def physio_regressors(acquired: AcquiredRun, options: RegressionOptions) -> Phys
                 physio.warnings.append(
                     f"The {trace.kind} trace of {trace.path.name} is left out: {reason}."
                 )
-            else:
-                physio.terms[trace.kind] = fourier_terms(
-                    trace.kind, phases[trace.kind], orders[trace.kind]
-                )
+                continue
+            physio.terms[trace.kind] = fourier_terms(
+                trace.kind, phases[trace.kind], orders[trace.kind]
+            )
+            if trace.kind == "respiratory":
+                physio.breath = _belt_waves(trace, times)
     if len(phases) == 2:
         for name, sign in (("sum", 1), ("difference", -1)):
             mixed = phases["cardiac"] + sign * phases["respiratory"]
             physio.terms["cardiac"] |= fourier_terms(
                 f"interaction_{name}", mixed, options.interaction_order
             )
-    if phases and offsets is None:
+    if phases and acquired.slice_times is None:
         physio.notes.append(
             "Without SliceTiming, RETROICOR used one time for each volume, its middle, and so removes less."
         )
