@@ -28,17 +28,45 @@ _MOSTLY_ZERO = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One column. ``start`` is in seconds from the first volume; gaps are NaN."""
+    """One column. ``start`` is in seconds from the first volume; gaps are NaN.
+
+    ``placed`` is false where neither a clock nor a trigger tells the start, which is then 0.
+    ``label`` stands for the name of a scanner's log, which may hold a date.
+    """
 
     path: Path
     kind: str
     values: Array
     rate: float
     start: float
+    placed: bool = True
+    label: str = ""
 
     @property
     def span(self) -> tuple[float, float]:
         return self.start, self.start + self.values.size / self.rate
+
+
+@dataclass(frozen=True)
+class RunClock:
+    """When a run was acquired. ``time_of_day`` is that of its first volume, in seconds from midnight."""
+
+    n_volumes: int
+    tr: float
+    time_of_day: float | None
+    metadata: Metadata
+
+    @property
+    def duration(self) -> float:
+        return self.n_volumes * self.tr
+
+
+def run_clock(metadata: Metadata, n_volumes: int, tr: float) -> RunClock:
+    """The time of day is that of ``AcquisitionTime``, if the sidecar has one."""
+    text = str(metadata.get("AcquisitionTime") or "").strip()
+    found = re.fullmatch(r"(?:.*T)?([01]?\d|2[0-3]):?([0-5]\d):?([0-6]?\d(?:\.\d*)?)", text)
+    time = int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3]) if found else None
+    return RunClock(n_volumes, tr, time, metadata)
 
 
 def _kind(column: str) -> str | None:
@@ -146,7 +174,7 @@ def _parse(path: Path, lines: list[tuple[int, str]], separator: str, width: int)
     return np.array(rows)
 
 
-def read_recording(source: Source) -> list[Trace]:
+def read_recording(source: Source, run: RunClock | None = None) -> list[Trace]:
     """The traces of heart, breath and trigger. Eye tracking and the like give none."""
     metadata, path = Metadata.read(source.sidecars), source.path
     listed = metadata.get("Columns") or []
