@@ -31,7 +31,7 @@ def add_loose_flags(add: Callable[..., None]) -> None:
         type=Path,
         **several,
         metavar="FILE",
-        help="BIDS recordings, each with its JSON beside it",
+        help="logs of Siemens, CMRR, GE or AcqKnowledge; or BIDS recordings, each with its JSON",
     )
     add(
         "--noise",

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .layout import echo_of, fieldmaps_of, run_name
+from .physio_logs.formats import distinct
 from .runs import Echo, NamedSource, Run, Source
 from .sidecars import Inheritance, parse_name
 
@@ -57,6 +58,6 @@ def run_of(
         entities.get("ses"),
         tuple(echoes),
         Path(events) if events else None,
-        tuple(source_of(Path(path).absolute()) for path in recordings),
+        tuple(map(source_of, distinct(Path(path).absolute() for path in recordings))),
         fieldmaps=maps,
     )

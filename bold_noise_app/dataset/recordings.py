@@ -10,18 +10,19 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .images import opened
+from .physio_logs.formats import format_of, label_of, read_log
+from .physio_logs.log import Log
+from .physio_logs.placing import place
 from .runs import Source
 from .sidecars import Metadata, parse_name
+from .signal_names import kind_of
 from .text import SEPARATORS, content_lines, require_content, split_line, to_number
 
 ENOUGH_HZ = 1000
 LARGE_BYTES = 2**18
 
-_KINDS = {
-    "trigger": r"trig|scanner|^(tr|ttl|sync)$",
-    "cardiac": r"cardi|puls|ppg|ppu|pleth|ecg|ekg|heart|^card$",
-    "respiratory": r"resp|breath|belt|^rsp$",
-}
+LABEL_FIELD, UNPLACED_FIELD = "BoldNoiseLabel", "BoldNoiseUnplaced"
+"""In the sidecar of a table that was made of a scanner's log."""
 _MOSTLY_ZERO = 0.9
 """With a larger share of zeros, a trace holds marks, which averaging would blur. A rule of thumb."""
 
@@ -67,17 +68,6 @@ def run_clock(metadata: Metadata, n_volumes: int, tr: float) -> RunClock:
     found = re.fullmatch(r"(?:.*T)?([01]?\d|2[0-3]):?([0-5]\d):?([0-6]?\d(?:\.\d*)?)", text)
     time = int(found[1]) * 3600 + int(found[2]) * 60 + float(found[3]) if found else None
     return RunClock(n_volumes, tr, time, metadata)
-
-
-def _kind(column: str) -> str | None:
-    name = column.strip().lower()
-    if re.search(r"(?<![a-z])rate|heartrate|response|satur|bpm", name):
-        return None
-    if re.search(_KINDS["trigger"], name) and re.search(
-        f"{_KINDS['cardiac']}|{_KINDS['respiratory']}", name
-    ):
-        return None  # The monitor's own marks of beats or breaths, not the scanner's.
-    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, name)), None)
 
 
 def _numbers(line: str, separator: str, width: int) -> list[float] | None:
@@ -174,8 +164,7 @@ def _parse(path: Path, lines: list[tuple[int, str]], separator: str, width: int)
     return np.array(rows)
 
 
-def read_recording(source: Source, run: RunClock | None = None) -> list[Trace]:
-    """The traces of heart, breath and trigger. Eye tracking and the like give none."""
+def _read_table(source: Source) -> list[Trace]:
     metadata, path = Metadata.read(source.sidecars), source.path
     listed = metadata.get("Columns") or []
     columns = (
@@ -186,7 +175,7 @@ def read_recording(source: Source, run: RunClock | None = None) -> list[Trace]:
     eyes = metadata.text("PhysioType") == "eyetrack" or parse_name(path)[0].get(
         "recording", ""
     ).startswith("eye")
-    if eyes or (columns and not any(map(_kind, columns))):
+    if eyes or (columns and not any(map(kind_of, columns))):
         return []
     rate, start = metadata.numbers("SamplingFrequency"), metadata.numbers("StartTime")
     if not rate or rate[0] <= 0 or not start:
@@ -194,9 +183,42 @@ def read_recording(source: Source, run: RunClock | None = None) -> list[Trace]:
             path, "its sidecar lacks SamplingFrequency or StartTime", "Add them, in Hz and seconds"
         )
     names, values = _read_columns(path, columns)
-    kinds = map(_kind, names)
+    kinds = map(kind_of, names)
+    placed, label = not metadata.get(UNPLACED_FIELD), metadata.text(LABEL_FIELD)
     return [
-        _thinned(Trace(path, kind, column, rate[0], start[0]))
+        _thinned(Trace(path, kind, column, rate[0], start[0], placed, label))
         for kind, column in zip(kinds, values.T, strict=True)
         if kind
     ]
+
+
+def open_log(source: Source, run: RunClock | None) -> Log:
+    """A scanner's log on its own clock. Errors name the file."""
+    require_content(source.path)
+    rate = Metadata.read(source.sidecars).hint("SamplingFrequency")
+    timed = run is not None and run.time_of_day is not None
+    return read_log(source.path, run.duration if run else None, rate, timed)
+
+
+def traces_of(path: Path, log: Log, run: RunClock | None) -> list[Trace]:
+    """The part of a log that goes with a run. Errors name the file."""
+    channels, placed = place(path, log, run)
+    return [
+        _thinned(Trace(path, own.kind, own.values, own.rate, own.start, placed, own.label))
+        for own in channels
+    ]
+
+
+def read_recording(source: Source, run: RunClock | None = None) -> list[Trace]:
+    """The traces of heart, breath and trigger in a BIDS table or a scanner's log.
+
+    Eye tracking and the like give none. A log is cut to ``run``, and its errors call it by its
+    label, since they may end up in a report.
+    """
+    if not format_of(source.path):
+        return _read_table(source)
+    try:
+        return traces_of(source.path, open_log(source, run), run)
+    except InputError as error:
+        label = label_of(source.path)
+        raise InputError(label[0].upper() + label[1:], error.cause, error.cure) from None

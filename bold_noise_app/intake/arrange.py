@@ -5,12 +5,14 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..dataset.physio_logs.formats import format_of
 from ..errors import InputError
+from .logs import assign_logs
 from .naming import name_scans, write_series_table
 from .search import search
 from .series import Skipped
 from .sorting import sort_series
-from .staging import Staging, UserSettings, put_scan
+from .staging import Staging, UserSettings, clock_of, put_scan, put_traces
 
 log = logging.getLogger("bold_noise")
 MOST_LISTED = 12
@@ -41,7 +43,7 @@ def arrange(
         found = search(source, Path(scratch), given.noise)
         if not (scans := sort_series(found)):
             raise _nothing(source, found.skipped)
-        if len(scans) > 1 and (given.events or given.physio):
+        if len(scans) > 1 and (given.events or not all(map(format_of, given.physio))):
             cure = "Give one run as INPUT, or put NAME_events.tsv and NAME_physio.tsv.gz beside each NAME.nii"
             raise InputError(
                 "--events and --physio",
@@ -52,6 +54,16 @@ def arrange(
         for name, scan in named.items():
             put_scan(staging, name, scan, given, len(scans) == 1)
             log.info("Found %s: %s.", scan.first.label, name)
+        if given.physio or found.logs or any(scan.first.logs for scan in scans):
+            runs = {
+                name: (scan.first, clock)
+                for name, scan in named.items()
+                if (clock := clock_of(scan, given, len(scans) == 1))
+            }
+            for name, traces in assign_logs(runs, given.physio, found).items():
+                put_traces(staging, name, traces)
+                for label in dict.fromkeys(trace.label for trace in traces):
+                    log.info("Found %s of %s.", label, name)
         staging.close()
     table = write_series_table(output_dir, named, found.skipped)
     harmless = [own for own in found.skipped if not own.broken]

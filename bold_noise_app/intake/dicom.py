@@ -9,6 +9,7 @@ from pathlib import Path
 import dcm2niix
 
 from ..dataset.images import open_image
+from ..dataset.physio_logs.cmrr import holds_cmrr
 from ..dataset.text import read_json
 from ..errors import CannotTell, InputError
 from .dicom_files import DicomFile, by_series, read_dicom, whole_volumes
@@ -74,6 +75,7 @@ def _converted(files: list[DicomFile], folder: Path) -> tuple[list[Series], list
             first.number,
         )
         series.echo, series.phase = int(sidecar.get("EchoNumber", 1)), image.stem.endswith("_ph")
+        series.dicom_folder = first.path.parent
         if len(stretch) < begun:
             series.starts_late = stretch.start > 0
             series.warnings.append(
@@ -84,8 +86,8 @@ def _converted(files: list[DicomFile], folder: Path) -> tuple[list[Series], list
     return found, sorted(own.glob("*_physio.tsv.gz"))
 
 
-def _attach(recordings: list[Path], log: DicomFile, found: Found) -> None:
-    """A log is stored as a series of its own, just after its run."""
+def _run_of(log: DicomFile, found: Found) -> list[Series]:
+    """The series that a log is of. It is stored as a series of its own, just after its run."""
     earlier = [
         series
         for series in found.series
@@ -99,10 +101,9 @@ def _attach(recordings: list[Path], log: DicomFile, found: Found) -> None:
         found.skipped.append(
             Skipped(describe(log.origin, log.title, log.number), "a recording without its run")
         )
-        return
+        return []
     number = (named or earlier)[-1].number
-    for series in (series for series in earlier if series.number == number):
-        series.recordings += recordings
+    return [series for series in earlier if series.number == number]
 
 
 def convert_dicom(files: Sequence[DicomFile], folder: Path, found: Found) -> None:
@@ -111,6 +112,10 @@ def convert_dicom(files: Sequence[DicomFile], folder: Path, found: Found) -> Non
         label = describe(first.origin, first.title, first.number)
         if first.modality not in ("MR", ""):
             found.skipped.append(Skipped(label, f"it is {first.modality}, not MR"))
+            continue
+        if not first.frames and holds_cmrr(first.path):
+            for series in _run_of(first, found):
+                series.logs += [file.path for file in own]
             continue
         try:
             images, recordings = _converted(own, folder)
@@ -125,8 +130,8 @@ def convert_dicom(files: Sequence[DicomFile], folder: Path, found: Found) -> Non
             )
             continue
         found.series += images
-        if recordings:
-            _attach(recordings, first, found)
+        for series in _run_of(first, found) if recordings else ():
+            series.recordings += recordings
 
 
 def with_its_series(path: Path) -> list[DicomFile]:

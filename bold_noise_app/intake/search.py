@@ -9,6 +9,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from ..dataset.physio_logs.formats import format_of
 from ..errors import InputError
 from .loose_images import ENDINGS, read_images
 from .series import UNKNOWN_STUDY, Found, Skipped
@@ -88,6 +89,11 @@ def search(source: Path, folder: Path, noise: Path | None = None) -> Found:
     found, paths = Found(), _files_in(source) if source.is_dir() else [source]
     images = [path for path in paths if re.search(ENDINGS, path.name, re.I)]
     rest = sorted({path for path in paths if not re.search(_COMPANIONS, path.name)} - set(images))
+    beside = (
+        rest if source.is_dir() else sorted(p for p in source.parent.glob("[!.]*") if p.is_file())
+    )
+    found.logs = [path for path in beside if format_of(path) not in (None, "cmrr-dicom")]
+    rest = sorted(set(rest) - set(found.logs))
     raw = [path for path in rest if _begins(path, _HDF5)]
     read_images(images, folder, found)
     if raw:

@@ -83,10 +83,18 @@ class Series:
     """The fields that the image's own header hints at."""
     events: Path | None = None
     recordings: list[Path] = field(default_factory=list)
+    logs: list[Path] = field(default_factory=list)
+    """The scanner's logs that were stored as a series after this one."""
+    dicom_folder: Path | None = None
     sigma0: Path | None = None
     warnings: list[str] = field(default_factory=list)
     starts_late: bool = False
     """Its first volumes were lost, so its clock is no longer that of events and recordings."""
+
+    @property
+    def folder(self) -> Path:
+        """Where it lies in the input."""
+        return self.dicom_folder or self.image.parent
 
     @property
     def label(self) -> str:
@@ -112,6 +120,8 @@ class Skipped:
 class Found:
     series: list[Series] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
+    logs: list[Path] = field(default_factory=list)
+    """The scanners' logs that lie among the images."""
 
 
 def longest_stretch(numbers: list[int]) -> list[int]:

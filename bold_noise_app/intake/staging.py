@@ -4,12 +4,19 @@ import filecmp
 import json
 import re
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..dataset.images import open_image
 from ..dataset.loose import source_of
+from ..dataset.physio_logs.formats import format_of
 from ..dataset.protocol import ASSUMED_TR, INTAKE_WARNINGS
+from ..dataset.recordings import LABEL_FIELD, UNPLACED_FIELD, RunClock, Trace, run_clock
+from ..dataset.sidecars import Metadata
 from ..dataset.text import require_content
 from ..errors import InputError
 from .series import Series
@@ -123,11 +130,39 @@ def _put_companions(stage: Staging, name: str, first: Series, given: UserSetting
     if events := given.events or first.events:
         require_content(events)
         stage.put(events, f"{name}_events.tsv")
-    for number, path in enumerate(given.physio or first.recordings, 1):
+    tables = [path for path in given.physio or first.recordings if not format_of(path)]
+    for number, path in enumerate(tables, 1):
         require_content(path)
         for sidecar in source_of(path.absolute()).sidecars[-1:]:
             stage.put(sidecar, f"{name}_recording-{number}_physio.json")
         stage.put(path, f"{name}_recording-{number}_physio{_ending(path, 'tsv')}")
+
+
+def clock_of(scan: Scan, given: UserSettings, alone: bool) -> RunClock | None:
+    """``None`` for a run that no recording can be in step with."""
+    fields = _sidecar(scan.first, 0, given, alone)
+    metadata = Metadata({k.strip().lower(): (v, scan.first.image) for k, v in fields.items()})
+    tr = metadata.hint("RepetitionTime")
+    if not tr or ASSUMED_TR in fields or scan.first.starts_late:
+        return None
+    return run_clock(metadata, open_image(scan.first.image).n_volumes, tr)
+
+
+def put_traces(stage: Staging, name: str, traces: Sequence[Trace]) -> None:
+    """As BIDS recordings, so that neither a log's name nor its header goes any further."""
+    for number, trace in enumerate(traces, 1):
+        stem = f"{name}_recording-log{number:02d}_physio"
+        samples = (f"{value:.7g}\n" if np.isfinite(value) else "n/a\n" for value in trace.values)
+        (path := stage.scratch / "trace.tsv").write_text("".join(samples))
+        stage.put(path, f"{stem}.tsv")
+        fields = {
+            "SamplingFrequency": trace.rate,
+            "StartTime": trace.start,
+            "Columns": [trace.kind],
+            LABEL_FIELD: trace.label,
+            UNPLACED_FIELD: not trace.placed,
+        }
+        stage.put_json(fields, f"{stem}.json")
 
 
 def put_scan(stage: Staging, name: str, scan: Scan, given: UserSettings, alone: bool) -> None:

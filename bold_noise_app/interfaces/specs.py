@@ -46,7 +46,10 @@ class DriftInputs(RunInputs):
 
 
 class PhysioInputs(DriftInputs):
-    physio_files = _files("BIDS recordings of pulse and breathing, each with its sidecar")
+    physio_files = _files(
+        "recordings of pulse and breathing: BIDS tables with their sidecars, "
+        "or the logs of Siemens, CMRR, GE or AcqKnowledge"
+    )
     cardiac_order = _order("harmonics of the cardiac phase (default 2)")
     respiratory_order = _order("harmonics of the respiratory phase (default 2)")
     interaction_order = _order("harmonics of the two phases' sum and difference (default 0)")
