@@ -2,16 +2,17 @@
 
 import logging
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..dataset.physio_logs.formats import format_of
+from ..dataset.recordings import Trace
 from ..errors import InputError
 from .logs import assign_logs
 from .naming import name_scans, write_series_table
 from .search import search
-from .series import Skipped
-from .sorting import sort_series
+from .series import Found, Skipped
+from .sorting import Scan, sort_series
 from .staging import Staging, UserSettings, clock_of, put_scan, put_traces
 
 log = logging.getLogger("bold_noise")
@@ -29,6 +30,17 @@ def _nothing(source: Path, skipped: Sequence[Skipped]) -> InputError:
     )
     cure = "Give the top folder of a BIDS dataset, or a run as NIfTI, DICOM or ISMRMRD, with all of its volumes"
     return InputError(source, holds + f" ({reasons})" * bool(reasons), cure)
+
+
+def _logs(named: Mapping[str, Scan], given: UserSettings, found: Found) -> dict[str, list[Trace]]:
+    if not (given.physio or found.logs or any(scan.first.logs for scan in named.values())):
+        return {}
+    runs = {
+        name: (scan.first, clock)
+        for name, scan in named.items()
+        if (clock := clock_of(scan, given, len(named) == 1))
+    }
+    return assign_logs(runs, given.physio, found)
 
 
 def arrange(
@@ -51,19 +63,13 @@ def arrange(
                 cure,
             )
         named, staging = name_scans(scans, output_dir, labels), Staging(root, Path(scratch))
+        traces = _logs(named, given, found)
         for name, scan in named.items():
             put_scan(staging, name, scan, given, len(scans) == 1)
             log.info("Found %s: %s.", scan.first.label, name)
-        if given.physio or found.logs or any(scan.first.logs for scan in scans):
-            runs = {
-                name: (scan.first, clock)
-                for name, scan in named.items()
-                if (clock := clock_of(scan, given, len(scans) == 1))
-            }
-            for name, traces in assign_logs(runs, given.physio, found).items():
-                put_traces(staging, name, traces)
-                for label in dict.fromkeys(trace.label for trace in traces):
-                    log.info("Found %s of %s.", label, name)
+            put_traces(staging, name, traces.get(name, []))
+            for label in dict.fromkeys(trace.label for trace in traces.get(name, [])):
+                log.info("Found %s of %s.", label, name)
         staging.close()
     table = write_series_table(output_dir, named, found.skipped)
     harmless = [own for own in found.skipped if not own.broken]

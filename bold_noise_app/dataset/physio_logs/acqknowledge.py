@@ -14,14 +14,20 @@ LABEL = "the AcqKnowledge recording"
 
 def read_acqknowledge(path: Path) -> Log:
     """Channels are known by their names. Without a named trigger, a single digital one that changes is it."""
-    import bioread
+    from bioread.reader import Reader
 
     try:
         with path.open("rb") as file:
-            signals = [
-                (str(own.name), np.asarray(own.data, float), float(own.samples_per_second))
-                for own in bioread.read_file(file).channels
-            ]
+            read = Reader.read(file)
+        if (
+            not read.is_compressed
+            and read.data_start_offset + read.data_length > path.stat().st_size
+        ):
+            raise EOFError("the file ends among its samples")
+        signals = [
+            (str(own.name), np.asarray(own.data, float), float(own.samples_per_second))
+            for own in read.datafile.channels
+        ]
         if not all(values.ndim == 1 and 0 < rate < np.inf for _, values, rate in signals):
             raise ValueError("a channel has no samples or no rate")
     except Exception as error:  # bioread has no one error for a damaged file.
