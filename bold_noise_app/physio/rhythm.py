@@ -23,10 +23,15 @@ class Band:
     window: float
     peak_width: float
     """The SD, in hertz, over which its rate wanders."""
+    rounds: int
+    enough: float
+    """The most rounds of weighting the cells by their response, and the sides' agreement that ends them."""
 
 
-HEART, BREATH = Band(0.67, 2.0, 0.8, 0.03), Band(0.13, 0.6, 0.2, 0.02)
-"""From 40 to 120 beats, and from 8 to 36 breaths, a minute."""
+HEART = Band(0.67, 2.0, 0.8, 0.03, rounds=2, enough=1.0)
+"""From 40 to 120 beats a minute."""
+BREATH = Band(0.13, 0.6, 0.2, 0.02, rounds=2, enough=0.9)
+"""From 8 to 36 breaths a minute. Its window is wide in hertz, so each round lets in more of an aliased pulse."""
 LEAST_VOLUMES, LEAST_CYCLES = 40, 12
 """With fewer, chance explains too much, and a peak is no rate."""
 LEAST_PEAK = 3.0
@@ -35,18 +40,22 @@ ONE_SIDED, MOST_PEAKS = 2.0, 3
 """A peak over its mirror image about a multiple of 1/TR: 2.8 or more for four real hearts. And the peaks that are tried."""
 HIDDEN_HZ = 0.055
 """A rate this near to a multiple of 1/TR is slow noise to each slice. In one real run, jerks made a false pulse at 0.033."""
+LOCKED_HZ = 0.038
+"""The same for the rate of the followed phase. Simulated nods gave 0.024 or less, and one real heart 0.041."""
 LEAST_AGREEMENT = 0.6
 """Of the two sides' phases. With less, their error would cost over a third of the share."""
 BEYOND_CHANCE = 2.0
-"""The variance that a phase explains on the other side, over what it explains when shifted in time."""
+"""The variance that a phase explains on the other side, over what it explains when shifted in time or rate."""
+DETUNED_HZ = 0.05
+"""That shift of rate. A regular rhythm still fits itself when it is shifted in time."""
 LEAST_CHANCE = 0.2
 """Over the volumes: the least that chance is credited with, a tenth of what two regressors take of white noise."""
 TOO_STEADY = 0.9
 """No body keeps its phase so well through a run. A pump or a stray echo does."""
 SLOWER_THAN_BREATH_S, SLOWER_THAN_HEART_S = 2.0, 0.5
 """The SD of a window that keeps what is slower than a rhythm, and a hundredth of the rhythm itself."""
-ROUNDS, STEP_S = 2, 0.05
-"""Of weighting the cells by their response; and the grid on which the phase is followed."""
+STEP_S = 0.05
+"""The grid on which the phase is followed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +85,12 @@ class Rhythm:
 def aliased_hz(hertz: float, tr: float) -> float:
     """Where a frequency lands in a series sampled every ``tr`` seconds."""
     return abs(hertz - round(hertz * tr) / tr)
+
+
+def _hidden(hertz: float) -> CannotTell:
+    return CannotTell(
+        f"its likeliest rate, {60 * hertz:.0f} a minute, hides behind the TR, where it looks like slow noise"
+    )
 
 
 def _clock(cells: Cells) -> Array:
@@ -120,9 +135,7 @@ def _peak(channel: Array, cells: Cells, band: Band) -> tuple[float, float]:
         if height < LEAST_PEAK:
             break
         if aliased_hz(rate, cells.tr) < HIDDEN_HZ:
-            raise CannotTell(
-                f"its likeliest rate, {60 * rate:.0f} a minute, hides behind the TR, where it looks like slow noise"
-            )
+            raise _hidden(rate)
         harmonic = round(rate * cells.tr) / cells.tr
         at_nyquist = aliased_hz(rate, cells.tr) > 0.4 / cells.tr and rate * cells.tr < 1
         if (
@@ -155,14 +168,27 @@ def _matched(values: Sequence[Array], signal: Array) -> Array:
     return np.array(sums)
 
 
-def _of_a_side(
-    cells: Cells, side: int, channel: Array, clock: Array, rate: float, band: Band
-) -> Array:
-    signal, values = _followed(channel, cells, clock, rate, band), cells.of_side(side)
-    for _ in range(ROUNDS):
-        matched = _matched(values, np.interp(cells.times, clock, signal))
-        signal = _followed(matched, cells, clock, rate, band)
-    return signal / (np.sqrt(np.mean(np.abs(signal) ** 2)) + 1e-30)
+def _joined(clock: Array, signals: Sequence[Array]) -> Rhythm:
+    """The two sides' signals, at one size and in step."""
+    left, right = (own / (np.sqrt(np.mean(np.abs(own) ** 2)) + 1e-30) for own in signals)
+    turn = np.mean(np.exp(1j * np.angle(left * right.conj())))
+    right = right * np.exp(1j * np.angle(turn))
+    return Rhythm(clock, np.array([left, right]), (left + right) / 2, float(abs(turn)))
+
+
+def _tracked(cells: Cells, channel: Array, rate: float, band: Band) -> Rhythm:
+    """From a (side, slice, volume) channel, and then from the cells that respond to it."""
+    clock = _clock(cells)
+    signals = [_followed(own, cells, clock, rate, band) for own in channel]
+    for _ in range(band.rounds):
+        if _joined(clock, signals).agreement > band.enough:
+            break
+        matched = (
+            _matched(cells.of_side(side), np.interp(cells.times, clock, own))
+            for side, own in enumerate(signals)
+        )
+        signals = [_followed(own, cells, clock, rate, band) for own in matched]
+    return _joined(clock, signals)
 
 
 def _require_real(rhythm: Rhythm, cells: Cells, rate: float) -> None:
@@ -170,6 +196,8 @@ def _require_real(rhythm: Rhythm, cells: Cells, rate: float) -> None:
         raise CannotTell("the two sides of the head do not agree on its phase")
     if abs(rhythm.per_minute / 60 - rate) > 0.2 * rate:
         raise CannotTell("its phase does not keep to the rate of its peak")
+    if aliased_hz(rhythm.per_minute / 60, cells.tr) < LOCKED_HZ:
+        raise _hidden(rhythm.per_minute / 60)
     turns = np.unwrap(np.angle(rhythm.whole))
     wander = turns - np.polyval(np.polyfit(rhythm.clock, turns, 1), rhythm.clock)
     if abs(np.exp(1j * wander).mean()) > TOO_STEADY:
@@ -179,7 +207,9 @@ def _require_real(rhythm: Rhythm, cells: Cells, rate: float) -> None:
     shifted = np.mean(
         [cells.explained(np.roll(phases[side], n // (2 + side), 1), 1 - side) for side in (0, 1)]
     )
-    if found < BEYOND_CHANCE * max(shifted, LEAST_CHANCE / n):
+    drift = 2 * np.pi * DETUNED_HZ * cells.times
+    detuned = max(cells.explained(phases[0] + drift, 1), cells.explained(phases[1] - drift, 0))
+    if found < BEYOND_CHANCE * max(min(float(shifted), detuned), LEAST_CHANCE / n):
         raise CannotTell("its phase explains no more than chance does")
 
 
@@ -195,12 +225,8 @@ def find_rhythm(cells: Cells, channels: Sequence[Array], band: Band) -> Rhythm:
             peaks.append((*_peak(sides.sum(axis=0), cells, band), sides))
         except CannotTell as reason:
             reasons.append(reason)
-    clock = _clock(cells)
     for rate, _, sides in sorted(peaks, key=lambda peak: -peak[1]):
-        left, right = (_of_a_side(cells, side, sides[side], clock, rate, band) for side in (0, 1))
-        turn = np.mean(np.exp(1j * np.angle(left * right.conj())))
-        right = right * np.exp(1j * np.angle(turn))
-        rhythm = Rhythm(clock, np.array([left, right]), (left + right) / 2, float(abs(turn)))
+        rhythm = _tracked(cells, sides, rate, band)
         try:
             _require_real(rhythm, cells, rate)
         except CannotTell as reason:

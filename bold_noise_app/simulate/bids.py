@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from .scan import Scan
-from .scanner import Scanner
+from .scanner import READOUT_S, Scanner
 
 
 def write_run(root: Path, name: str, scan: Scan, extension: str = ".nii.gz") -> Scanner:
@@ -23,13 +23,20 @@ def write_run(root: Path, name: str, scan: Scan, extension: str = ".nii.gz") -> 
     scanner = Scanner(scan)
     n_files = len(scan.condition(0)[0])
     stems = [name + (f"_echo-{i + 1}" if n_files > 1 else "") for i in range(n_files)]
-    contents = {"bold": scanner.volumes()}
+    part = "part-mag_" if scan.phase_images else ""
+    contents = {f"{part}bold": scanner.volumes()}
     if scan.norf_volumes:
-        contents["noRF"] = scanner.noise_volumes(scan.norf_volumes)
+        contents[f"{part}noRF"] = scanner.noise_volumes(scan.norf_volumes)
     for suffix, volumes in contents.items():
         _write_echoes([func / f"{stem}_{suffix}{extension}" for stem in stems], volumes, scanner)
         for echo, stem in enumerate(stems):
             _write_json(func / f"{stem}_{suffix}.json", _sidecar(name, scan, echo))
+    if scan.phase_images:
+        phases = zip(*scanner.phase_volumes(), strict=True)
+        for echo, (stem, series) in enumerate(zip(stems, phases, strict=True)):
+            _save(func / f"{stem}_part-phase_bold{extension}", np.stack(series, -1), 1, scanner)
+            sidecar = _sidecar(name, scan, echo) | {"Units": "rad"}
+            _write_json(func / f"{stem}_part-phase_bold.json", sidecar)
     if scan.blocks:
         rows = "".join(f"{onset}\t{duration}\tstimulus\n" for onset, duration in scan.blocks)
         (func / f"{name}_events.tsv").write_text("onset\tduration\ttrial_type\n" + rows)
@@ -55,18 +62,27 @@ def _write_echoes(paths: list[Path], volumes: Iterable[list[Array]], scanner: Sc
     unit, kind = (1, np.int16) if signed else (scanner.scan.gain / 10, np.uint16)
     scaled = [[np.rint(echo.T / unit).astype(kind) for echo in v] for v in volumes]
     for path, echo in zip(paths, zip(*scaled, strict=True), strict=True):
-        image = nib.Nifti1Image(np.array(echo).T, scanner.affine)
-        image.header.set_slope_inter(unit, 0)
-        image.header.set_zooms((*scanner.scan.voxel_mm, scanner.scan.tr))
-        image.header.set_xyzt_units("mm", "sec")
-        nib.save(image, path)
+        _save(path, np.array(echo).T, unit, scanner)
+
+
+def _save(path: Path, series: Array, unit: float, scanner: Scanner) -> None:
+    image = nib.Nifti1Image(series, scanner.affine)
+    image.header.set_slope_inter(unit, 0)
+    image.header.set_zooms((*scanner.scan.voxel_mm, scanner.scan.tr))
+    image.header.set_xyzt_units("mm", "sec")
+    nib.save(image, path)
 
 
 def _sidecar(name: str, scan: Scan, echo: int) -> dict[str, Any]:
     cycle = len(scan.flip_angles) * len(scan.echo_times)
     alternating = [scan.condition(t)[0][0] for t in range(cycle)]
     flips = list(scan.flip_angles)
-    return {
+    encoding: dict[str, Any] = {}
+    if scan.multiband > 1:
+        encoding["MultibandAccelerationFactor"] = scan.multiband
+    if scan.body and scan.body.breath_shift_mm:
+        encoding |= {"PhaseEncodingDirection": "j", "TotalReadoutTime": READOUT_S}
+    return encoding | {
         "TaskName": name.split("task-")[1].split("_", maxsplit=1)[0],
         "RepetitionTime": scan.tr,
         "EchoTime": alternating if scan.alternate_echoes else scan.echo_times[echo],

@@ -6,6 +6,9 @@ from scipy import ndimage, stats
 from ..arrays import Array
 from .scan import Physiology
 
+CHEST_S, SETTLING_S = 0.15, 10.0
+"""The SDs of windows: what is faster than the first, or slower than the second, is the belt's and not the chest's."""
+
 
 def simulate_physiology(duration: float, seed: int = 0, rate: float = 100.0) -> Physiology:
     """About 66 beats and 16 breaths a minute, both irregular, from 5 s before the scan."""
@@ -23,15 +26,34 @@ def simulate_physiology(duration: float, seed: int = 0, rate: float = 100.0) -> 
     return Physiology(beats, pulse, (1 + 0.1 * wander[1]) * np.sin(angle), rate, start)
 
 
+def _wave(phase: Array) -> Array:
+    """Two harmonics, of unit variance."""
+    return (np.cos(phase - 0.7) + 0.5 * np.sin(2 * phase)) / np.sqrt(0.625)
+
+
+def _heart(body: Physiology, times: Array) -> Array:
+    return 2 * np.pi * np.interp(times, body.beats, np.arange(body.beats.size))
+
+
+def pulse_wave(body: Physiology, times: Array) -> Array:
+    """The pulse at ``times``, of unit variance."""
+    return _wave(_heart(body, times))
+
+
+def chest(body: Physiology, times: Array) -> Array:
+    """How full the chest is at ``times``, of unit variance."""
+    fast, slow = (
+        ndimage.gaussian_filter1d(body.belt.astype(float), width * body.rate)
+        for width in (CHEST_S, SETTLING_S)
+    )
+    depth = np.interp(times, body.start_time + np.arange(fast.size) / body.rate, fast - slow)
+    return (depth - depth.mean()) / (depth.std() or 1)
+
+
 def modulation(body: Physiology, times: Array) -> Array:
     """The fractional change of the signal at ``times``, from Glover's phases of the truth."""
-    heart = 2 * np.pi * np.interp(times, body.beats, np.arange(body.beats.size))
     clock = body.start_time + np.arange(body.belt.size) / body.rate
-    belt = ndimage.gaussian_filter1d(body.belt, 0.15 * body.rate)
+    belt = ndimage.gaussian_filter1d(body.belt, CHEST_S * body.rate)
     depth = np.interp(times, clock, stats.rankdata(belt) / belt.size)
     breath = np.pi * depth * np.sign(np.interp(times, clock, np.gradient(belt)))
-
-    def wave(phase: Array) -> Array:
-        return (np.cos(phase - 0.7) + 0.5 * np.sin(2 * phase)) / np.sqrt(0.625)
-
-    return body.cardiac_sd * wave(heart) + body.respiratory_sd * wave(breath)
+    return body.cardiac_sd * pulse_wave(body, times) + body.respiratory_sd * _wave(breath)

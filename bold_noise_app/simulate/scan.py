@@ -35,6 +35,11 @@ class Physiology:
     start_time: float = 0.0
     cardiac_sd: float = 0.006
     respiratory_sd: float = 0.005
+    """These two are fractions of the signal, the same in every voxel of a slice."""
+    pulsation_sd: float = 0.0
+    """A pulse whose size and delay vary from place to place: its typical fraction of the signal in CSF."""
+    breath_shift_mm: float = 0.0
+    """The SD of each slice's shift along the second axis, which follows the belt."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,11 @@ class Scan:
     seed: int = 0
     faults: tuple[Fault, ...] = ()
 
+    multiband: int = 1
+    """The slices that are excited together."""
+    phase_images: bool = False
+    """Whether a dataset gets ``part-phase`` files too."""
+
     def condition(self, volume: int) -> tuple[tuple[float, ...], float]:
         """The echo times and the flip angle of a volume."""
         flip = self.flip_angles[volume % len(self.flip_angles)]
@@ -96,7 +106,7 @@ class Scan:
 
     @property
     def slice_times(self) -> list[float]:
-        """Interleaved: the even slices, then the odd ones."""
-        n = self.shape[2]
+        """Interleaved: the even slices, then the odd ones, in each band."""
+        n = -(-self.shape[2] // self.multiband)
         order = [*range(0, n, 2), *range(1, n, 2)]
-        return [round(order.index(z) * self.tr / n, 5) for z in range(n)]
+        return [round(order.index(z % n) * self.tr / n, 5) for z in range(self.shape[2])]

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from ..arrays import Array
 from . import anatomy
 from .faults import Moment, corrupt
-from .physiology import modulation
+from .physiology import chest, modulation, pulse_wave
 from .scan import Scan
 
 INSIDE_FRACTION = 0.5
@@ -18,6 +18,12 @@ LABEL_FRACTION = 0.7
 """Of one tissue, for a voxel to get its label. A choice, as in the analysis' own labels."""
 ACTIVE_BEHIND_MM = -50
 """From the middle of the grid. A choice: roughly the occipital cortex."""
+PULSE_BY_TISSUE = (0.4, 0.15, 1.0)
+"""Of GM, WM and CSF, over that of CSF. A choice."""
+PULSE_BLUR_MM, PULSE_SPREAD, PULSE_DELAY_S = 10.0, 0.5, 0.12
+"""Choices: the width of the pulse's maps, the SD of its size's logarithm, and the SD of its delay."""
+READOUT_S = 0.03
+"""A field of 1 Hz shifts the image by so many voxels. A usual total readout time."""
 
 
 def _smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], blur: Array) -> Array:
@@ -29,6 +35,15 @@ def _smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], blur: Array)
             kernel /= np.linalg.norm(kernel[0])
             field = np.moveaxis(np.tensordot(kernel.astype(np.float32), field, (1, axis)), 0, axis)
     return field
+
+
+def _shifted(image: Array, voxels: Array) -> Array:
+    """Each slice along the second axis, as a ramp of phase in k-space does it."""
+    if not voxels.any():
+        return image
+    n = image.shape[1]
+    ramp = np.exp(-2j * np.pi * np.outer(np.fft.rfftfreq(n), voxels))
+    return np.fft.irfft(np.fft.rfft(image, axis=1) * ramp, n, axis=1).astype(np.float32)
 
 
 class Scanner:
@@ -55,6 +70,12 @@ class Scanner:
         bowl = (1 - scan.noise_bowl) ** ((position**2).sum(axis=-1) / 80**2)
         self.sigma0 = (reference / scan.snr0 * bowl).astype(np.float32)
         self.motion = self._motion()
+        self.times = np.arange(len(self.motion))[:, None] * scan.tr + scan.slice_times
+        self.pulse_sd, self.pulse_delay = self._pulse_maps()
+        self.breath_shift = np.zeros_like(self.times)  # (volume, slice), in voxels
+        if scan.body and scan.body.breath_shift_mm:
+            voxels = scan.body.breath_shift_mm / scan.voxel_mm[1]
+            self.breath_shift = voxels * chest(scan.body, self.times)
 
     def parameter(self, name: str) -> Array:
         """The map of a field of :class:`Tissue`."""
@@ -83,8 +104,7 @@ class Scanner:
         blur = scan.physiology_blur_mm / np.array(scan.voxel_mm)
         a, r, rho = (self.parameter(name) for name in ("sd_s0", "sd_r2star", "rho"))
         rho_rest = np.sqrt(1 - rho**2)
-        total = scan.dummy_volumes + scan.n_volumes
-        times = np.arange(total)[:, None] * scan.tr + scan.slice_times
+        total, times = len(self.times), self.times
         pulsation = modulation(scan.body, times) if scan.body else np.zeros_like(times)
         response = self._response(times[:, 0]) * scan.delta_r2star
         still: dict[tuple[float, float], tuple[Array, Array]] = {}
@@ -96,6 +116,8 @@ class Scanner:
             d_s0, d_r2star = a * fields[0], r * (rho * fields[0] + rho_rest * fields[1])
             level = 1 + scan.drift * (t / total - 0.5) + pulsation[t]
             level *= 1 + 0.4 / (t + 1) * (t < scan.dummy_volumes)
+            if scan.body and scan.body.pulsation_sd:
+                level = level + self.pulse_sd * pulse_wave(scan.body, times[t] - self.pulse_delay)
             tes, flip = scan.condition(t)
             echoes = []
             for te in tes:
@@ -108,11 +130,24 @@ class Scanner:
                     image[self.active] *= np.exp(-te * response[t])
                 if scan.sigma_k_ratio:
                     image += scan.sigma_k_ratio * self.sigma0 * self.inside * change / lam
-                echoes.append(
-                    self._corrupted(self._receive(rng, self._move(image, self.motion[t])), t)
-                )
+                image = _shifted(self._move(image, self.motion[t]), self.breath_shift[t])
+                echoes.append(self._corrupted(self._receive(rng, image), t))
             yield echoes
         yield from self.noise_volumes(scan.trailing_norf, stream=1)
+
+    def phase_volumes(self) -> Iterator[list[Array]]:
+        """The phase of :meth:`volumes` in radians: a tilted field, the breath's, and noise. The head is at rest."""
+        scan, rng = self.scan, np.random.default_rng([self.scan.seed, 6])
+        tilt = np.linspace(-20, 20, scan.shape[0])[:, None, None]  # Hz
+        for t in range(len(self.times) + scan.trailing_norf):
+            (tes, flip), excited = scan.condition(t), t < len(self.times)
+            hertz = tilt + (self.breath_shift[t] / READOUT_S if excited else 0)
+            echoes = []
+            for te in tes:
+                real, imaginary = self.sigma0 * rng.standard_normal((2, *scan.shape))
+                image = excited * self.signal(te, flip) * np.exp(2j * np.pi * hertz * te)
+                echoes.append(np.angle(image + real + 1j * imaginary).astype(np.float32))
+            yield echoes
 
     def noise_volumes(self, n: int, stream: int = 2) -> Iterator[list[Array]]:
         """Volumes without excitation."""
@@ -133,6 +168,16 @@ class Scanner:
             rng = np.random.default_rng([scan.seed, 4, number, volume])
             image = corrupt(image, fault, Moment(volume, len(self.motion), volume * scan.tr, rng))
         return image
+
+    def _pulse_maps(self) -> tuple[Array, Array]:
+        """The local pulse's SD over the signal, and its delay in seconds."""
+        scan, rng = self.scan, np.random.default_rng([self.scan.seed, 5])
+        if not (scan.body and scan.body.pulsation_sd):
+            return 0 * self.sigma0, 0 * self.sigma0
+        blur = PULSE_BLUR_MM / np.array(scan.voxel_mm)
+        size, delay = (_smooth_noise(rng, scan.shape, blur) for _ in range(2))
+        tissue = np.tensordot(np.resize(PULSE_BY_TISSUE, len(self.fractions)), self.fractions, 1)
+        return scan.body.pulsation_sd * tissue * np.exp(PULSE_SPREAD * size), PULSE_DELAY_S * delay
 
     def _steady_state(self, flip: float) -> Array:
         relaxed = np.exp([-self.scan.tr / t.t1 for t in self.scan.tissues])
