@@ -55,6 +55,13 @@ def _dcm2niix(files: Sequence[DicomFile], folder: Path) -> Path:
     return own
 
 
+def _earliest(files: Sequence[DicomFile]) -> str:
+    """The time of the first image. A series that passes midnight began in the evening."""
+    times = sorted(file.time for file in files if file.time) or [""]
+    passes_midnight = times[0] < "06" and times[-1] >= "18"
+    return next(time for time in times if time >= "18" or not passes_midnight)
+
+
 def _converted(files: list[DicomFile], folder: Path) -> tuple[list[Series], list[Path]]:
     """The images of one series, and any recordings that it holds."""
     first, (kept, stretch, begun) = files[0], whole_volumes(files)
@@ -75,7 +82,7 @@ def _converted(files: list[DicomFile], folder: Path) -> tuple[list[Series], list
             first.number,
         )
         series.echo, series.phase = int(sidecar.get("EchoNumber", 1)), image.stem.endswith("_ph")
-        series.dicom_folder = first.path.parent
+        series.dicom_folder, series.dicom_time = first.path.parent, _earliest(kept)
         if len(stretch) < begun:
             series.starts_late = stretch.start > 0
             series.warnings.append(

@@ -18,6 +18,7 @@ _TAGS = [
     "PatientName", "PatientID", "PatientBirthDate", "SeriesNumber", "SeriesDescription", "ProtocolName",
     "ImageType", "EchoTime", "InstanceNumber", "AcquisitionNumber", "TemporalPositionIdentifier",
     "ImagePositionPatient", "ImageOrientationPatient", "Rows", "Columns", "BitsAllocated", "NumberOfFrames",
+    "AcquisitionTime", "AcquisitionDateTime",
 ]  # fmt: skip
 UNEVEN = 1.5
 """A step between slices of this many times the usual is a missing slice."""
@@ -40,6 +41,8 @@ class DicomFile:
     counters: tuple[int | None, int | None, int | None]
     """Its temporal position, acquisition and instance."""
     whole: bool
+    time: str = ""
+    """Of day, as DICOM writes it."""
 
 
 def _number(value: Any) -> int | None:
@@ -112,6 +115,7 @@ def _described(path: Path, header: Any, bytes_left: int) -> DicomFile | None:
             _number(header.get("InstanceNumber")),
         ),
         bool(packed or bytes_left >= frames * bits / 8),
+        text("AcquisitionTime") or text("AcquisitionDateTime")[8:].replace("-", "+").split("+")[0],
     )
 
 

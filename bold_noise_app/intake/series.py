@@ -86,6 +86,8 @@ class Series:
     logs: list[Path] = field(default_factory=list)
     """The scanner's logs that were stored as a series after this one."""
     dicom_folder: Path | None = None
+    dicom_time: str = ""
+    """The time of day of its first image, which dcm2niix may withhold. It is never written."""
     sigma0: Path | None = None
     warnings: list[str] = field(default_factory=list)
     starts_late: bool = False

@@ -141,6 +141,8 @@ def _put_companions(stage: Staging, name: str, first: Series, given: UserSetting
 def clock_of(scan: Scan, given: UserSettings, alone: bool) -> RunClock | None:
     """``None`` for a run that no recording can be in step with."""
     fields = _sidecar(scan.first, 0, given, alone)
+    if scan.first.dicom_time:
+        fields = {"AcquisitionTime": scan.first.dicom_time} | fields
     metadata = Metadata({k.strip().lower(): (v, scan.first.image) for k, v in fields.items()})
     tr = metadata.hint("RepetitionTime")
     if not tr or ASSUMED_TR in fields or scan.first.starts_late:
