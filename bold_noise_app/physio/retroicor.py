@@ -97,6 +97,11 @@ def fourier_terms(name: str, phase: Array, order: int) -> dict[str, Array]:
     }
 
 
+def trigger_tolerance(tr: float, rate: float) -> float:
+    """How far from its volume's onset a trigger that was sampled at ``rate`` may lie."""
+    return min(MAX_TRIGGER_OFFSET_S, tr / 4) + 1 / rate
+
+
 def out_of_step(
     triggers: Array, onsets: Array, span: tuple[float, float], rate: float
 ) -> str | None:
@@ -105,7 +110,7 @@ def out_of_step(
     if not triggers.size or covered.size < 2:
         return None
     tr = float(np.median(np.diff(onsets)))
-    tolerance = min(MAX_TRIGGER_OFFSET_S, tr / 4) + 1 / rate
+    tolerance = trigger_tolerance(tr, rate)
     late = triggers[0] - onsets[0]
     if triggers.size < MIN_TRIGGERS:  # Only the start is marked.
         return (
@@ -120,7 +125,13 @@ def out_of_step(
 
     during = triggers[(triggers >= onsets[0] - tolerance) & (triggers <= onsets[-1] + tolerance)]
     if max(near(covered, triggers), near(during, onsets)) < MIN_MATCHED_TRIGGERS:
-        return f"its triggers come every {np.median(np.diff(triggers)):.3g} s from {triggers[0]:.2f} s, and the volumes every {tr:.3g} s from {onsets[0]:g} s"
+        gaps = np.diff(triggers)
+        usual = float(np.median(gaps))
+        odd = np.flatnonzero(np.abs(gaps - usual * np.rint(gaps / usual).clip(1)) > tolerance)
+        if odd.size and abs(usual - tr) <= tolerance:
+            return f"its triggers break step at {triggers[odd[0]]:.0f} s, where two lie {gaps[odd[0]]:.2f} s apart and not {tr:.3g} s"
+        pace = float(np.mean(gaps[np.abs(gaps - usual) <= tolerance + np.abs(gaps - usual).min()]))
+        return f"its triggers come every {pace:.4g} s from {triggers[0]:.2f} s, and the volumes every {tr:.4g} s from {onsets[0]:g} s"
     if triggers.size >= onsets.size and (
         late > tolerance and span[0] < onsets[0] or triggers[-1] < covered[-1] - tolerance
     ):

@@ -11,6 +11,7 @@ from .encoding import Encoding
 from .g_factor import USUAL_CHANNELS
 from .pilot import Protocol
 from .plan import Plan
+from .pulse import folded_onto_design
 from .resolution import CORTEX_MM
 from .study_words import design_assumed, on_one_person, on_rest, on_the_group, shown
 
@@ -203,6 +204,9 @@ def warnings(plan: Plan) -> list[str]:
             f"This readout lasts {ratio:.2f} times as long as the pilot's, but SNR0 follows a readout ratio of {protocol.readout_ratio:.2f}."
         )
     said += flaws(plan.task, plan.tr)
+    if pilot.rhythms:
+        shortest = plan.scan.shortest_tr(plan.echo_times[-1])
+        said += folded_onto_design(pilot.rhythms, plan.task, plan.tr, shortest)
     if not plan.timing.reaches(plan.te):
         said.append(
             f"This readout cannot reach a TE of {plan.te * 1000:g} ms: its shortest is {plan.timing.earliest * 1000:.1f} ms."

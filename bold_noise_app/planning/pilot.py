@@ -11,6 +11,7 @@ from ..models.published import KRUEGER_TE, T1, WU_LI, WU_LI_DELTA_R2STAR, kruege
 from ..uncertainty.short_runs import SLOW_S
 from .encoding import USUAL_LINE, Encoding
 from .g_factor import WHOLE_BRAIN_MM
+from .pulse import BodyRhythm
 from .region_field import RegionField
 from .smoothing import SmoothingCurve, white_gain
 
@@ -113,6 +114,8 @@ class Pilot:
     region_mean: RegionMean | None = None
     share_censored: float = 0.0
     """Of the pilot's volumes. The planned scan is taken to lose as many."""
+    rhythms: tuple[BodyRhythm, ...] = ()
+    """The pulse and the breath, where they are a share that matters of the region's noise."""
 
     def changed(self, change: Callable[["Pilot"], "Pilot"]) -> "Pilot":
         """The same change to the pilot and to its doubts."""

@@ -11,6 +11,15 @@ from .encoding import Encoding
 from .voxels import VoxelSample
 
 
+class Cycles(Protocol):
+    """Beats or breaths: their rate, and their times in seconds."""
+
+    @property
+    def per_minute(self) -> float: ...
+    @property
+    def events(self) -> list[float]: ...
+
+
 class ScanSummary(Protocol):
     """How a run was acquired and analysed."""
 
@@ -26,6 +35,11 @@ class ScanSummary(Protocol):
     trials: list[tuple[float, float, str]]
     dropout_source: str | None
     regions_withheld: str | None
+
+    @property
+    def recordings(self) -> Mapping[str, Cycles]: ...
+    @property
+    def seen(self) -> Mapping[str, Cycles]: ...
 
 
 class AnalysedRun(Protocol):

@@ -19,6 +19,7 @@ from .g_factor import depth_weight
 from .pilot import AVERAGING_DOUBT, OWN_EFFECT, UNKNOWN, Pilot
 from .pilot_field import doubting_field, plain_t2star, region_field, without_dropout_in_t2star
 from .power import persistence
+from .pulse import body_rhythms
 from .results import AnalysedParticipant, AnalysedRun
 from .scaling import (
     acquired_protocol,
@@ -281,6 +282,7 @@ def read_pilot(
         interval=sampling_interval(run),
         share_censored=run.summary.share_censored,
         region_mean=region_mean(run, roi),
+        rhythms=body_rhythms(run.summary, row),
         least_share=least_share,
         delta_r2star=delta.value,
         echo_times=tuple(r["echo_time"] for r in measured if r["echo_time"]),

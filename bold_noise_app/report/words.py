@@ -6,7 +6,7 @@ from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
 from ..models.noise import tsnr
-from . import targets, trouble
+from . import physio_gain, targets, trouble
 from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, smoothed_limit
 
 _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
@@ -204,6 +204,10 @@ def cautions(run: RunRecord, roi: str | None = None) -> list[str]:
             f"Regressing out heart and breath raised tSNR from {row['tsnr_uncorrected']:.0f} to "
             f"{row['tsnr_clean']:.0f}; do the same in your own analysis."
         )
+    if (gain := physio_gain.still_to_gain(row)) >= physio_gain.WORTH_IT:
+        sentences.append(
+            f"Regressing out heart and breath would raise tSNR by {percent(gain)}; their regressors are in the confounds."
+        )
     if row["sigma0_source"] == "mppca" and row["tsnr_clean"] > NOTED_RATIO * row["snr0"]:
         sentences.append(
             "Doubt this: tSNR exceeds SNR0, so the run's own estimate has taken some physiological noise for thermal. A noise scan would tell."
@@ -235,14 +239,17 @@ def further_data(run: RunRecord) -> list[str]:
             "A noise scan (ten volumes with the RF pulse off, saved as _noRF or left at the end of "
             "the run) would measure thermal noise directly, to about 2%."
         )
-    if (
-        row["share_cardiac"] is None
-        and row["share_respiratory"] is None
-        and not run.summary.phantom
-    ):
-        wishes.append(
-            "Pulse and breathing recordings (_physio.tsv.gz) would show, and remove, the noise of heart and breath."
-        )
+    if not run.summary.recordings and not run.summary.phantom:
+        if len(run.summary.seen) < len(physio_gain.NAMES):
+            wishes.append(
+                "Pulse and breathing recordings (_physio.tsv.gz) would show, and remove, the noise of heart and breath"
+                + (", of which the images show only one." if run.summary.seen else ".")
+            )
+        elif physio_gain.worth_it(run):
+            wishes.append(
+                "Pulse and breathing recordings (_physio.tsv.gz) would remove the noise of heart and breath "
+                "in every run, also where the images do not show them."
+            )
     if len({r["echo_time"] for r in run.rows}) < 3:
         wishes.append(
             "Three echoes would split physiological noise into its BOLD-like and non-BOLD parts, "

@@ -83,16 +83,17 @@ def _slices(run: RunRecord, views: TimeViews, time: Axis) -> Chart:
 
 
 def _physio_bands(run: RunRecord, views: TimeViews) -> list[Band]:
-    """Where a recording puts breath and heartbeat, or else where the sampled spectrum shows them."""
+    """Where a recording or the slices put breath and heartbeat, or else where the spectrum shows them."""
     bands, top = [], float(views.hertz[-1])
     for kind, name, (low, high) in (
         ("respiratory", "breathing", BREATH_HZ),
         ("cardiac", "heartbeat", HEART_HZ),
     ):
-        if trace := run.summary.recordings.get(kind):
+        if trace := run.summary.recordings.get(kind) or run.summary.seen.get(kind):
             rate = trace.per_minute / 60
             seen = abs(rate - 2 * top * round(rate / (2 * top)))
-            label = f"{name}, as recorded" + " and aliased" * (rate > top)
+            source = "as recorded" if kind in run.summary.recordings else "from the images"
+            label = f"{name}, {source}" + ", aliased" * (rate > top)
             bands += [Band(seen - 0.04 * rate, seen + 0.04 * rate, NOISE[kind], label)] * (
                 rate < 3 * top
             )

@@ -8,6 +8,7 @@ from ...physio.rhythm import Rhythm, find_breath, find_heart
 from ...products.acquired import AcquiredRun
 from ...products.measured import Head, PhysioRegressors
 from ...products.options import RegressionOptions
+from .in_step import Evidence
 from .recorded import recorded_physio
 from .seen import run_cells, seen_rhythm, slice_phases
 
@@ -62,13 +63,15 @@ def physio_regressors(
     acquired: AcquiredRun, options: RegressionOptions, head: Head | None = None, threads: int = 1
 ) -> PhysioRegressors:
     """Without ``head``, the images are not searched."""
-    physio = recorded_physio(acquired, options)
     if head is None:
-        return physio
+        return recorded_physio(acquired, options)
     try:
         cells = run_cells(acquired, head, threads)
     except CannotTell as reason:
+        physio = recorded_physio(acquired, options)
         physio.unseen = {cause: str(reason) for cause in CAUSES if cause not in physio.terms}
         return physio
-    _add_seen(physio, _rhythms(acquired, head, cells), cells, options)
+    rhythms = _rhythms(acquired, head, cells)
+    physio = recorded_physio(acquired, options, Evidence(cells, rhythms))
+    _add_seen(physio, rhythms, cells, options)
     return physio

@@ -3,20 +3,20 @@
 import numpy as np
 
 from ...arrays import Array
-from ...dataset.recordings import Trace, read_recording
+from ...dataset.recordings import Trace
 from ...derivatives.summary import TraceSummary
-from ...errors import CannotTell, InputError
-from ...physio.beats import band, fill_gaps, find_beats, marks
+from ...errors import CannotTell
+from ...physio.beats import band, fill_gaps, find_beats
 from ...physio.retroicor import (
     cardiac_phase,
     clean_belt,
     fourier_terms,
-    out_of_step,
     respiratory_phase,
 )
 from ...products.acquired import AcquiredRun
 from ...products.measured import PhysioRegressors
 from ...products.options import RegressionOptions
+from .in_step import Evidence, name_of, traces_in_step
 
 MIN_COVERAGE = 0.6
 """Of the volumes. A choice: where a trace is missing, its regressors are zero and remove nothing."""
@@ -30,26 +30,6 @@ SHOWN_S, SHOWN_RATE = (
     {"cardiac": 20.0, "respiratory": 90.0},
     {"cardiac": 100.0, "respiratory": 10.0},
 )
-
-
-def _traces(acquired: AcquiredRun, warnings: list[str]) -> list[Trace]:
-    """Those that can be read, and that no trigger on the same clock contradicts."""
-    traces = []
-    for source in acquired.run.recordings:
-        try:
-            traces += read_recording(source)
-        except InputError as error:
-            warnings.append(f"{error} The recording is left out.")
-    sound = [trace for trace in traces if trace.kind != "trigger"]
-    for trigger in (t for t in traces if t.kind == "trigger" and np.isfinite(t.values).any()):
-        times = trigger.start + marks(trigger.values, trigger.rate)
-        if reason := out_of_step(times, acquired.onsets, trigger.span, trigger.rate):
-            for name in dict.fromkeys(t.path.name for t in sound if t.start == trigger.start):
-                warnings.append(
-                    f"{name} is out of step with the run, and is left out: {reason}. Check StartTime and SamplingFrequency."
-                )
-            sound = [trace for trace in sound if trace.start != trigger.start]
-    return sound
 
 
 def _phase(trace: Trace, times: Array) -> tuple[Array, TraceSummary]:
@@ -76,7 +56,7 @@ def _phase(trace: Trace, times: Array) -> tuple[Array, TraceSummary]:
     first = max(0, int((np.median(events) - SHOWN_S[trace.kind] / 2 - trace.start) * trace.rate))
     excerpt = trace.values[first : first + int(SHOWN_S[trace.kind] * trace.rate) : step]
     return phase, TraceSummary(
-        file=trace.path.name,
+        file=name_of(trace),
         volumes_covered=int(known.sum()),
         per_minute=float(60 / np.median(np.diff(events))),
         events=events.round(3).tolist(),
@@ -95,17 +75,22 @@ def _belt_waves(trace: Trace, times: Array) -> Array:
     )
 
 
-def recorded_physio(acquired: AcquiredRun, options: RegressionOptions) -> PhysioRegressors:
+def recorded_physio(
+    acquired: AcquiredRun, options: RegressionOptions, evidence: Evidence | None = None
+) -> PhysioRegressors:
     """Of several traces of one kind, the first that is sound is used."""
     physio, phases, times = PhysioRegressors(), {}, acquired.slice_clock
     orders = {"cardiac": options.cardiac_order, "respiratory": options.respiratory_order}
-    for trace in _traces(acquired, physio.warnings):
+    checked = traces_in_step(acquired, evidence)
+    physio.warnings += checked.warnings
+    physio.notes += checked.notes
+    for trace in checked.traces:
         if trace.kind not in phases and orders[trace.kind]:
             try:
                 phases[trace.kind], physio.summary[trace.kind] = _phase(trace, times)
             except CannotTell as reason:
                 physio.warnings.append(
-                    f"The {trace.kind} trace of {trace.path.name} is left out: {reason}."
+                    f"The {trace.kind} trace of {name_of(trace)} is left out: {reason}."
                 )
                 continue
             physio.terms[trace.kind] = fourier_terms(
