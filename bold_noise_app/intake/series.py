@@ -83,15 +83,15 @@ class Series:
     """The fields that the image's own header hints at."""
     events: Path | None = None
     recordings: list[Path] = field(default_factory=list)
+    sigma0: Path | None = None
+    warnings: list[str] = field(default_factory=list)
+    starts_late: bool = False
+    """Its first volumes were lost, so its clock is no longer that of events and recordings."""
     logs: list[Path] = field(default_factory=list)
     """The scanner's logs that were stored as a series after this one."""
     dicom_folder: Path | None = None
     dicom_time: str = ""
     """The time of day of its first image, which dcm2niix may withhold. It is never written."""
-    sigma0: Path | None = None
-    warnings: list[str] = field(default_factory=list)
-    starts_late: bool = False
-    """Its first volumes were lost, so its clock is no longer that of events and recordings."""
 
     @property
     def folder(self) -> Path:
