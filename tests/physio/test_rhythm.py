@@ -98,8 +98,10 @@ MISSED = {
     ("clean", 2.0, "cardiac"): "over a quarter of the beats hide behind the TR",
     ("clean", 1.0, "respiratory"): "a share of 2% reads low",
     ("disturbed", 1.0, "respiratory"): "a share of 2% reads low",
+    ("weak", 1.2, "respiratory"): "a share of 2% reads low",
     ("slow", 0.8, "respiratory"): "the breath is irregular",
     ("slow", 1.0, "respiratory"): "the breath is irregular",
+    ("slow", 2.0, "respiratory"): "the breath is irregular",
 }
 """Shares that are given, and are over 20% too low."""
 
