@@ -116,7 +116,7 @@ def _gains(run: RunRecord) -> list[Part]:
         [roi, percent(rows[roi]["share_cardiac"]), percent(rows[roi]["share_respiratory"]), percent(physio_gain.gain(rows[roi]))]
         for roi in first + others[:MOST_REGIONS]
     ]  # fmt: skip
-    caption = "Shares of the variance, and what regressing both out does to tSNR, beyond chance."
+    caption = "Shares of the variance, and what regressing them out does to tSNR, beyond chance."
     if len(others) > MOST_REGIONS:
         caption += f" Of the named regions, the {MOST_REGIONS} that gain most are shown; the regions table has all."
     header = ["Region", "Cardiac share", "Respiratory share", "Gain in tSNR"]
@@ -137,12 +137,12 @@ def _verdict(run: RunRecord) -> list[Part]:
         f"in {words.place(run, roi)}, the {among} that gains most"
     )
     if physio_gain.worth_it(run):
-        text = f"Recording is worth the trouble: {found}. From {bar} up, we count it so."
+        text = f"Recording is worth the trouble: {found}. The threshold is {bar}."
     elif summary.unseen:
         missing = " and ".join(physio_gain.NAMES[kind] for kind in summary.unseen)
         text = f"Whether recording is worth the trouble cannot be told: {found}, but that leaves out {missing}."
     else:
-        text = f"Recording is hardly worth the trouble here: {found}. From {bar} up, it would be."
+        text = f"Recording is hardly worth the trouble here: {found}. The threshold is {bar}."
     if pending:
         text += (
             " The regressors from the images are in the confounds file, for your own analysis; "
