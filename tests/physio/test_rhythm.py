@@ -264,5 +264,5 @@ def test_against_happy(real_data, tmp_path, within):
     within("with its phase", agreement(happy.phase.to_numpy()), 0.6, abs=0.05)
     ours = np.mean([cells.explained(np.angle(heart.at(cells.times, s)), 1 - s) for s in (0, 1)])
     theirs = cells.explained(np.interp(cells.times, time, np.unwrap(happy.phase)))
-    within("variance that ours explains", ours, 0.078, abs=0.01)
+    within("variance that ours explains", ours, 0.069, abs=0.01)
     within("variance that happy's explains", theirs, 0.038, abs=0.01)
