@@ -125,8 +125,8 @@ def test_a_scan_without_pulse_or_breath_loses_nothing(tmp_path, within):
 @pytest.mark.parametrize(
     ("sidecar", "fields", "expected", "corrected"),
     [
-        ("physio", {"StartTime": 9}, "covers 35 of 40", True),
-        ("physio", {"StartTime": -70}, "too short or out of step", False),
+        ("physio", {"StartTime": 9}, "the images move it by -14.0", True),
+        ("physio", {"StartTime": -70}, "the images move it by +65.0", True),
         ("physio", {"SamplingFrequency": None}, "lacks SamplingFrequency", False),
         ("physio", {"Columns": ["trigger", "resp"]}, "out of step", False),
         ("bold", {"SliceTiming": None}, "one time for each volume", True),
