@@ -42,6 +42,8 @@ HIDDEN_HZ = 0.055
 """A rate this near to a multiple of 1/TR is slow noise to each slice. In one real run, jerks made a false pulse at 0.033."""
 LOCKED_HZ = 0.038
 """The same for the rate of the followed phase. Simulated nods gave 0.024 or less, and one real heart 0.041."""
+MOST_HIDDEN = 0.2
+"""Of the cycles, within ``LOCKED_HZ`` of a multiple of 1/TR. At 0.28, two simulated shares were over 70% too low."""
 LEAST_AGREEMENT = 0.6
 """Of the two sides' phases. With less, their error would cost over a third of the share."""
 BEYOND_CHANCE = 2.0
@@ -91,6 +93,14 @@ def _hidden(hertz: float) -> CannotTell:
     return CannotTell(
         f"its likeliest rate, {60 * hertz:.0f} a minute, hides behind the TR, where it looks like slow noise"
     )
+
+
+def partly_hidden(rhythm: Rhythm, tr: float) -> str | None:
+    """Why a rhythm has a rate but no share: it passes in and out of hiding."""
+    hidden = np.mean([aliased_hz(1 / cycle, tr) < LOCKED_HZ for cycle in np.diff(rhythm.cycles)])
+    if hidden <= MOST_HIDDEN:
+        return None
+    return f"{hidden:.0%} of its cycles hide behind the TR, where they look like slow noise"
 
 
 def _clock(cells: Cells) -> Array:

@@ -175,7 +175,7 @@ class PhysioRegressors:
     seen: dict[str, SeenRhythm] = field(default_factory=dict)
     """Of the causes that have no recording. They are in ``terms`` only if the user asked for that."""
     unseen: dict[str, str] = field(default_factory=dict)
-    """Why the images do not show a cause."""
+    """Why a cause gets no share. One that is partly hidden is in ``seen`` too, for its rate."""
     sides: Array | None = None
     """(x, y): the side of the head, 0 or 1."""
     breath: Array | None = None
@@ -183,7 +183,8 @@ class PhysioRegressors:
 
     @property
     def measured_only(self) -> dict[str, SeenRhythm]:
-        return {cause: own for cause, own in self.seen.items() if cause not in self.terms}
+        others = self.terms.keys() | self.unseen.keys()
+        return {cause: own for cause, own in self.seen.items() if cause not in others}
 
     def _named(self) -> dict[str, Array]:
         causes = {cause: own.terms for cause, own in self.seen.items()} | self.terms

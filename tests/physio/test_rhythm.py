@@ -94,8 +94,6 @@ def driven(real_data, tmp_path_factory):
 
 
 MISSED = {
-    ("clean", 1.0, "cardiac"): "over a quarter of the beats hide behind the TR",
-    ("clean", 2.0, "cardiac"): "over a quarter of the beats hide behind the TR",
     ("clean", 1.0, "respiratory"): "a share of 2% reads low",
     ("disturbed", 1.0, "respiratory"): "a share of 2% reads low",
     ("weak", 1.2, "respiratory"): "a share of 2% reads low",

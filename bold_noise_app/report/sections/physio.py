@@ -77,7 +77,10 @@ def _rates(run: RunRecord) -> list[Part]:
                 f"The images show {seen.per_minute:.0f} {_EVENTS[kind]} a minute; the two sides "
                 f"of the head agree on the phase by {seen.agreement:.2f} of 1."
             )
-            parts.append(Text(text + _landing(run, kind, seen.per_minute)))
+            text += _landing(run, kind, seen.per_minute)
+            if reason := summary.unseen.get(kind):
+                text += f" It gets no share: {reason}."
+            parts.append(Text(text))
         elif reason := summary.unseen.get(kind):
             parts.append(Text(f"The images cannot tell {name}, so it gets no share: {reason}."))
     if drawn := [
@@ -130,7 +133,7 @@ def _verdict(run: RunRecord) -> list[Part]:
         unknown = "Only a recording would tell what a correction gains here."
         return [Text(unknown)] if summary.unseen and not summary.recordings else []
     (roi, gain), bar = best, percent(physio_gain.WORTH_IT)
-    pending = set(summary.seen) - set(summary.regressed)
+    pending = set(summary.seen) - set(summary.regressed) - set(summary.unseen)
     among = "target" if roi in summary.targets else "region"
     found = (
         f"a correction {'would raise' if pending else 'raised'} tSNR by {percent(gain)} "
