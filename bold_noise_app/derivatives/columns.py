@@ -256,7 +256,8 @@ _CONFOUNDS: dict[str, tuple[str, str | None]] = {
     "white_matter": ("Mean of the realigned white matter.", _IMAGE),
     "csf": ("Mean of the realigned CSF.", _IMAGE),
     "motion_outlier": ("One at a volume with a jerk, or that a finding names as corrupted.", None),
-    "non_steady_": ("One at a dummy volume.", None),
+    "non_steady_": ("One at a dummy or no-RF volume.", None),
+    "cosine": ("Discrete cosine of a 128 s high-pass filter, over the analysed volumes.", None),
     "analysed": ("One at the volumes that entered the statistics.", None),
 }
 
@@ -271,4 +272,9 @@ def sidecar(columns: dict[str, tuple[str, str | None]]) -> dict[str, Any]:
 
 
 def confound_meaning(name: str) -> tuple[str, str | None]:
+    if name.endswith("_power2"):
+        return f"The square of {name.removesuffix('_power2')}.", None
+    if name.endswith("_derivative1"):
+        base = name.removesuffix("_derivative1")
+        return f"The change of {base} since the volume before.", confound_meaning(base)[1]
     return next(meaning for prefix, meaning in _CONFOUNDS.items() if name.startswith(prefix))

@@ -3,8 +3,6 @@
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from ...arrays import Array
 from ...products.decomposed import Decomposed, SplitPool
 from ...products.measured import MeasuredRun
@@ -12,6 +10,7 @@ from ...products.options import RegressionOptions
 from ...products.pool import RunPool
 from ...products.results import Failure, RunResults
 from ...products.task import Task
+from .confounds_table import confounds_table
 from .echo_fit import EchoFit, fit_echoes
 from .flip_fit import fit_flips
 from .noise_table import noise_maps, noise_rows
@@ -41,13 +40,7 @@ def _rows(run: MeasuredRun, masks: dict[str, Array], tasks: list[Task]) -> list[
 def _timeseries(run: MeasuredRun) -> dict[str, dict[str, Array]]:
     """A row for every volume of the file, as fMRIPrep has it."""
     acquired = run.acquired
-    confounds = acquired.for_every_volume(run.regressors.confounds)
-    for name in (name for name in confounds if name.startswith("motion_outlier")):
-        confounds[name] = np.nan_to_num(confounds[name])
-    analysed = np.pad(np.ones(acquired.times.size, int), (acquired.n_dummies, acquired.n_norf))
-    for t in range(acquired.n_dummies):
-        confounds[f"non_steady_state_outlier{t:02d}"] = (np.arange(analysed.size) == t).astype(int)
-    tables = {"confounds": confounds | {"analysed": analysed}}
+    tables = {"confounds": confounds_table(acquired, run.regressors.confounds, run.regions.masks())}
     if run.regressors.by_slice:
         tables["retroicor"] = acquired.for_every_volume(run.regressors.by_slice)
     return tables
