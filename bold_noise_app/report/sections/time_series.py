@@ -31,7 +31,8 @@ def findings(run: RunRecord) -> Section:
 
 def _confounds(run: RunRecord) -> dict[str, Array]:
     table = files.read_table(run.paths.timeseries("confounds"))
-    return {name: np.array([row[name] for row in table], float) for name in table[0]}
+    unknown = np.array([0 if row["analysed"] else np.nan for row in table])
+    return {name: np.array([row[name] for row in table], float) + unknown for name in table[0]}
 
 
 def _motion_charts(run: RunRecord, confounds: dict[str, Array], time: Axis) -> list[Chart]:
