@@ -4,7 +4,7 @@ import gzip
 import io
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,6 +101,25 @@ def _read_header(path: Path) -> tuple[Any, bool]:
     raise InputError(path, cause, _AGAIN)
 
 
+def _require_within_limits(path: Path, dims: Sequence[int]) -> None:
+    count = math.prod(map(int, dims))
+    if count * 4 > MAX_GB * 1e9 or math.prod(map(int, dims[:3])) > MAX_VOXELS:
+        cause = f"its header claims {count * 4 / 1e9:.0f} GB, over the limit of {MAX_GB} GB a file and 1 GB a volume"
+        raise InputError(path, cause, _AGAIN)
+
+
+def require_sound_pair(path: Path, pair: Any) -> None:
+    """Refuse a ``.hdr``, as nibabel loaded it, that claims more than its ``.img`` can hold."""
+    if min(pair.shape, default=0) < 1:
+        raise InputError(path, f"its header is corrupt (it has the shape {pair.shape})", _AGAIN)
+    _require_within_limits(path, pair.shape)
+    data = Path(pair.file_map["image"].filename)
+    room = data.stat().st_size if data.is_file() else 0
+    room *= _MOST_COMPRESSION if data.suffix.lower() == ".gz" else 1
+    if math.prod(map(int, pair.shape[:3])) * pair.get_data_dtype().itemsize > room:
+        raise InputError(path, "its .img is missing or truncated", "Copy it again")
+
+
 def open_image(path: Path) -> Image:
     """Read the header, and refuse at once one that claims more than the file can hold."""
     require_content(path)
@@ -116,9 +135,7 @@ def open_image(path: Path) -> Image:
         cause = f"it has the shape {dims} and the type {dtype}"
         raise InputError(path, cause, "Give one number for each voxel and volume, an echo a file")
     count = math.prod(dims)
-    if count * 4 > MAX_GB * 1e9 or math.prod(shape) > MAX_VOXELS:
-        cause = f"its header claims {count * 4 / 1e9:.0f} GB, over the limit of {MAX_GB} GB a file and 1 GB a volume"
-        raise InputError(path, cause, _AGAIN)
+    _require_within_limits(path, dims)
     if offset + count * dtype.itemsize > path.stat().st_size * (_MOST_COMPRESSION if zipped else 1):
         cause = "the file is truncated: its header claims more data than it holds"
         raise InputError(path, cause, _AGAIN)

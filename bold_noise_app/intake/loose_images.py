@@ -12,7 +12,7 @@ import nibabel as nib
 import numpy as np
 
 from ..arrays import Array
-from ..dataset.images import LONGEST_TR, open_image
+from ..dataset.images import LONGEST_TR, open_image, require_sound_pair
 from ..dataset.layout import run_name
 from ..dataset.loose import source_of
 from ..dataset.text import read_json
@@ -50,6 +50,7 @@ class _File:
             pair: Any = nib.load(path)
         except Exception as error:  # nibabel has no one error for a bad header.
             raise InputError(path, "it is no Analyze header", "Copy or convert it again") from error
+        require_sound_pair(path, pair)
         return cls(
             path, pair.header, (*pair.shape, 1)[:3], int(np.prod(pair.shape[3:])), pair.affine
         )
