@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..smoothing import smooth_within
+from .size import scale_of
 
 PROFILE_MM = 15
 """The bias field is the object's brightness, smoothed this widely."""
@@ -51,6 +52,11 @@ def _large_parts(mask: Array) -> Array:
     sizes = np.bincount(labels.ravel(), minlength=n + 1)
     sizes[0] = 0
     return (sizes >= max(1, MIN_PART_SIZE * sizes.max()))[labels]
+
+
+def head_scale(mean: Array, voxel_mm: Array) -> float:
+    """The head's size over an adult's. Divide ``voxel_mm`` by it for the masks of a small animal."""
+    return scale_of(mean > _threshold(mean), voxel_mm)
 
 
 def brain_mask(mean: Array, voxel_mm: Array) -> Array:

@@ -71,10 +71,20 @@ def poses_of(parameters: Array, affine: Array) -> Array:
     return axes.T @ np.array([to_pose(row) for row in parameters]) @ axes
 
 
-def framewise_displacement(parameters: Array) -> Array:
-    """Power et al. (2012), in millimetres; unknown for the first volume."""
+def resized(poses: Array, factor: float) -> Array:
+    """The same motion in a world that is ``factor`` times as large."""
+    poses = poses.copy()
+    poses[:, :3, 3] *= factor
+    return poses
+
+
+def framewise_displacement(parameters: Array, scale: float = 1.0) -> Array:
+    """Power et al. (2012), in millimetres; unknown for the first volume.
+
+    ``scale`` is the head's size over an adult's, and shrinks the sphere of 50 mm.
+    """
     steps = np.abs(np.diff(parameters, axis=0, prepend=np.nan))
-    return steps[:, :3].sum(axis=1) + HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1)
+    return steps[:, :3].sum(axis=1) + scale * HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1)
 
 
 def _telling(slopes: Array, weights: Array) -> Array:
@@ -238,11 +248,13 @@ def estimate_motion(
     mask: Array,
     conditions: Array | None = None,
     threads: int = 1,
+    scale: float = 1.0,
 ) -> Array:
     """The pose of each volume, shaped (volume, 4, 4), relative to the median position.
 
     Each of the ``conditions`` (a label for each volume) is registered to a volume of its own
     contrast. The conditions are then joined so that the head moves least between neighbours.
+    ``scale`` is the head's size over an adult's.
     """
     n = series.shape[3]
     labels = np.zeros(n, int) if conditions is None else np.asarray(conditions)
@@ -251,7 +263,7 @@ def estimate_motion(
     for label in dict.fromkeys(labels):
         own = np.flatnonzero(labels == label)
         reference = _typical(series, own)
-        target = _Target(reference, voxel_mm, mask, measured_voxels(reference))
+        target = _Target(reference, voxel_mm / scale, mask, measured_voxels(reference))
 
         def follow(volumes: Array, target: _Target = target) -> list[tuple[Array, Array]]:
             track = [(np.eye(4), np.empty(0))]
@@ -270,7 +282,7 @@ def estimate_motion(
                 [np.linalg.inv(poses[t]) @ poses[u] for t, u in pairs]
             )
         placed[own] = True
-    return centred(poses)
+    return resized(centred(poses), scale)
 
 
 def centred(poses: Array) -> Array:
@@ -291,8 +303,8 @@ def measured_voxels(volume: Array) -> Array:
     )
 
 
-def motion_regressors(poses: Array) -> Array:
-    """Orthogonal time series (volume, component) in millimetres, without the moves that were not estimated."""
-    own = scanner_parameters(poses, np.eye(4)) * np.repeat([1, HEAD_RADIUS_MM], 3)
+def motion_regressors(poses: Array, scale: float = 1.0) -> Array:
+    """Orthogonal time series (volume, component) in an adult's millimetres, without the moves that were not estimated."""
+    own = scanner_parameters(poses, np.eye(4)) * np.repeat([1 / scale, HEAD_RADIUS_MM], 3)
     timeseries, sizes, _ = np.linalg.svd(own - own.mean(axis=0), full_matrices=False)
     return (timeseries * sizes)[:, sizes > MIN_REGRESSOR_SIZE * max(sizes[0], len(own) ** 0.5)]

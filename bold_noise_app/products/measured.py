@@ -42,6 +42,8 @@ class Head:
     """The image and brain mask of the shortest echo, which has least dropout, if that is another."""
     frozen: bool = False
     """The object does not change over time, though its surroundings do."""
+    scale: float = 1.0
+    """Its size over an adult's: 1 for any person, and less for a small animal."""
 
     def motion_columns(self, grid: Grid) -> dict[str, Array]:
         """The motion under fMRIPrep's names; nothing if it was not estimated."""
@@ -49,7 +51,7 @@ class Head:
             return {}
         parameters = scanner_parameters(self.poses, grid.affine)
         columns = dict(zip(MOTION_COLUMNS, parameters.T, strict=True))
-        return columns | {"framewise_displacement": framewise_displacement(parameters)}
+        return columns | {"framewise_displacement": framewise_displacement(parameters, self.scale)}
 
 
 @dataclass(eq=False)

@@ -68,7 +68,7 @@ def _task(acquired: AcquiredRun) -> _Task:
 def _motion_columns(head: Head, options: RegressionOptions) -> dict[str, Array]:
     if head.poses is None or options.motion != "regress":
         return {}
-    columns = motion_regressors(head.poses)
+    columns = motion_regressors(head.poses, head.scale)
     return {"motion": columns} if columns.size else {}
 
 

@@ -90,7 +90,7 @@ def _repair(
     echoes, voxel_mm = repair_slices(acquired, slices, folder), acquired.grid.voxel_mm
     if realigned[0].path == acquired.echoes[0].path:
         return _Repaired(echoes, echoes, head.poses)
-    poses = estimate_motion(echoes[0], voxel_mm, head.brain, acquired.groups, threads)
+    poses = estimate_motion(echoes[0], voxel_mm, head.brain, acquired.groups, threads, head.scale)
     moved = [
         StoredSeries.write(
             folder / f"moved{i}.nii",
@@ -175,13 +175,13 @@ def _over_run(acquired: AcquiredRun, by_group: list[Array | None]) -> Array:
     return joined
 
 
-def _find_motion(acquired: AcquiredRun, groups: list[_Group], displacement: Array) -> _Motion:
+def _find_motion(acquired: AcquiredRun, groups: list[_Group], moved: Displacement) -> _Motion:
     high_motion = _over_run(acquired, [own.faults.shaken for own in groups])
     never_still = bool(
-        np.mean(displacement > words.JERK_MM) > MOST_JERKS and high_motion.mean() < FEW_CENSORED
+        np.mean(moved.head > words.JERK_MM) > MOST_JERKS and high_motion.mean() < FEW_CENSORED
     )
     cost = groups[acquired.lead.group].faults.costs.get("motion", 0.0)
-    finding = words.motion_finding(acquired, displacement, high_motion, cost, never_still)
+    finding = words.motion_finding(acquired, moved, high_motion, cost, never_still)
     return _Motion(never_still, [finding] if finding else [])
 
 
@@ -224,7 +224,7 @@ def inspect_run(
     n, breath = acquired.groups.size, regressors.physio.breath
     slices = _detect_slices(
         acquired,
-        Displacement.of(head.poses, n, breath).head,
+        Displacement.of(head.poses, n, breath, head.scale).head,
         regions.brain,
         regressors.designs,
         threads,
@@ -235,9 +235,9 @@ def inspect_run(
     as_acquired = sample = take_sample(realigned[lead.echo], masks, acquired.groups)
     if was_repaired:
         sample = take_sample(repaired.realigned[lead.echo], masks, acquired.groups)
-    moved = Displacement.of(repaired.poses, n, breath)
+    moved = Displacement.of(repaired.poses, n, breath, head.scale)
     displacement = moved.head
-    moves = None if repaired.poses is None else motion_regressors(repaired.poses)
+    moves = None if repaired.poses is None else motion_regressors(repaired.poses, head.scale)
     groups = [
         _inspect_group(
             acquired, i, design, _corrupted(slices, i), sample, displacement, moves, breath
@@ -245,7 +245,7 @@ def inspect_run(
         for i, design in enumerate(regressors.designs)
     ]
     interference = _find_interference(acquired, slices[acquired.conditions.index(lead)].survey)
-    motion = _find_motion(acquired, groups, displacement)
+    motion = _find_motion(acquired, groups, moved)
 
     findings = [
         *values,

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...derivatives.findings import Finding
 from ...motion.breathing import without_breath
-from ...motion.estimation import framewise_displacement, scanner_parameters
+from ...motion.estimation import framewise_displacement, resized, scanner_parameters
 
 NOTED_MM, NOTED_SHARE = 0.1, 0.4
 """Breathing is a finding where it adds so much to the mean displacement, and makes this share of it."""
@@ -15,26 +15,30 @@ NOTED_MM, NOTED_SHARE = 0.1, 0.4
 
 @dataclass(frozen=True, eq=False)
 class Displacement:
-    """In millimetres, for each volume."""
+    """For each volume, in the millimetres of a head that is enlarged to an adult's size."""
 
     apparent: Array
     head: Array
     breath_is_known: bool
+    scale: float = 1.0
+    """The head's size over an adult's, which turns these into true millimetres."""
 
     @classmethod
-    def of(cls, poses: Array | None, n: int, breath: Array | None) -> "Displacement":
+    def of(
+        cls, poses: Array | None, n: int, breath: Array | None, scale: float = 1.0
+    ) -> "Displacement":
         """``breath`` has waves, (slice, volume, term). Each slice has its own, so their mean is what moves a volume."""
         if poses is None:
             return cls(np.zeros(n), np.zeros(n), False)
-        parameters = scanner_parameters(poses, np.eye(4))
+        parameters = scanner_parameters(resized(poses, 1 / scale), np.eye(4))
         apparent = np.nan_to_num(framewise_displacement(parameters))
         if breath is None:
-            return cls(apparent, apparent, False)
+            return cls(apparent, apparent, False, scale)
         waves = np.hstack(
             [part.mean(axis=0) for part in np.array_split(breath, min(2, len(breath)))]
         )
         head = np.nan_to_num(framewise_displacement(without_breath(parameters, waves)))
-        return cls(apparent, head if head.mean() < apparent.mean() else apparent, True)
+        return cls(apparent, head if head.mean() < apparent.mean() else apparent, True, scale)
 
     @property
     def breath_share(self) -> float | None:
@@ -42,20 +46,24 @@ class Displacement:
             return None
         return float(1 - self.head.mean() / self.apparent.mean())
 
+    def in_words(self, length: float, decimals: int = 1) -> str:
+        """In true millimetres."""
+        return f"{self.scale * length:.{decimals + (self.scale < 1)}f} mm"
+
     def findings(self) -> list[Finding]:
         share, mean = self.breath_share or 0, self.apparent[1:].mean()
         if share < NOTED_SHARE or share * mean < NOTED_MM:
             return []
         text = (
             f"Breathing shifts the field, and so the image: it makes {share:.0%} of the framewise displacement "
-            f"({mean:.2f} mm a volume). The head itself moved {(1 - share) * mean:.2f} mm a volume."
+            f"({self.in_words(mean, 2)} a volume). The head itself moved {self.in_words((1 - share) * mean, 2)} a volume."
         )
         cure = "Censor no volume for it: use framewise_displacement_head of the confounds, not framewise_displacement."
         return [Finding("breathing", self.head.size, 0.0, text, cure)]
 
     def confounds(self) -> dict[str, Array]:
         return (
-            {"framewise_displacement_head": np.append(np.nan, self.head[1:])}
+            {"framewise_displacement_head": np.append(np.nan, self.scale * self.head[1:])}
             if self.breath_is_known
             else {}
         )

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...derivatives.findings import Finding
 from ...products.acquired import AcquiredRun
+from .displacement import Displacement
 from .slices import SliceFaults
 from .volumes import VolumeFaults
 
@@ -158,23 +159,24 @@ def volume_findings(
 
 
 def motion_finding(
-    acquired: AcquiredRun, displacement: Array, shaken: Array, cost: float, restless: bool
+    acquired: AcquiredRun, moved: Displacement, shaken: Array, cost: float, restless: bool
 ) -> Finding | None:
     """``shaken`` marks, among all volumes that count, the high-motion ones that are censored.
 
     ``restless`` says that the head was never still.
     """
+    displacement = moved.head
     jerks = displacement > JERK_MM
     if not (jerks | shaken).any():
         return None
     n, first = shaken.size, acquired.n_dummies
     if restless:
         said = [
-            f"The head was never still: it moved {displacement.mean():.1f} mm a volume, and what that cost cannot be told from physiological noise."
+            f"The head was never still: it moved {moved.in_words(displacement.mean())} a volume, and what that cost cannot be told from physiological noise."
         ]
     elif jerks.any():
         at = _volumes((first + np.flatnonzero(jerks)).tolist())
-        said = [f"The head jumped by up to {displacement.max():.1f} mm, at {at}."]
+        said = [f"The head jumped by up to {moved.in_words(displacement.max())}, at {at}."]
     else:
         said = ["The head moved a little."]
     if shaken.any():
@@ -202,8 +204,8 @@ def value_findings(acquired: AcquiredRun, brain: Array, frozen: bool) -> Iterato
         )
         yield Finding("wrapped", n, share, text, "Convert the run again, with a current dcm2niix.")
     if acquired.clipped:
-        text = f"{acquired.clipped:.1%} of the object's values are clipped at the ceiling. They hold no signal, and their tSNR is too high."
-        yield Finding("clipped", n, 0.0, text, "Lower the scanner's image scaling.")
+        text = f"{acquired.clipped:.1%} of the object's values are clipped at the ceiling. The clipped voxels hold no signal, and were left out of the figures."
+        yield Finding("clipped", n, 0.0, text, "Lower the reconstruction's scale (image scaling).")
 
 
 def interference_finding(acquired: AcquiredRun, n_lines: int, cost: float) -> Finding:
