@@ -4,7 +4,7 @@ The thresholds were set on the healthy real runs that ``docs/accuracy-and-speed.
 unless they are called a choice.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import fft, ndimage
@@ -59,10 +59,11 @@ class CorruptedSlices:
     lost: Array
     spike: Array
     other: Array
+    swallow: Array = field(default_factory=lambda: np.zeros((1, 1), bool))
 
     @property
     def all(self) -> Array:
-        return self.lost | self.spike | self.other
+        return self.lost | self.spike | self.other | self.swallow
 
 
 def typical_power(survey: SliceStatistics) -> Array:
@@ -94,6 +95,17 @@ def corrupted_slices(survey: SliceStatistics, moved: Array) -> CorruptedSlices:
     dimmed = np.abs(gain) > np.maximum(DIMMED, OUTLIER_SDS * robust_sd(gain)[:, None])
     outlier = (survey.power > ODD * np.maximum(typical_power(survey), 1)) | dimmed
     return CorruptedSlices(lost, spike, outlier & ~moved & ~thin & ~lost & ~spike)
+
+
+def with_swallows(
+    survey: SliceStatistics, found: CorruptedSlices, rippled: Array
+) -> CorruptedSlices:
+    """A ``rippled`` volume is a swallow as a whole, unless it is lost, or striped throughout as by a 3D spike."""
+    if not (rippled.any() and survey.area.any()):
+        return found
+    striped = np.median(survey.stripes[survey.area > 0], axis=0) > SURELY_STRIPED
+    own = np.broadcast_to(rippled & ~striped & ~found.lost.any(axis=0), found.lost.shape)
+    return CorruptedSlices(found.lost, found.spike & ~own, found.other & ~own, own)
 
 
 @dataclass(frozen=True, eq=False)

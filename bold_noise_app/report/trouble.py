@@ -8,6 +8,7 @@ _NAMES = {
     "motion": "head motion",
     "breathing": "breathing that looks like motion",
     "spike": "spikes",
+    "swallow": "swallowing",
     "gain": "unstable gain",
     "ghost": "an unstable ghost",
     "periodic": "a periodic fluctuation",

@@ -23,6 +23,7 @@ from ...products.series import StoredSeries
 from . import findings as words
 from .displacement import Displacement
 from .slices import SliceFaults, detect_slice_faults, gain_leeway, repair_slices
+from .swallows import find_swallows
 from .time_views import Sample, take_sample, time_views, without_physio
 from .volumes import REAL_MOVE_MM, VolumeFaults, detect_volume_faults
 
@@ -67,11 +68,16 @@ class _Motion:
 
 
 def _detect_slices(
-    acquired: AcquiredRun, displacement: Array, brain: Array, designs: list[Design], threads: int
+    acquired: AcquiredRun,
+    displacement: Array,
+    swallows: Array,
+    brain: Array,
+    designs: list[Design],
+    threads: int,
 ) -> list[SliceFaults]:
     """One for each condition."""
     return [
-        detect_slice_faults(acquired, c, brain, designs[c.group], displacement, threads)
+        detect_slice_faults(acquired, c, brain, designs[c.group], displacement, swallows, threads)
         for c in acquired.conditions
     ]
 
@@ -225,6 +231,7 @@ def inspect_run(
     slices = _detect_slices(
         acquired,
         Displacement.of(head.poses, n, breath, head.scale).head,
+        find_swallows(acquired, head, realigned, regions.brain),
         regions.brain,
         regressors.designs,
         threads,
@@ -263,7 +270,7 @@ def inspect_run(
         repaired.realigned,
         repaired.poses,
         designs=designs if changed or was_repaired else None,
-        findings=findings,
+        findings=[words.without_needless_cure(finding) for finding in findings],
         left_out=censored,
         first_step=_first_step(acquired, findings),
         nuisance=_nuisance(acquired, groups, moves),

@@ -1,6 +1,7 @@
 """Each fault as a finding: when and where it happened, its price, and its cure."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +20,15 @@ OFF_CENTRE = 0.45
 """In SDs of the brain's voxel positions. A choice of wording: beyond it, a change has a side."""
 UNEVEN = 0.1
 """Of the mean interval. A choice: volumes whose intervals differ by more come in clusters."""
+UNMEASURABLE = 0.005
+"""Of tSNR. A choice: the report quotes no smaller price."""
+UNMEASURABLE_SPIKES = 0.001
+"""The same for spikes, which tend to grow. A few stray slices cost less, and may be chance."""
+FEW_JERKS = 0.1
+"""Of the volumes. A choice: more are worth preventing, even if realignment undid them."""
+_PRICED = ("spike", "swallow", "other", "gain", "ghost", "periodic", "step", "interference")
+"""The kinds that matter by their price alone. A broken file needs its cure at any price."""
+_NO_ACTION = "Its cost is too small to measure, so nothing needs to be done."
 _SERVICE = "Tell the scanner's service engineer, and show them a phantom scan of this protocol."
 _CENSOR = "In your analysis, censor the volumes that the confounds table marks."
 _PAD = "Pad the head firmly, make the participant comfortable, and keep runs short."
@@ -31,11 +41,22 @@ _SLICE_FAULTS = {
         "Images are blank or repeated in {what}. The reconstruction, the transfer or the converter lost them.",
         f"Export and convert the run again. If they are still missing: {_CENSOR[0].lower()}{_CENSOR[1:]}",
     ),
+    "swallow": (
+        "A passing change of the field corrupts {what}, while the head stayed in place. In 3D EPI a swallow does that, and so does a cough or a word.",
+        f"Ask the participant to swallow between runs where they can. {_CENSOR}",
+    ),
     "other": (
         "Something that fits no known fault corrupts {what}, while the head lay still.",
         f"Look at those images, and show them to your MR physicist. {_CENSOR}",
     ),
 }
+
+
+def without_needless_cure(finding: Finding) -> Finding:
+    """A finding that costs nothing measurable asks for no action."""
+    least = UNMEASURABLE_SPIKES if finding.kind == "spike" else UNMEASURABLE
+    free = finding.kind in _PRICED and finding.tsnr_loss < least
+    return replace(finding, cure=_NO_ACTION) if free else finding
 
 
 def _listed(numbers: Sequence[object], most: int = 8) -> str:
@@ -187,7 +208,9 @@ def motion_finding(
     elif not restless:
         said.append("Realignment undid that. A jump of the scanner's frequency looks the same.")
     volumes = (first + np.flatnonzero(jerks | shaken)).tolist()
-    return Finding("motion", len(volumes), cost, " ".join(said), f"{_PAD} {_CENSOR}", volumes)
+    free = cost < UNMEASURABLE and len(volumes) <= FEW_JERKS * n
+    cure = _NO_ACTION if free else f"{_PAD} {_CENSOR}"
+    return Finding("motion", len(volumes), cost, " ".join(said), cure, volumes)
 
 
 def value_findings(acquired: AcquiredRun, brain: Array, frozen: bool) -> Iterator[Finding]:

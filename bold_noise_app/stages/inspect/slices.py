@@ -160,14 +160,18 @@ def detect_slice_faults(
     brain: Array,
     design: Design,
     displacement: Array,
+    swallows: Array,
     threads: int = 1,
 ) -> SliceFaults:
-    """``displacement`` is of every volume that counts, in millimetres."""
+    """``displacement``, in millimetres, and the mask ``swallows`` are of every volume that counts."""
     own = acquired.groups == condition.group
     series, shifts = acquired.echoes[condition.echo].select(own), _ghost_shifts(acquired)
+    if (rippled := swallows[own]).any():
+        design = replace(design, left_out=np.tile(rippled, (brain.shape[2], 1)))
     statistics = measure_slices(series, brain, design, shifts, threads)
     disturbed = slice_faults.disturbed_volumes(statistics)
     corrupted = _find_corrupted(statistics, moved_volumes(displacement)[own], disturbed)
+    corrupted = slice_faults.with_swallows(statistics, corrupted, rippled)
     costs = _slice_costs(statistics, corrupted)
     if not statistics.area.any():
         return SliceFaults(condition, statistics, corrupted, costs=costs)
