@@ -4,7 +4,7 @@ import html
 import re
 from pathlib import Path
 
-from .text import read_text
+from .text import MAX_TABLE_BYTES, read_text
 
 _ENDINGS = (".tsv", ".txt", ".ctab", ".lut", ".label", ".xml", "_LUT.txt", "_labels.txt", ".csv")
 _SNAP = re.compile(r'^\s*(\d+)(?:\s+[\d.]+){6}\s+"(.*)"\s*$', re.M)
@@ -22,14 +22,14 @@ def fsl_table(image: Path) -> Path | None:
     """FSL keeps an atlas' XML a folder above its images, and names them in it."""
     stem = image.name.removesuffix(".gz").removesuffix(".nii")
     found = sorted([*image.parent.glob("*.xml"), *image.parent.parent.glob("*.xml")])
-    return next(
-        (path for path in found if f"{stem}</summaryimagefile>".encode() in path.read_bytes()), None
-    )
+    named = f"{stem}</summaryimagefile>".encode()
+    small = (path for path in found if path.is_file() and path.stat().st_size <= MAX_TABLE_BYTES)
+    return next((path for path in small if named in path.read_bytes().replace(b"\0", b"")), None)
 
 
 def foreign_names(path: Path) -> dict[int, str] | None:
     """``None`` for a file that is none of the other tools' own."""
-    text = read_text(path)
+    text = read_text(path, MAX_TABLE_BYTES)
     if found := _FSL.findall(text):
         # A probabilistic atlas counts its volumes from 0, and its label image has one more.
         shift = bool(re.search(r"<type>\s*probabi?l", text, re.I))

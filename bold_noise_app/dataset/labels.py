@@ -38,7 +38,7 @@ def table_of(path: Path) -> Path:
 def read_names(path: Path) -> dict[int, str]:
     """The ``index`` and ``name`` columns of a label table, or another tool's form of them."""
     if foreign := foreign_names(path):
-        return foreign
+        return {index: " ".join(name.split()) for index, name in foreign.items()}
     table = read_table(path, ["index", "name"], {"id": "index", "label": "name"})
     names: dict[int, str] = {}
     for line, index, name in zip(
@@ -48,7 +48,7 @@ def read_names(path: Path) -> dict[int, str]:
             cause = f"line {line} has no whole index of its own"
             raise InputError(path, cause, "Give each label of the image one row")
         names[int(index)] = name
-    return names
+    return {index: " ".join(name.split()) for index, name in names.items()}
 
 
 def read_labels(path: Path, taken: Sequence[str] = ()) -> Labels:

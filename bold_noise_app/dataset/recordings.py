@@ -89,7 +89,7 @@ def _plain_numbers(path: Path, width: int) -> Array | None:
     blocks = []
     try:
         with opened(path) as file:
-            while block := file.read(2**22) + file.readline():
+            while block := file.read(2**22) + file.readline(2**22):
                 text = io.BytesIO(block.replace(b"n/a", b"nan"))
                 blocks.append(np.loadtxt(text, np.float32, None, "\t", ndmin=2))
         values = np.concatenate(blocks)

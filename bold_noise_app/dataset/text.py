@@ -19,9 +19,13 @@ from .code_pages import foreign_code_page
 MISSING = {"", "n/a", "na", "nan", "none", "null", "#n/a", "-", "."}
 SEPARATORS = ("\t", ";", ",", "|", " ")
 MAX_TEXT_BYTES = 2**30
+MAX_TABLE_BYTES = 2**27
+"""Of JSON, and of tables with a header. A choice: sidecars that list every DICOM field stay far below."""
 MAX_DEPTH = 40
 _TOO_DEEP = f"it is nested over {MAX_DEPTH} levels deep, or holds a number beyond reason"
 _QUOTED = re.compile(r'(?<![^\t;,\n])"(?:[^"\t]|"")*"(?![^\t;,\n])')
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?](?:[\t;,| ]|$))")
+"""A row may also begin with a spreadsheet's error, such as #DIV/0!."""
 _UNITS = {"s", "sec", "seconds", "ms", "1/m", "1/cm", "1/mm", "rad/m", "n/a"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,18 +50,26 @@ def require_content(path: Path) -> None:
             raise InputError(path, "it is a pointer whose content has not been fetched", fetch)
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain line ends, unzipped if need be."""
+def _too_large(path: Path, limit: int) -> InputError:
+    size = f"{limit // 2**30} GB" if limit >= 2**30 else f"{limit // 2**20} MB"
+    cause = f"it holds more than {size} of text, far more than a file of its kind"
+    return InputError(path, cause, "Check that it is the right file, or write it again")
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """The file's text with plain line ends, unzipped if need be. ``limit`` is in bytes."""
     require_content(path)
+    if path.stat().st_size > limit:
+        raise _too_large(path, limit)
     raw = path.read_bytes()
     if raw.startswith(b"\x1f\x8b"):
         try:
             with gzip.open(path) as file:
-                raw = file.read(MAX_TEXT_BYTES + 1)
+                raw = file.read(limit + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(path, "it is truncated or corrupt", "Copy it again") from error
-    if len(raw) > MAX_TEXT_BYTES:
-        raise InputError(path, "it holds more than 1 GB of text", "Check that it is the right file")
+    if len(raw) > limit:
+        raise _too_large(path, limit)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(path, "it is a spreadsheet, not text", "Save it as tab-separated text")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
@@ -92,7 +104,7 @@ def _depth(content: Any) -> int:
 
 def read_json(path: Path) -> dict[str, Any]:
     """A JSON object. An empty file holds an empty one, and a trailing comma is forgiven."""
-    text = re.sub(r'("(?:[^"\\]|\\.)*")|,(?=\s*[]}])', r"\1", read_text(path))
+    text = re.sub(r'("(?:[^"\\]|\\.)*")|,(?=\s*[]}])', r"\1", read_text(path, MAX_TABLE_BYTES))
     try:
         content = json.loads(text.rstrip() or "{}", strict=False)
     except json.JSONDecodeError as error:
@@ -137,9 +149,9 @@ def split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def content_lines(path: Path) -> Iterator[tuple[int, str]]:
+def content_lines(path: Path, limit: int = MAX_TEXT_BYTES) -> Iterator[tuple[int, str]]:
     """The lines that hold something, with their numbers."""
-    text = read_text(path)
+    text = read_text(path, limit)
     if '"' in text:  # A quoted cell may hold line ends.
         text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
     for number, line in enumerate(text.split("\n"), start=1):
@@ -175,7 +187,7 @@ def read_table(
     path: Path, required: Sequence[str], aliases: Mapping[str, str] | None = None
 ) -> Table:
     """A table whose header is the first line that names all the ``required`` columns."""
-    lines = list(content_lines(path))
+    lines = list(content_lines(path, MAX_TABLE_BYTES))
     for position, (_, line) in enumerate(lines[:50]):
         for separator in SEPARATORS:
             cells = split_line(line.lstrip("#"), separator)
@@ -204,7 +216,7 @@ def _rows(
     rows = {}
     for number, line in lines[1:]:
         units = number == lines[1][0] and set(re.findall(r"[\w/]+", line.lower())) <= _UNITS
-        if units or line == lines[0][1] or (line.startswith("#") and not line.startswith("#N/A")):
+        if units or line == lines[0][1] or _COMMENT.match(line):
             continue
         cells = split_line(line, separator)
         if any(cells[len(names) :]):

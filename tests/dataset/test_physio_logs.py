@@ -290,3 +290,9 @@ def test_a_call_with_logs_names_no_date(logs, tmp_path):
     written = b"".join(path.read_bytes() for path in out.rglob("*") if path.is_file())
     assert b"cardiac_cos1" in written
     assert not any(secret in written for secret in (b"20180101", b"pppppppp"))
+
+
+@pytest.mark.parametrize(("end", "values"), [("21 ", [20, 21]), ("2", [20])])
+def test_a_last_row_without_a_line_end_counts_if_it_is_whole(end, values):
+    ((_, found),) = cmrr._rows(f" 1 PULS 20 \n 2 PULS {end}", 0)
+    assert list(found) == values

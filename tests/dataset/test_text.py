@@ -156,3 +156,9 @@ def test_a_trailing_comma_in_a_sidecar(folder):
     (path := folder / "s.json").write_text('{"Note": "a \\",]", "SliceTiming": [0, 1,\n],\n}')
     metadata = Metadata.read([path])
     assert (metadata.text("Note"), metadata.numbers("SliceTiming")) == ('a ",]', [0, 1])
+
+
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    (path := tmp_path / "events.tsv").write_text("onset\tduration\n# note\n#DIV/0!\t2\n4\t2\n")
+    with pytest.raises(InputError, match="line 3 has '#DIV/0!'"):
+        read_events(path, 100, [])

@@ -68,10 +68,10 @@ def _volume_ticks(path: Path, info: str) -> Array:
 def _rows(text: str, zero: float) -> list[tuple[Array, Array]]:
     """The ticks from ``zero`` and the values of each channel, in order of time.
 
-    A last row without a line end may be cut within its number, and is dropped.
+    A last number that nothing follows may be cut, and is dropped.
     """
     channels: dict[str, list[tuple[int, int]]] = {}
-    for tick, name, value in _SAMPLE.findall(text[: text.rfind("\n") + 1]):
+    for tick, name, value in _SAMPLE.findall(text.rstrip("0123456789")):
         channels.setdefault(name.upper(), []).append((int(tick), int(value)))
     found = []
     for name in sorted(channels):

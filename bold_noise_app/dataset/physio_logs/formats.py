@@ -53,6 +53,16 @@ def distinct(paths: Iterable[Path]) -> list[Path]:
     return list(first.values())
 
 
+def read_with(path: Path) -> list[Path]:
+    """The files that may be read along with a log."""
+    match format_of(path):
+        case "cmrr":
+            return cmrr.parts_of(path)
+        case "siemens":
+            return [path.with_suffix(".ext")]
+    return []
+
+
 def _with_triggers(log: Log, path: Path) -> Log:
     """Siemens' triggers are in a file of their own."""
     beside = path.with_suffix(".ext")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ MOST_ODD = 0.05
 LEAST_CALIBRATION = 8
 LEAST_SPAN = 0.45
 """Of the matrix, that the lines must reach across. Partial Fourier keeps over half."""
+LARGEST_MATRIX = 4096
+"""Along one axis. A choice: twice a matrix of 1024 with an oversampled readout."""
 
 Images = list[list[list[int]]]
 """For each slice and repetition, its readouts in order of phase encoding."""
@@ -158,6 +161,33 @@ def _unsupported(group: RawGroup, numbers: Array) -> str | None:
     return None
 
 
+def _require_sound_matrix(group: RawGroup, numbers: Array) -> None:
+    """Before anything of that size is made."""
+    encoding = group.header.encoding[group.heads["encoding_space_ref"][numbers[0]]]
+    cure = "Correct matrixSize in its header, or convert it again"
+    for space in (encoding.encodedSpace, encoding.reconSpace):
+        x, y = space.matrixSize.x, space.matrixSize.y
+        if max(x, y) > LARGEST_MATRIX or (min(x, y) < 1 and space is encoding.encodedSpace):
+            cause = f"its header claims a matrix of {x} x {y}, outside 1 to {LARGEST_MATRIX}"
+            raise InputError(group.path, cause, cure)
+    span = int(np.ptp(group.heads["idx"]["kspace_encode_step_1"][numbers])) + 1
+    if span > LARGEST_MATRIX:
+        cause = f"its lines span a matrix of {span}, over the limit of {LARGEST_MATRIX}"
+        raise InputError(group.path, cause, "Convert it again")
+
+
+def _missing_slices(encoding: Any, held: int) -> list[str]:
+    """Slices that are excited together are stored as one, and not every header says so."""
+    limits = encoding.encodingLimits and encoding.encodingLimits.slice
+    if not limits or (declared := limits.maximum - limits.minimum + 1) <= held:
+        return []
+    return [
+        f"The header declares {declared} slices, and the data hold {held}. If the scan is multiband, "
+        "its slices lie on top of each other here and SNR0 is wrong: use its images and a noRF scan instead. "
+        "If only some slices were converted, SNR0 is right for those."
+    ]
+
+
 def _regular(steps: Array, numbers: list[int], factor: int) -> list[int]:
     """Every ``factor``-th line, once. None if the lines do not follow that pattern."""
     by_step = dict(zip(steps[numbers].tolist(), numbers, strict=True))
@@ -226,9 +256,11 @@ def open_raw(path: Path, noise_path: Path | None = None, require_noise: bool = T
     numbers = scan.commonest(scan.imaging)
     if reason := _unsupported(scan, numbers):
         raise InputError(path, reason, _CURE)
+    _require_sound_matrix(scan, numbers)
     notes: list[str] = []
     echoes, factor = _sort(scan, numbers, notes)
     encoding = scan.header.encoding[scan.heads["encoding_space_ref"][numbers[0]]]
+    notes += _missing_slices(encoding, len(echoes[0]))
     encoded, shape = encoding.encodedSpace, image_shape(encoding)
     if (n := len(echoes[0][0][0])) * factor < LEAST_SPAN * encoded.matrixSize.y:
         raise InputError(
