@@ -1,5 +1,6 @@
 """What all interfaces share: the product for the next stage, and what becomes of an error."""
 
+import hashlib
 import pickle
 import traceback
 from pathlib import Path
@@ -17,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from .. import __version__
 from ..errors import explain
 from ..products.results import Failure, Published
+from .companions import companion_states
 from .heap import give_back_memory
 
 FAILURE = "failure.pkl"
@@ -72,6 +74,14 @@ class StageInputSpec(BaseInterfaceInputSpec):
     sources = traits.List(usedefault=True, desc="stamps of the users' files that the stage reads")
     version = traits.Str(__version__, usedefault=True, desc="a new release computes anew")
     num_threads = traits.Int(1, usedefault=True, nohash=True, desc="threads to use")
+
+    def get_hashval(self, hash_method: str | None = None) -> tuple[list[Any], str]:
+        """Nipype hashes the files that it is given, and knows nothing of those beside them."""
+        hashed, value = super().get_hashval(hash_method)
+        if states := companion_states(self.trait_get()):
+            hashed.append(("companions", states))
+            value = hashlib.sha256(f"{value}{states}".encode()).hexdigest()[: len(value)]
+        return hashed, value
 
 
 class StageOutputSpec(TraitedSpec):

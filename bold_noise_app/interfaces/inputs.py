@@ -39,6 +39,7 @@ from ..stages.regress import regress_run
 from ..stages.split import split
 from ..stages.thermal import measure_thermal
 from .base import load
+from .one_run import require_one_run
 
 _OPTIONS = {
     "detrend_order": "detrend",
@@ -74,6 +75,8 @@ class StageInputs:
             inputs.get("physio_files", ()),
             inputs.get("fieldmap_files", ()),
         )
+        if not inputs.get("run"):
+            require_one_run(run)
         return split(run, inputs.get("dummy_scans"), self.folder, self.threads)
 
     def image(self, path: str) -> Array:
