@@ -187,7 +187,7 @@ def test_the_typical_voxel_of_a_real_run_detects_the_planned_effect(
     out = analyse(real_data / "siemens-plain", tmp_path, "--save-cleaned")
     series, row, grey = out.image("desc-cleaned_bold"), out.row("GM"), out.image("rois_dseg") == 1
     n, voxel = series.shape[3], np.array([row.voxel_x, row.voxel_y, row.voxel_z])
-    moves = read_tsv(out.one("*confounds_timeseries.tsv")).filter(regex="^(trans|rot)_")
+    moves = read_tsv(out.one("*confounds_timeseries.tsv")).filter(regex="^(trans|rot)_.$")
     times = np.arange(n) * row.repetition_time
 
     def estimator(period, phase):
