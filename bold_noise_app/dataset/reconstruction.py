@@ -16,11 +16,43 @@ _ONE_CHANNEL = (
 _MOST_FILLING = 8
 """A larger factor of zero filling is taken for an error in the sidecar. A rule of thumb."""
 
+_DEEP_RESOLVE = {"DRB": "Boost", "DRG": "Gain", "DRS": "Sharp"}
+"""Siemens' flags, as dcm2niix's dcm_qa_cs_dl lists them."""
+_NETWORK_NAMES = (
+    r"(?<![a-z])(air[\s_-]?(recon[\s_-]?)?dl|recon[\s_-]?dl|deep[\s_-]?resolve|aice"
+    r"|smart[\s_-]?speed[\s_-]?(ai|precise)|cs[\s_-]?(sense[\s_-]?)?ai|adaptive[\s_-]?cs[\s_-]?net)"
+    r"(?![a-z])(?![\s_:=-]*(off|no|none|false)(?![a-z]))"
+)
+_TECHNIQUE_KEYS = (
+    "ImageType", "ImageTypeText", "ScanOptions", "ParallelAcquisitionTechnique",
+    "ReconstructionMethod", "PulseSequenceDetails",
+)  # fmt: skip
+_TITLE_KEYS = ("SeriesDescription", "ProtocolName")
+"""Philips' network has no field of its own in a sidecar, so only a title may tell of it."""
+_SWITCHED_OFF = r"(?i)(false|no|none|off|n/a|0(\.0*)?)?([\s\\]+(off|none))?"
+
 
 def image_flags(metadata: Metadata) -> set[str]:
     """Siemens' XA software keeps in ``ImageTypeText`` what older ones had in ``ImageType``."""
     keys = ("ImageType", "ImageTypeText")
     return {flag for key in keys for flag in re.split(r"[\s\\_,]+", metadata.text(key).upper())}
+
+
+def denoising_network(metadata: Metadata) -> str | None:
+    """What in the sidecar tells that a network reconstructed the images, if anything does."""
+    if flags := sorted(image_flags(metadata) & _DEEP_RESOLVE.keys()):
+        return f"Deep Resolve {' and '.join(_DEEP_RESOLVE[flag] for flag in flags)}"
+    for key in ("DeepLearning", "DeepLearningDetails", "DeepLearningFactor"):
+        if not re.fullmatch(_SWITCHED_OFF, metadata.text(key)):
+            return key
+        if metadata.get(key) is not None and metadata.text(key).lower() != "n/a":
+            return None  # It is said to be off, whatever a title says.
+    for key in (*_TECHNIQUE_KEYS, *_TITLE_KEYS):
+        names = _NETWORK_NAMES + ("" if key in _TITLE_KEYS else r"|smart[\s_-]?speed")
+        text = re.sub(r"(?<![a-z])(no|without)[\s_-]+[a-z]+", " ", metadata.text(key).lower())
+        if found := re.search(names, text):
+            return f"{found[0].upper()} in {key}"
+    return None
 
 
 def zero_filling(metadata: Metadata, grid: Grid) -> tuple[float, float]:
@@ -49,6 +81,8 @@ class Reconstruction:
     realigned: bool = False
     even_noise: bool = False
     """One channel and no normalisation, so that the air has the object's noise."""
+    network: str | None = None
+    """What tells of a denoising network."""
 
     @classmethod
     def of(cls, metadata: Metadata, grid: Grid) -> "Reconstruction":
@@ -62,4 +96,5 @@ class Reconstruction:
             "DIS3D" in flags or metadata.text("MRAcquisitionType").upper() == "3D",
             "MOCO" in flags,
             bool(re.search(_ONE_CHANNEL, coil.lower())) and not (accelerated or normalised),
+            denoising_network(metadata),
         )

@@ -15,6 +15,9 @@ from ..models.published import USUAL_TE
 from ..models.readout import Readout
 from .series import StoredSeries
 
+LEAST_UNCLIPPED = 0.5
+"""Of a region's voxels. A choice: fewer are only its dark part, and do not stand for it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Condition:
@@ -51,6 +54,15 @@ class AcquiredRun:
     """If values had wrapped round their integers and were repaired: in which voxels."""
     clipped: float = 0.0
     """The share of the object's values that stand at the ceiling."""
+    at_ceiling: Array | None = None
+    """If values are clipped: the voxels that lose noise by it, in any echo."""
+
+    def unclipped(self, region: Array) -> Array:
+        """A region's voxels that do not clip; none, if they are too few to stand for it."""
+        if self.at_ceiling is None:
+            return region
+        left = region & ~self.at_ceiling
+        return left if left.sum() >= LEAST_UNCLIPPED * region.sum() else np.zeros_like(left)
 
     @property
     def n_norf(self) -> int:

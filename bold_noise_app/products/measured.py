@@ -72,6 +72,10 @@ class Thermal:
     """The noise's correlation, (axis, lag) from lag 0."""
     error: float = 0.0
     """The standard error of σ0 as a fraction, where the measurement itself tells it."""
+    motion_error: float = 0.0
+    """What a head that is never still adds to the standard error of MP-PCA's σ0, as a fraction."""
+    restless: bool = False
+    """The head moved much even between the volumes that were not censored."""
 
     def source(self, echo: int) -> str | None:
         usable = (source for source in SOURCES if source != "background" or self.air_counts)

@@ -29,7 +29,10 @@ class RunPool:
 
     @cached_property
     def brain(self) -> Array:
-        return np.logical_and.reduce([run.regions.brain for run in self.runs])
+        """Without the voxels that clip, unless that leaves too few."""
+        brain = np.logical_and.reduce([run.regions.brain for run in self.runs])
+        left = np.logical_and.reduce([run.acquired.unclipped(brain) for run in self.runs])
+        return left if left.any() else brain
 
     def varies(self, attribute: str) -> bool:
         """Whether the conditions differ in ``echo_time`` or ``flip_angle``."""
@@ -44,12 +47,12 @@ class RunPool:
     def moments(self, roi: str) -> list[Moments]:
         """Each run gives those of its own region, so the head may have moved between runs."""
         if roi not in self._moments:
-            pairs = zip(self.groups, self.masks, strict=True)
+            own = zip(self.runs, self.groups, self.masks, strict=True)
             self._moments[roi] = [
                 m
-                for groups, masks in pairs
+                for run, groups, masks in own
                 if roi in masks
-                for m in region_moments(groups, masks[roi])
+                for m in region_moments(groups, run.acquired.unclipped(masks[roi]))
             ]
         return self._moments[roi]
 

@@ -26,6 +26,8 @@ MAX_CONDITIONS = 60
 WRAP_VOLUMES = 6
 """How many of the first volumes are searched for wrapped values."""
 LEAST_CLIPPED = 0.005
+CLIPPED_VOLUMES = 0.02
+"""Of a voxel's values. Cutting so many off the top of normal noise takes 2% of its SD."""
 STRAY_NEIGHBOURS = 0.75
 """Of a NaN's 3 × 3 × 3 voxels, known. A choice: the flat edge of a masked background has 2/3."""
 SHORTEST_ECHO = 0.9
@@ -152,6 +154,11 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
         _clipped(image.path, echo.samples[:, start:end], warnings)
         for image, echo in zip(images, stored, strict=True)
     ]
+    at_ceiling = [
+        _at_ceiling(echo.series.select(slice(start, end)), echo.samples[:, start:end].max())
+        for echo, share in zip(stored, clipped, strict=True)
+        if share
+    ]
     wrapped = [echo.wrapped for echo in stored if echo.wrapped is not None]
     settings = sorted(set(by_volume[start:end]), key=lambda s: [v or 0 for v in s])
     if len(settings) > min(MAX_CONDITIONS, (end - start) / 2):
@@ -174,6 +181,7 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
         warnings,
         np.any(wrapped, axis=0) if wrapped else None,
         max(clipped),
+        np.any(at_ceiling, axis=0) if at_ceiling else None,
     )
 
 
@@ -186,10 +194,17 @@ def _check_content(path: Path, samples: Array) -> None:
         raise InputError(path, cause, cure)
 
 
+def _at_ceiling(series: StoredSeries, ceiling: float) -> Array:
+    count = np.zeros(series.grid_shape, np.int32)
+    for volume in series.each_volume():
+        count += volume >= ceiling
+    return count > CLIPPED_VOLUMES * series.shape[3]
+
+
 def _clipped(path: Path, samples: Array, warnings: list[str]) -> float:
     if (share := clipped_share(samples)) <= LEAST_CLIPPED:
         return 0.0
     warnings.append(
-        f"{path.name}: {share:.1%} of the object's values are clipped at {samples.max():g}, which raises their tSNR. Lower the scanner's image scaling."
+        f"{path.name}: {share:.1%} of the object's values are clipped at {samples.max():g}, which raises their tSNR, so the figures are of the voxels that do not clip. Lower the scanner's image scaling."
     )
     return share

@@ -85,9 +85,25 @@ def _bounded(run: MeasuredRun, roi: str, row: dict[str, Any]) -> dict[str, Any]:
 def _whole_row(
     run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None
 ) -> dict[str, Any]:
-    sound = sound_voxels(run, roi)
+    if not (left := run.acquired.unclipped(roi)).any():
+        return _acquisition(run, condition, roi)
+    roi, sound = left, sound_voxels(run, left)
     row = with_seen_shares(run, condition, sound, _row(run, condition, sound, snr0))
     return with_faults(run, condition, roi, row) if "tsnr" in row else row
+
+
+def _acquisition(run: MeasuredRun, condition: Condition, roi: Array) -> dict[str, Any]:
+    """The columns that need no measure of noise."""
+    return {
+        "n_voxels": int(roi.sum()),
+        "echo_time": condition.echo_time,
+        "flip_angle": condition.flip_angle,
+        "n_volumes": int((run.acquired.groups == condition.group).sum()),
+        "condition": condition.entities or None,
+        **protocol_columns(run.acquired),
+        **physio_columns(run),
+        "signal": float(run.regressions[condition.group].mean[condition.echo][roi].mean()),
+    }
 
 
 def _row(run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None) -> dict[str, Any]:
@@ -96,13 +112,7 @@ def _row(run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None)
     if (live := roi & np.isfinite(fit.tsnr[echo])).any():
         roi = live
     row: dict[str, Any] = {
-        "n_voxels": int(roi.sum()),
-        "echo_time": condition.echo_time,
-        "flip_angle": condition.flip_angle,
-        "n_volumes": int((run.acquired.groups == condition.group).sum()),
-        "condition": condition.entities or None,
-        **protocol_columns(run.acquired),
-        **physio_columns(run),
+        **_acquisition(run, condition, roi),
         **temporal_noise(fit, echo, roi),
         **{
             f"sigma0_{source}": float(values[roi].mean())
@@ -113,10 +123,14 @@ def _row(run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None)
         row = dict.fromkeys(("share_drift", "share_motion", "share_task"), 0.0) | row
     if snr0 is None or (sigma0 := thermal.sigma0(echo)) is None:
         return row
+    if run.acquired.clipped and row.get("tsnr", 0) > snr0[roi].mean():
+        return row  # Noise was cut off where no clipping was seen.
+    source = thermal.source(echo) or ""
+    doubt = max(sigma0_doubt(source, run.acquired.times.size), thermal.error)
+    doubt = float(np.hypot(doubt, thermal.motion_error if source == "mppca" else 0))
     row |= {
         "sigma0": float(sigma0[roi].mean()),
-        "sigma0_se": float(sigma0[roi].mean())
-        * max(sigma0_doubt(thermal.source(echo) or "", run.acquired.times.size), thermal.error),
+        "sigma0_se": float(sigma0[roi].mean()) * doubt,
         "sigma0_source": thermal.source(echo),
         "snr0": float(snr0[roi].mean()),
         **without_floor(fit, echo, roi, sigma0, thermal.channels or 1),
@@ -153,4 +167,6 @@ def noise_maps(run: MeasuredRun) -> Iterator[tuple[str, str, Array]]:
             if fit.voxelwise:
                 maps["lambda"] = np.where(support, lam_between(fit.tsnr[echo], snr0), 0)
         for name, values in maps.items():
+            if run.acquired.at_ceiling is not None and name not in ("mean", "signalkept", "sigma0"):
+                values = np.where(run.acquired.at_ceiling, np.nan, values)
             yield condition.entities, name, np.where(run.acquired.finite, values, 0)

@@ -63,6 +63,8 @@ def _condition_tables(run: MeasuredRun, index: int, masks: dict[str, Array]) -> 
     fit = run.regressions[condition.group]
     kept = run.dropout.kept[index] if run.dropout.source else np.full(fit.support.shape, np.nan)
     lost = (kept < LOST) | (fit.variance[condition.echo] == 0) | (fit.mean[condition.echo] <= 0)
+    if run.acquired.at_ceiling is not None:  # They never change, but have not lost their signal.
+        lost &= ~run.acquired.at_ceiling
     extents = {roi: _extent(run, roi, masks.get(roi), kept, lost) for roi in run.regions.coverage}
     live = {roi: own for roi, mask in masks.items() if (own := mask & ~lost).any()}
     measured = condition_rows(run, condition, live)

@@ -15,10 +15,24 @@ from ...uncertainty.short_runs import is_short
 from .fault_costs import sound_voxels
 from .noise_table import snr0_map
 
+CLIPPED_WEIGHT = 0.1
+"""Of a kernel. Clipped voxels add signal and no noise, and so raise tSNR by up to about this."""
+LEAST_CLEAR = 0.2
+"""Of a region's voxels that do not clip. A choice: so many must be clear of those that do."""
+
+
+def _clear_of_clipping(run: MeasuredRun, fwhm: float) -> Array:
+    """Which voxels of the support take next to nothing from clipped ones in smoothing."""
+    if (clipped := run.acquired.at_ceiling) is None:
+        return np.ones(int(run.regions.support.sum()), bool)
+    return (run.smoother(fwhm).image(clipped) < CLIPPED_WEIGHT) & ~clipped[run.regions.support]
+
 
 def _split(run: MeasuredRun, tsnr: float, clean: float, snr0: float | None) -> Row:
     """λ, the ratio and the largest noise. A short run cannot rule out physiology."""
     if not snr0 or not np.isfinite(snr0 * clean):
+        return {}
+    if run.acquired.clipped and clean > snr0:
         return {}
     lam = float(lam_between(clean, snr0))
     limit = "physiological" if lam * snr0 > 1 else "thermal"
@@ -39,7 +53,10 @@ def _thermal(run: MeasuredRun, condition: Condition) -> tuple[Array, Array] | No
     snr0, sigma0 = snr0_map(run, condition), run.thermal.sigma0(condition.echo)
     if snr0 is None or sigma0 is None:
         return None
-    return snr0 * sigma0, sigma0 * (run.regressions[condition.group].variance[condition.echo] > 0)
+    noisy = run.regressions[condition.group].variance[condition.echo] > 0
+    if run.acquired.at_ceiling is not None:
+        noisy &= ~run.acquired.at_ceiling
+    return snr0 * sigma0, sigma0 * noisy
 
 
 def _region_mean(run: MeasuredRun, index: int, roi: str, mask: Array, thermal: tuple | None) -> Row:
@@ -58,6 +75,7 @@ def smoothing_rows_of(
     condition, support = run.acquired.conditions[index], run.regions.support
     measured = bool(run.smoothing and run.smoothing.clean)
     thermal = _thermal(run, condition)
+    masks = {roi: run.acquired.unclipped(mask) for roi, mask in masks.items()}
     unsmoothed = run.regressions[condition.group].tsnr[condition.echo]
     for roi, row in plain.items():
         yield (
@@ -78,12 +96,14 @@ def smoothing_rows_of(
             snr0 = thermal and smoother.image(thermal[0]) / smoother.thermal(
                 thermal[1], run.thermal.lags
             )
+        clear = _clear_of_clipping(run, fwhm)
         for roi, row in plain.items():
             live = (masks[roi] & np.isfinite(unsmoothed))[support] & np.isfinite(
                 clean.tsnr * as_acquired.tsnr
             )
-            if not live.any():
+            if not live.any() or clear[live].mean() < LEAST_CLEAR:
                 continue
+            live &= clear
             tsnr, tsnr_clean = (float(own.tsnr[live].mean()) for own in (as_acquired, clean))
             tsnr_clean = max(tsnr, tsnr_clean)
             found = {
@@ -119,4 +139,5 @@ def smoothed_maps(run: MeasuredRun) -> Iterator[tuple[str, str, Array]]:
     if run.smoothing and run.smoothing.clean:
         lead = run.smoothing.clean[run.acquired.conditions.index(run.acquired.lead)]
         for fwhm, noise in lead.by_fwhm.items():
-            yield smoothed_entities(fwhm), "smoothed", unmask(noise.tsnr, run.regions.support, 0)
+            tsnr = np.where(_clear_of_clipping(run, fwhm), noise.tsnr, np.nan)
+            yield smoothed_entities(fwhm), "smoothed", unmask(tsnr, run.regions.support, 0)

@@ -61,6 +61,8 @@ def regress_run(
     run = MeasuredRun(acquired, head, thermal, regions, regressors, as_it_is, phantom, stability)
     if inspection is None:
         return run
+    if thermal.restless and any(finding.kind == "motion" for finding in inspection.findings):
+        inspection = replace(inspection, restless=True)
     run = replace(run, inspection=inspection, head=replace(head, poses=inspection.poses))
     regressors.confounds |= run.head.motion_columns(acquired.grid) | inspection.confounds
     if inspection.designs is None:

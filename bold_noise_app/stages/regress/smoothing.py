@@ -39,7 +39,8 @@ def with_smoothing(
     smoothers = {fwhm: run.smoother(fwhm) for fwhm in sorted({*WIDTHS_MM, own_mm} - {0})}
 
     acquired, masks = run.acquired, run.regions.masks() | run.regions.whole_masks()
-    samples = sample_voxels(masks, run.regions.brain)
+    masks = {roi: own for roi, mask in masks.items() if (own := acquired.unclipped(mask)).any()}
+    samples = sample_voxels(masks, masks.get("brain", run.regions.brain))
 
     def measure(echoes: list[StoredSeries], designs: list[Design], spectra: bool) -> list[Smoothed]:
         """Only the lead condition has spectra."""

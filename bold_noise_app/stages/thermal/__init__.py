@@ -16,8 +16,10 @@ from ...products.measured import Head, Thermal
 from ...products.series import StoredSeries
 from ...smoothing import nearest_index, smooth_within
 from ...thermal.magnitude import above_floor, background_noise
-from ...thermal.mppca import estimate_mppca
+from ...thermal.mppca import Mppca, estimate_mppca
 from ...thermal.processed import FILTERED, sign_of_processing
+from ...thermal.restless import MOST_ERROR, RESTLESS_MM, motion_error
+from .moving_head import usual_displacement, with_motion_error
 from .norf_volumes import find_noise_scan
 
 AIR_AGREES = (0.9, 1.25)
@@ -45,6 +47,7 @@ class _Echo:
     lags: Array | None = None
     correlation: list[float] | None = None
     channels: float | None = None
+    estimate: Mppca | None = None
 
 
 def _from_mppca(
@@ -65,7 +68,8 @@ def _from_mppca(
         else sign_of_processing(estimate, made.volumetric, made.interpolated)
     )
     correlation = estimate.correlation[:, 1].tolist()
-    return _Echo({"mppca": estimate.sigma0}, [], sign, estimate.sure_correlation, correlation)
+    maps = {"mppca": estimate.sigma0}
+    return _Echo(maps, [], sign, estimate.sure_correlation, correlation, estimate=estimate)
 
 
 def _with_background(echo: _Echo, series: StoredSeries, air: Array) -> _Echo:
@@ -88,7 +92,10 @@ def _from_images(
 ) -> list[_Echo]:
     """MP-PCA and the background of each echo, without the censored volumes."""
     kept = inspection.thermal_volumes(acquired.groups.size)
-    brain, groups = head.brain & acquired.finite, acquired.groups[kept]
+    brain, groups = acquired.unclipped(head.brain & acquired.finite), acquired.groups[kept]
+    if not brain.any():
+        note = "MP-PCA gives no thermal noise: too few voxels do not clip."
+        return [_Echo({}, [note]) for _ in inspection.echoes]
     nuisance = None if inspection.nuisance is None else inspection.nuisance[kept]
     echoes = []
     for series in (series.select(kept) for series in inspection.echoes):
@@ -177,6 +184,15 @@ def _withheld(acquired: AcquiredRun, echo: int, sign: str, inspection: Inspectio
     return Thermal([{} for _ in acquired.echoes], processed=True, warnings=[warning])
 
 
+def _denoised(acquired: AcquiredRun, network: str) -> Thermal:
+    """No noise scan vouches for such a run: a network treats noise alone unlike noise on a head."""
+    warning = (
+        f"{acquired.run.name}: its sidecar tells of a denoising network ({network}), so its thermal noise is not the scanner's, "
+        "and its tSNR flatters the protocol. Thermal noise, and all that rests on it, is withheld. Reconstruct the run without the network."
+    )
+    return Thermal([{} for _ in acquired.echoes], processed=True, warnings=[warning])
+
+
 def _filter_warnings(thermal: Thermal, name: str, made: Reconstruction) -> list[str]:
     shared = min((thermal.correlation or [0])[:2])
     if shared > FILTERED and not (made.interpolated or "raw" in thermal.maps[0]):
@@ -198,9 +214,15 @@ def measure_thermal(
     made = Reconstruction.of(acquired.protocol.metadata, acquired.grid)
     if head.frozen:
         return Thermal([{} for _ in acquired.echoes], air_counts=made.even_noise)
+    if made.network and not all(echo.sigma0 for echo in acquired.run.echoes):
+        return _denoised(acquired, made.network)
     inspection = inspection or Inspection(acquired.echoes, acquired.echoes, None)
     air = air_mask(head.image, head.brain, acquired.grid.voxel_mm)
     echoes = _from_images(acquired, head, inspection, air, made, threads)
+    moved = usual_displacement(acquired, head, inspection)
+    error = max((motion_error(own.estimate, moved) for own in echoes if own.estimate), default=0.0)
+    # Motion that spoils MP-PCA also leaves the signs of processing, and is the likelier cause.
+    shaken = error > MOST_ERROR and moved > RESTLESS_MM and not made.realigned
     thermal = _joined(echoes, made)
     thermal = _first_echo_above_floor(thermal, acquired, head.brain)
     thermal = _later_echoes_above_floor(thermal, acquired, head.brain)
@@ -209,7 +231,10 @@ def measure_thermal(
             thermal = _with_noise_scan(thermal, acquired, echo, head.brain, air)
         if path := acquired.run.echoes[echo].sigma0:
             thermal = _with_raw(thermal, acquired, echo, path)
-        elif found.sign and not _scan_vouches(thermal.maps[echo], head.brain):
+        elif found.sign and not shaken and not _scan_vouches(thermal.maps[echo], head.brain):
             return _withheld(acquired, echo, found.sign, inspection)
+    thermal = with_motion_error(thermal, error, moved, acquired.run.name)
+    if shaken:
+        return thermal
     warnings = thermal.warnings + _filter_warnings(thermal, acquired.run.name, made)
     return replace(thermal, warnings=warnings)
