@@ -1,6 +1,7 @@
 """The errors that users see without a traceback."""
 
 import errno
+import re
 from pathlib import Path
 
 
@@ -17,6 +18,11 @@ class InputError(Exception):
 
 class CannotTell(Exception):
     """The data are sound but do not hold the answer. The message says why, as a clause."""
+
+
+def without_folders(text: str) -> str:
+    """Each absolute path cut to its last name, for a text that goes into an output."""
+    return re.sub(r"""(?<![^\s'"(\[=])/(?:(?:(?!: )[^/\n])*[^/\s'"(]/)+""", "", text)
 
 
 def explain(error: BaseException, subject: Path | str) -> str:

@@ -3,15 +3,15 @@
 import argparse
 import hashlib
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
+from ..workflows.scratch import scratch_in, temporary_places
 from .console import log, number
 
-_FLAGS = ("tr_s", "te_ms", "flip_deg", "events", "physio", "noise")
+_FLAGS = ("tr_s", "te_ms", "flip_deg", "events", "physio", "noise", "keep_series")
 
 
 def add_loose_flags(add: Callable[..., None]) -> None:
@@ -39,6 +39,12 @@ def add_loose_flags(add: Callable[..., None]) -> None:
         metavar="FILE",
         help="the noise measurement of raw data, if it lies in another file",
     )
+    add(
+        "--keep-series",
+        **several,
+        metavar="SERIES",
+        help="analyse these series though they would be skipped: numbers, or parts of names",
+    )
 
 
 def is_bids(path: Path) -> bool:
@@ -56,6 +62,18 @@ def is_bids(path: Path) -> bool:
     )
     described = (path / "dataset_description.json").exists() and any(path.glob("sub-*"))
     return any(runs) or described or not any(path.iterdir())
+
+
+def _scratch_place(args: argparse.Namespace) -> Path:
+    """Never within the output folder, which users share."""
+    if args.work_dir and not args.work_dir.resolve().is_relative_to(args.output_dir.resolve()):
+        return Path(args.work_dir)
+    if places := temporary_places(args.output_dir):
+        return places[0]
+    cause = (
+        "no temporary folder can be written, and the scanner's files must stay out of the output"
+    )
+    raise InputError(args.bids_dir, cause, "Give a --work-dir outside OUTPUT_DIR")
 
 
 @contextmanager
@@ -81,25 +99,20 @@ def as_dataset(args: argparse.Namespace) -> Iterator[tuple[Path, bool]]:
         args.events,
         tuple(args.physio),
         args.noise,
+        tuple(args.keep_series),
     )
     args.bids_database_dir, args.skip_bids_validation = None, True
-    if args.work_dir:
-        key = repr((str(args.bids_dir), args.participant_label)).encode(errors="replace")
-        root = args.work_dir / f"input-{hashlib.sha256(key).hexdigest()[:8]}"
-    else:
-        args.output_dir.mkdir(parents=True, exist_ok=True)
-        root = Path(tempfile.mkdtemp(prefix=".input-", dir=args.output_dir))
-    try:
-        broken = [
-            own
-            for own in arrange(args.bids_dir, root, args.output_dir, given, args.participant_label)
-            if own.broken
-        ]
+    with scratch_in(_scratch_place(args)) as scratch:
+        root = scratch / "input"
+        if args.work_dir:
+            key = repr((str(args.bids_dir), args.participant_label)).encode(errors="replace")
+            root = args.work_dir / f"input-{hashlib.sha256(key).hexdigest()[:8]}"
+            for old in root.glob(".scratch-*"):  # Where release 0.2.0 unpacked.
+                shutil.rmtree(old, ignore_errors=True)
+        skipped = arrange(
+            args.bids_dir, root, args.output_dir, given, args.participant_label, scratch
+        )
+        broken = [own for own in skipped if own.broken]
         for own in broken:
             log.error("%s: %s. It is left out; export or convert it again.", own.what, own.why)
         yield root, not broken
-    finally:
-        if not args.work_dir:
-            shutil.rmtree(root, ignore_errors=True)
-            with suppress(OSError):
-                args.output_dir.rmdir()

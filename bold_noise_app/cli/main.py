@@ -10,13 +10,15 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
+from ..errors import InputError, without_folders
 from ..names import find_name, require_name
 from ..workflows.orphans import follow_parent
+from ..workflows.scratch import remove_leftovers
 from .console import log, prepare_environment, run_command
 from .loose_input import as_dataset
 from .parser import build_parser
@@ -161,7 +163,7 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
     with _without_collection():
         found = _start_finding(args, root)
         from ..products.options import RegressionOptions
-        from ..workflows.execute import analyse
+        from ..workflows.execute import LOCAL_PLUGINS, analyse
         from ..workflows.settings import Settings
 
     logging.getLogger("nipype").setLevel(
@@ -172,7 +174,10 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
     targets = _targets(args)
     _check_derivatives(args)
     plugin, plugin_args = _read_plugin(args.use_plugin)
-    runs = found()
+    runs = [replace(run, dated=args.keep_dates) for run in found()]
+    if root != args.bids_dir and plugin not in LOCAL_PLUGINS and not args.work_dir:
+        cause = "other machines cannot see the temporary folder that the input is converted in"
+        raise InputError("--use-plugin", cause, "Give a --work-dir that they share")
     nprocs = args.nprocs or plugin_args.get("n_procs") or available_cpus()
     settings = Settings(
         root,
@@ -206,7 +211,7 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
     log.info("Analysing %d run%s.", len(runs), "s" * (len(runs) > 1))
     reports, failures = analyse(runs, settings)
     for failure in failures:
-        log.error("%s", failure.message)
+        log.error("%s", without_folders(failure.message) if settings.arranged else failure.message)
         log.debug("%s", failure.traceback)
     sys.stderr.flush()
     _print_verdicts(runs, settings.output_dir, {failure.run for failure in failures})
@@ -243,6 +248,7 @@ def _run(args: argparse.Namespace) -> int:
     from ..derivatives.dataset import check_output
 
     check_output(args.output_dir)
+    remove_leftovers(args.output_dir)
     if args.analysis_level == "group":
         return _group(args)
     with as_dataset(args) as (root, whole):

@@ -174,6 +174,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = flag_group(parser, "resources")
     add(
+        "--keep-dates",
+        action="store_true",
+        help="write each run's day from a BIDS dataset, to follow a scanner's faults over time",
+    )
+    add(
         "--work-dir",
         "-w",
         type=Path,

@@ -27,6 +27,8 @@ def _stated(run: Run, metadata: Metadata) -> Iterator[str]:
 
 
 def acquisition_date(run: Run, metadata: Metadata) -> str | None:
-    """As YYYY-MM-DD."""
+    """As YYYY-MM-DD. A date helps to identify a person, so it is told only on request."""
+    if not run.dated:
+        return None
     days = (re.match(r"\d{4}-\d\d-\d\d", text) for text in _stated(run, metadata))
     return next((day[0] for day in days if day), None)

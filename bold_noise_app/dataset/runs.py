@@ -54,6 +54,8 @@ class Run:
     """What makes these files unusable as a run, if anything, and the cure."""
     fieldmaps: tuple[Source, ...] = ()
     """The images of every field map that may be the run's. Their sidecars tell which is."""
+    dated: bool = False
+    """Whether outputs may hold its day."""
 
     @property
     def files(self) -> list[Path]:

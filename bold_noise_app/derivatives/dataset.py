@@ -33,6 +33,7 @@ README = """Noise measures of BOLD runs, written by bold-noise.
 
 Open sub-<label>.html for a participant, and group.html for the study. Each table and map has
 a JSON sidecar that explains it. Times are in seconds, angles in degrees, and shares are fractions.
+The input's path is not recorded. To resolve bids:raw: in Sources, link the dataset as sourcedata/raw.
 """
 
 
@@ -61,15 +62,17 @@ def check_output(output_dir: Path) -> None:
 def write_description(output_dir: Path, bids_dir: Path | None) -> None:
     """Every job writes the same bytes, so it does not matter which is last.
 
-    The path of loose files is left out, since it may hold a name. ``series.tsv`` stands for them.
+    No folder's name is written, since it may be a person's. ``series.tsv`` stands for loose files.
     """
-    source = bids_dir.as_uri() if bids_dir else "series.tsv"
+    source = "sourcedata/raw" if bids_dir else "series.tsv"
+    if bids_dir and output_dir.is_relative_to(bids_dir):
+        source = "/".join(".." for _ in output_dir.relative_to(bids_dir).parts)
     description = {
         "Name": "bold-noise",
         "BIDSVersion": "1.10.0",
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": "bold-noise", "Version": __version__}],
-        "SourceDatasets": [{"URL": source}] if bids_dir else [],
+        "SourceDatasets": [{"URL": "bids:raw:"}] if bids_dir else [],
         "DatasetLinks": {"raw": source},
         "FormatVersion": FORMAT_VERSION,
     }

@@ -16,7 +16,7 @@ from ..glm.spectra import RegionSpectrum
 from ..planning.voxels import VoxelSample
 from ..uncertainty.short_runs import is_short
 from . import columns, files
-from .findings import Finding, TimeViews
+from .findings import LASTING, Finding, TimeViews
 from .spectra import read_spectra, write_spectra
 from .summary import RunSummary
 from .voxels import read_voxels, write_voxels
@@ -110,9 +110,7 @@ class RunWriter:
 
     def __init__(self, output_dir: Path, name: str, sources: Sequence[Path], affine: Array) -> None:
         self.paths, self.affine = RunPaths(output_dir, name), affine
-        self.sources = [
-            s.as_uri() if s.is_absolute() else f"bids:raw:{s.as_posix()}" for s in sources
-        ]
+        self.sources = [s.name if s.is_absolute() else f"bids:raw:{s.as_posix()}" for s in sources]
         self.written: list[Path] = []
         self.older = _listed_files(self.paths)
         write_failure(output_dir, name, f"{name}: writing was interrupted. Run it again.")
@@ -279,9 +277,15 @@ class RunRecord:
         return any(finding.kind == "frozen" for finding in self.summary.findings)
 
     @property
+    def aliased(self) -> bool:
+        """If so, copies of the head count as signal, and its tSNR is not to be believed."""
+        return any(finding.kind == "aliasing" for finding in self.summary.findings)
+
+    @property
     def corrupted(self) -> bool:
         """Whether motion or a fault must be fixed before any advice on the protocol holds."""
-        return self.frozen or self.lead()["limited_by"] in ("motion", "artefact")
+        lasting = any(finding.kind in LASTING for finding in self.summary.findings)
+        return self.frozen or lasting or self.lead()["limited_by"] in ("motion", "artefact")
 
     @property
     def seconds(self) -> float:

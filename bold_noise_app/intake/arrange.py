@@ -29,6 +29,7 @@ def _nothing(source: Path, skipped: Sequence[Skipped]) -> InputError:
         else "it holds no BOLD run that can be used"
     )
     cure = "Give the top folder of a BIDS dataset, or a run as NIfTI, DICOM or ISMRMRD, with all of its volumes"
+    cure += ". --keep-series takes a series for BOLD" * bool(skipped)
     return InputError(source, holds + f" ({reasons})" * bool(reasons), cure)
 
 
@@ -44,16 +45,22 @@ def _logs(named: Mapping[str, Scan], given: UserSettings, found: Found) -> dict[
 
 
 def arrange(
-    source: Path, root: Path, output_dir: Path, given: UserSettings, labels: Sequence[str] = ()
+    source: Path,
+    root: Path,
+    output_dir: Path,
+    given: UserSettings,
+    labels: Sequence[str] = (),
+    scratch: Path | None = None,
 ) -> list[Skipped]:
     """Make a BIDS dataset in ``root`` of the runs in ``source``, and return what was left out.
 
-    If the input is one person's, a single one of ``labels`` names them.
+    If the input is one person's, a single one of ``labels`` names them. Archives are unpacked
+    and DICOM is converted in ``scratch``, or else among the system's temporary files.
     """
     root.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=root, prefix=".scratch-") as scratch:
-        found = search(source, Path(scratch), given.noise)
-        if not (scans := sort_series(found)):
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        found = search(source, Path(folder), given.noise)
+        if not (scans := sort_series(found, given.keep)):
             raise _nothing(source, found.skipped)
         if len(scans) > 1 and (given.events or not all(map(format_of, given.physio))):
             cure = "Give one run as INPUT, or put NAME_events.tsv and NAME_physio.tsv.gz beside each NAME.nii"
@@ -62,7 +69,7 @@ def arrange(
                 f"they are of one run, and the input has {len(scans)}",
                 cure,
             )
-        named, staging = name_scans(scans, output_dir, labels), Staging(root, Path(scratch))
+        named, staging = name_scans(scans, output_dir, labels), Staging(root, Path(folder))
         traces = _logs(named, given, found)
         for name, scan in named.items():
             put_scan(staging, name, scan, given, len(scans) == 1)
@@ -77,4 +84,6 @@ def arrange(
         log.info("Skipped %s: %s.", own.what, own.why)
     if len(harmless) > MOST_LISTED:
         log.info("Skipped %d more; %s lists all.", len(harmless) - MOST_LISTED, table)
+    if harmless:
+        log.info("To analyse a skipped series, give its number or name to --keep-series.")
     return found.skipped

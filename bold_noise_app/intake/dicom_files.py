@@ -18,10 +18,13 @@ _TAGS = [
     "PatientName", "PatientID", "PatientBirthDate", "SeriesNumber", "SeriesDescription", "ProtocolName",
     "ImageType", "EchoTime", "InstanceNumber", "AcquisitionNumber", "TemporalPositionIdentifier",
     "ImagePositionPatient", "ImageOrientationPatient", "Rows", "Columns", "BitsAllocated", "NumberOfFrames",
-    "AcquisitionTime", "AcquisitionDateTime",
+    "AcquisitionTime", "AcquisitionDateTime", "SeriesTime",
 ]  # fmt: skip
 UNEVEN = 1.5
 """A step between slices of this many times the usual is a missing slice."""
+
+_END_OF_PIXELS, _TAIL_BYTES = b"\xfe\xff\xdd\xe0\0\0\0\0", 4096
+"""Compressed pixels end with this delimiter, and at most some padding follows."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,23 @@ def read_dicom(path: Path) -> DicomFile | None:
         return None
 
 
+def _ends_whole(path: Path, bytes_left: int) -> bool:
+    with path.open("rb") as file:
+        file.seek(-min(bytes_left, _TAIL_BYTES), 2)
+        return _END_OF_PIXELS in file.read()
+
+
+def _series_of(header: Any) -> tuple[str, str]:
+    """Siemens XA's interoperability export numbers a series for each volume of a run."""
+    number = _number(header.get("SeriesNumber"))
+    if "MFSPLIT" in str(header.get("ImageType")):
+        begun = header.get("SeriesTime") or ""
+        run = (number or 0) - (_number(header.get("AcquisitionNumber")) or 0)
+        thousand = round(run / 1000)  # Volume 3 of series 8 is series 8003.
+        return f"{header.get('SeriesDescription')} {begun}", str(thousand)
+    return str(header.get("SeriesInstanceUID") or ""), str(number)
+
+
 def _described(path: Path, header: Any, bytes_left: int) -> DicomFile | None:
     def text(name: str) -> str:
         return str(header.get(name) or "").strip()
@@ -88,7 +108,7 @@ def _described(path: Path, header: Any, bytes_left: int) -> DicomFile | None:
         _number(header.get("NumberOfFrames")) or 1,
         header.file_meta.get("TransferSyntaxUID"),
     )
-    packed = syntax and syntax.is_transfer_syntax and (syntax.is_compressed or syntax.is_deflated)
+    known = syntax and syntax.is_transfer_syntax
     bits = np.prod(
         [_number(header.get(name)) or 0 for name in ("Rows", "Columns", "BitsAllocated")],
         dtype=float,
@@ -96,7 +116,7 @@ def _described(path: Path, header: Any, bytes_left: int) -> DicomFile | None:
     return DicomFile(
         path,
         text("SOPInstanceUID"),
-        (text("SeriesInstanceUID"), text("SeriesNumber")),
+        _series_of(header),
         Origin(
             *map(
                 text,
@@ -114,21 +134,25 @@ def _described(path: Path, header: Any, bytes_left: int) -> DicomFile | None:
             _number(header.get("AcquisitionNumber")),
             _number(header.get("InstanceNumber")),
         ),
-        bool(packed or bytes_left >= frames * bits / 8),
+        _ends_whole(path, bytes_left)
+        if bits and known and syntax.is_compressed
+        else bool((known and syntax.is_deflated) or bytes_left >= frames * bits / 8),
         text("AcquisitionTime") or text("AcquisitionDateTime")[8:].replace("-", "+").split("+")[0],
     )
 
 
 def by_series(files: Iterable[DicomFile]) -> list[list[DicomFile]]:
-    """Copies of one image count once."""
+    """Copies of one image count once. Files without pixels are no part of a series of images."""
     found: dict[tuple, dict[tuple, DicomFile]] = defaultdict(dict)
     for file in files:
         image = (file.uid or file.path, file.counters, file.place, file.kind)
         own = found[file.origin.person, file.origin.study, file.series]
         own[image] = file if image not in own or file.whole else own[image]
-    return sorted(
-        (list(own.values()) for own in found.values()), key=lambda own: own[0].number or 0
+    series = (
+        sorted([f for f in own.values() if f.frames] or own.values(), key=lambda f: f.number or 0)
+        for own in found.values()
     )
+    return sorted(series, key=lambda own: own[0].number or 0)
 
 
 def _volume_numbers(files: list[DicomFile], per_volume: int) -> list[int] | None:

@@ -2,9 +2,9 @@
 
 import re
 import tempfile
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..dataset.loose import source_of
 from ..dataset.text import read_json
 from ..derivatives.files import write_series
 from ..errors import InputError
+from .file_names import converted_name
 from .series import UNKNOWN_STUDY, Found, Origin, Series, Skipped, longest_stretch
 
 ENDINGS = r"\.(nii|hdr)(\.gz)?$"
@@ -142,6 +143,12 @@ def _series(file: _File, image: Path, title: str) -> Series:
         value if isinstance(value := sidecar.get(key), int) else None
         for key in ("SeriesNumber", "EchoNumber")
     )
+    origin = _origin(file, sidecar)
+    protocol = str(sidecar.get("ProtocolName") or sidecar.get("SeriesDescription") or "")
+    if converted := converted_name(title, protocol, file.path.parent.name):
+        title, study, number = converted
+        if origin.study.startswith(UNKNOWN_STUDY):
+            origin = replace(origin, study=origin.study + study, date=study)
     phase, in_name = _is_phase(file, title, sidecar), re.search(_ECHO, title, re.I)
     for pattern, applies in (
         (_ECHO, True),
@@ -157,11 +164,12 @@ def _series(file: _File, image: Path, title: str) -> Series:
         image,
         sidecar,
         title,
-        _origin(file, sidecar),
+        origin,
         number,
         echo or 1,
         phase,
         header=_from_header(file),
+        loose_folder=file.path.parent,
     )
     if re.fullmatch(r"sub-[a-zA-Z0-9]+(_[a-z]+-[a-zA-Z0-9]+)+_(bold|noRF)", file.stem):
         series.entities = run_name(file.path)
@@ -202,7 +210,7 @@ def _from_volumes(by_number: dict[int, _File], folder: Path) -> Series:
     files = [by_number[first + step * t] for t in kept]
     parts = zip(*(re.split(r"(\d+)", file.stem) for file in files), strict=True)
     title = "".join(own[0] for own in parts if len(set(own)) == 1).strip("_-. ")
-    series = _series(files[0], _joined(files, folder), title or files[0].path.parent.name)
+    series = _series(files[0], _joined(files, folder), title)
     if len(kept) < len(by_number):
         series.starts_late = kept[0] > 0
         series.warnings.append(
@@ -211,27 +219,41 @@ def _from_volumes(by_number: dict[int, _File], folder: Path) -> Series:
     return series
 
 
+def _part_false_echoes(stems: dict[Series, str]) -> None:
+    """``_E5`` is no echo if its fellows share its echo time, or if no first or second echo exists."""
+    groups = defaultdict(list)
+    for series, stem in stems.items():
+        if not series.entities and (mark := re.search(_ECHO, stem, re.I)):
+            groups[series.origin, series.folder, series.title].append((series, mark[0]))
+    for group in groups.values():
+        times = {own.echo: own.echo_time for own, _ in group}
+        if len(times) > 1 and all(times.values()):
+            false = len(set(times.values())) == 1
+        else:
+            false = min(times) > 2
+        for own, text in group if false else ():
+            own.title, own.echo = own.title + text, 1
+
+
+def _unreadable(error: InputError) -> Skipped:
+    return Skipped(Path(error.source).name, error.cause, broken=True, file=Path(error.source))
+
+
 def read_images(paths: Sequence[Path], folder: Path, found: Found) -> None:
     single: dict[tuple, list[_File]] = defaultdict(list)
-    names = Counter(path.name for path in paths)
+    stems: dict[Series, str] = {}
     for path in paths:
         try:
             file = _File.open(path)
-            namesakes = names[path.name] > 1
             if file.n_volumes == 1:
                 single[path.parent, re.sub(r"\d+", "#", file.stem), file.shape].append(file)
             else:
-                found.series.append(
-                    _series(
-                        file,
-                        _joined([file], folder) if file.is_pair else path,
-                        f"{path.parent.name} "
-                        * (namesakes and not re.search(_WHO, path.parent.name, re.I))
-                        + file.stem,
-                    )
-                )
+                image = _joined([file], folder) if file.is_pair else path
+                found.series.append(series := _series(file, image, file.stem))
+                stems[series] = file.stem
         except InputError as error:
-            found.skipped.append(Skipped(Path(error.source).name, error.cause, broken=True))
+            found.skipped.append(_unreadable(error))
+    _part_false_echoes(stems)
     for files in single.values():
         for by_number in (
             _time_series(files) if len(files) >= LEAST_FILES else ({0: file} for file in files)
@@ -246,9 +268,9 @@ def read_images(paths: Sequence[Path], folder: Path, found: Found) -> None:
                         if not file.is_pair
                     ]
                     found.skipped += [
-                        Skipped(file.path.name, "it is a single volume")
+                        Skipped(file.path.name, "it is a single volume", file=file.path)
                         for file in by_number.values()
                         if file.is_pair
                     ]
             except InputError as error:
-                found.skipped.append(Skipped(Path(error.source).name, error.cause, broken=True))
+                found.skipped.append(_unreadable(error))

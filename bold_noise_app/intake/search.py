@@ -11,10 +11,13 @@ from pathlib import Path
 
 from ..dataset.physio_logs.formats import format_of
 from ..errors import InputError
+from .file_names import depersonalise
 from .loose_images import ENDINGS, read_images
 from .series import UNKNOWN_STUDY, Found, Skipped
 
 _COMPANIONS = r"\.(json|bval|bvec|img|mat)(\.gz)?$|_(events|physio)\.tsv(\.gz)?$"
+DEEPEST = 100
+"""Folders within folders. A scanner's export has under ten."""
 _HDF5 = b"\x89HDF"
 _ADVICE = {
     ".zip": "an archive within the input; give it by itself",
@@ -24,15 +27,22 @@ _ADVICE = {
 }
 
 
+def _too_deep(source: Path) -> InputError:
+    cause = f"its folders are nested more than {DEEPEST} deep"
+    return InputError(source, cause, "Give the folder that holds the images")
+
+
 def _unzipped(path: Path, folder: Path) -> Path:
     try:
         with zipfile.ZipFile(path) as archive:
+            if any(name.count("/") > DEEPEST for name in archive.namelist()):
+                raise _too_deep(path)
             size = sum(entry.file_size for entry in archive.infolist())
             if size > shutil.disk_usage(folder).free / 2:
                 raise InputError(
                     path,
                     f"it unpacks to {size / 1e9:.1f} GB, too much for the disk",
-                    "Point --work-dir at a larger one",
+                    "Point --work-dir or TMPDIR at a larger one",
                 )
             archive.extractall(folder / "unzipped")
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError) as error:
@@ -46,6 +56,8 @@ def _files_in(root: Path) -> list[Path]:
     found, seen = [], set()
     for top, folders, names in os.walk(root, followlinks=True):
         here = Path(top)
+        if len(here.parts) - len(root.parts) > DEEPEST:
+            raise _too_deep(root)
         ours = ".bidsignore" in names and any(here.glob("sub-*/*_models.tsv"))
         if here.resolve() in seen or ours:
             folders.clear()
@@ -82,6 +94,7 @@ def _others(paths: list[Path]) -> list[Skipped]:
 def search(source: Path, folder: Path, noise: Path | None = None) -> Found:
     """Every series in ``source`` as NIfTI. What must be converted goes into ``folder``."""
     home = source.parent if source.is_file() and source.suffix.lower() != ".zip" else source
+    outer = [home.stem, home.name, home.parent.name]
     if source.is_file() and (source.suffix.lower() == ".zip" or _begins(source, b"PK\3\4")):
         source = _unzipped(source, folder)
     if source.suffix.lower() == ".img" and source.with_suffix(".hdr").exists():
@@ -117,6 +130,7 @@ def search(source: Path, folder: Path, noise: Path | None = None) -> Found:
         )
         convert_dicom(files, folder, found)
         found.skipped += _others(sorted(set(rest) - {file.path for file in files}))
+    depersonalise(found, source if source.is_dir() else source.parent, outer)
     for series in found.series:
         if series.origin.study[:1] in ("", UNKNOWN_STUDY):
             series.origin = replace(series.origin, study=f"{series.origin.study}{home}")

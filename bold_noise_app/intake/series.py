@@ -17,6 +17,18 @@ LEAST_TELLING = 5
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss", "ø": "oe", "å": "aa"})
 
 
+_YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_DATE = "|".join(
+    "[-_./]?".join(order)
+    for order in ((_YEAR, _MONTH, _DAY), (_DAY, _MONTH, _YEAR), (_MONTH, _DAY, _YEAR))
+)
+
+
+def without_dates(text: str) -> str:
+    """A time of day that follows a date goes with it."""
+    return re.sub(rf"(?<!\d)(?:{_DATE})(?:[T_-]?\d{{6}})?(?!\d)", "", text)
+
+
 def ascii_only(text: str) -> str:
     return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
@@ -62,7 +74,7 @@ class Origin:
             plain = f"(?i:{re.escape(secret)})"
             as_a_word = rf"(?<![^\W\d_]){plain}(?![a-z])|{re.escape(secret.capitalize())}(?![a-z])"
             text = re.sub(plain if len(secret) >= LEAST_TELLING else as_a_word, "", text)
-        return text
+        return without_dates(text)
 
 
 @dataclass(eq=False)
@@ -90,13 +102,19 @@ class Series:
     logs: list[Path] = field(default_factory=list)
     """The scanner's logs that were stored as a series after this one."""
     dicom_folder: Path | None = None
+    loose_folder: Path | None = None
     dicom_time: str = ""
     """The time of day of its first image, which dcm2niix may withhold. It is never written."""
 
     @property
     def folder(self) -> Path:
         """Where it lies in the input."""
-        return self.dicom_folder or self.image.parent
+        return self.dicom_folder or self.loose_folder or self.image.parent
+
+    @property
+    def echo_time(self) -> float | None:
+        stated = self.sidecar.get("EchoTime")
+        return stated if isinstance(stated, int | float) else self.header.get("EchoTime")
 
     @property
     def label(self) -> str:
@@ -116,6 +134,8 @@ class Skipped:
     what: str
     why: str
     broken: bool = False
+    file: Path | None = None
+    """Where ``what`` is a file's name. It is never written."""
 
 
 @dataclass

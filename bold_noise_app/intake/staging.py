@@ -23,7 +23,7 @@ from .series import Series
 from .sorting import Scan
 
 USUAL_TR = 2.0
-_PERSONAL = r"patient(?!position)|physician|operator|accession|uid$|comments|procedurestep|studyid|studydescription"
+_PERSONAL = r"patient(?!position)|physician|operator|accession|uid$|comments|procedurestep|studyid|studydescription|date"
 _FREE_TEXT = ("SeriesDescription", "ProtocolName", "TaskName")
 _NO_TR = (
     "tells no TR, so {tr:g} s is assumed. tSNR and thermal noise do not depend on that; frequencies and "
@@ -41,6 +41,7 @@ class UserSettings:
     events: Path | None = None
     physio: tuple[Path, ...] = ()
     noise: Path | None = None
+    keep: tuple[str, ...] = ()
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -74,7 +75,7 @@ class Staging:
         target.parent.mkdir(parents=True, exist_ok=True)
         target.unlink(missing_ok=True)
         if source.is_relative_to(self.scratch):
-            source.replace(target)
+            shutil.move(source, target)
         else:
             link(source, target)
 
@@ -97,6 +98,8 @@ def _sidecar(series: Series, echo: int, given: UserSettings, alone: bool) -> dic
         for key, value in series.sidecar.items()
         if not re.search(_PERSONAL, key, re.I) and value is not None
     }
+    if time := re.search(r"T(\d\d:[\d:.]+)", str(series.sidecar.get("AcquisitionDateTime"))):
+        own.setdefault("AcquisitionTime", time[1])
     flags = given.fields | {"EchoTime": given.echo_times[echo] if given.echo_times else None}
     flags = {key: value for key, value in flags.items() if value}
     hints = {

@@ -1,5 +1,8 @@
 """The report of one participant."""
 
+from collections.abc import Sequence
+
+from ..arrays import Row
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from . import targets, words
@@ -23,6 +26,7 @@ from .sections.ranking import ranking_section
 from .sections.readout import contrast_curve
 from .sections.regions import regions_section
 from .sections.saturation import saturation_section
+from .sections.skipped import skipped_section
 from .sections.smoothing import smoothing
 from .sections.thermal import disagreement, estimates, flips
 from .sections.time_series import findings, over_time
@@ -103,7 +107,7 @@ def _further(participant: Participant) -> Section:
     )
 
 
-def participant_page(participant: Participant) -> str:
+def participant_page(participant: Participant, series: Sequence[Row] = ()) -> str:
     """The answer comes first. Of several runs, each one's evidence opens on a click."""
     protocols = protocols_of(participant)
     evidence = [
@@ -121,6 +125,7 @@ def participant_page(participant: Participant) -> str:
         ),
         saturation_section(participant.finished, participant.models),
         _further(participant),
+        skipped_section(series),
         methods(participant),
     ]
     return render(f"Noise report for sub-{participant.label}", sections)

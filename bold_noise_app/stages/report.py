@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..comparison.protocol_ranking import rank_protocols
 from ..comparison.saturation_fit import saturation_rows
-from ..derivatives.files import write_text
+from ..derivatives.files import read_table, write_text
 from ..derivatives.participant import (
     Participant,
     read_runs,
@@ -13,6 +13,7 @@ from ..derivatives.participant import (
     write_ranking,
 )
 from ..derivatives.run import write_failure
+from ..errors import without_folders
 from ..products.results import Published
 
 
@@ -25,13 +26,17 @@ def close_participant(parts: list[Published], label: str, output_dir: Path) -> P
         result.warnings += part.warnings
         result.failures += part.failures
     for failure in result.failures:
-        result.files.append(write_failure(output_dir, failure.run, failure.message))
+        result.files.append(
+            write_failure(output_dir, failure.run, without_folders(failure.message))
+        )
     runs = read_runs(output_dir, label)
     models = [row for run in runs for row in run.summary.models]
     models += saturation_rows([run for run in runs if not run.failure])
     result.files += write_models(output_dir, label, models)
     ranking, winners = rank_protocols([run for run in runs if not run.failure])
     result.files += write_ranking(output_dir, label, ranking, winners)
-    page = participant_page(Participant(label, runs, models, ranking))
+    table = output_dir / "series.tsv"
+    series = read_table(table, ("series", "run", "skipped", "visit")) if table.exists() else []
+    page = participant_page(Participant(label, runs, models, ranking), series)
     result.files.append(write_text(report_path(output_dir, label), page))
     return result

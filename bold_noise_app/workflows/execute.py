@@ -5,7 +5,7 @@ import logging
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,13 @@ from ..products.results import Failure, Published
 from .participant import NAME, init_bold_noise_wf
 from .pool import LocalPool
 from .progress import Progress
+from .scratch import scratch_in, temporary_places
 from .settings import Settings
 
 log = logging.getLogger("bold_noise")
+LOCAL_PLUGINS = ("MultiProc", "LegacyMultiProc", "Linear")
+ROOM = 16
+"""Work files over the input's size: twice the run as float32, from int16 zipped to a quarter."""
 
 
 class _Watcher:
@@ -63,6 +67,9 @@ def _run_batch(
     node_dirs = [work_dir.joinpath(NAME, *name.split(".")) for name in workflow.list_node_names()]
     for folder in {folder.parent for folder in node_dirs}:
         _make_folder(folder)
+    if work_dir != (hidden := settings.output_dir / ".work"):  # An earlier call's, of these people.
+        for name in {name.split(".")[0] for name in workflow.list_node_names()}:
+            _remove(hidden / NAME / name, hidden)
     for folder in filter(is_stale, node_dirs):
         shutil.rmtree(folder)
     watcher = _Watcher(progress)
@@ -90,15 +97,33 @@ def _run_batch(
     }
 
 
+@contextmanager
+def _work_dir(runs: Sequence[Run], settings: Settings) -> Iterator[Path]:
+    """Work files hold the input's paths, so they lie in the output only where nothing else will do."""
+    paths = (
+        [echo.bold.path for own in batch for run in own for echo in run.echoes]
+        for batch in _batches(runs, settings)
+    )
+    need = ROOM * max(
+        (sum(p.stat().st_size for p in own if p.exists()) for own in paths), default=0
+    )
+    places = temporary_places(settings.output_dir) if settings.plugin in LOCAL_PLUGINS else []
+    roomy = [place for place in places if shutil.disk_usage(place).free > need]
+    if settings.work_dir or not (usable := roomy or places * settings.arranged):
+        yield settings.work_dir or settings.output_dir / ".work"
+        return
+    with scratch_in(usable[0]) as folder:
+        yield folder
+
+
 def analyse(runs: Sequence[Run], settings: Settings) -> tuple[list[Path], list[Failure]]:
     """Analyse the runs, and return the reports and the failures.
 
-    Without a work directory, a hidden one in the output is used, and emptied as participants end.
+    Without a work directory, a temporary one is used, and emptied as participants end.
     """
     write_description(settings.output_dir, None if settings.arranged else settings.bids_dir)
-    work_dir = settings.work_dir or settings.output_dir / ".work"
     reports, failures = [], []
-    with Progress(runs) as progress:
+    with _work_dir(runs, settings) as work_dir, Progress(runs) as progress:
         for batch in _batches(runs, settings):
             for subject, result in _run_batch(batch, settings, work_dir, progress).items():
                 if isinstance(result, Failure):

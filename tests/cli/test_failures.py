@@ -83,7 +83,7 @@ def test_the_other_runs_finish(broken):
     assert "Traceback" not in result.stderr
     assert result.stdout.splitlines()[-1] == str(out.root / "sub-01.html")
     assert out.row().tsnr > 0
-    assert "my <b>data's $(folder)" in out.text()
+    assert "my <b>data's $(folder)" not in out.text()
     assert not (out.root / ".work").exists()
 
 

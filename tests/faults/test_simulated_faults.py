@@ -102,7 +102,7 @@ def test_the_study_shows_the_day_on_which_a_fault_began(tmp_path):
         write_run(bids, f"sub-0{number}_task-rest", replace(TINY, faults=faults, seed=number))
         rows = f"filename\tacq_time\nfunc/sub-0{number}_task-rest_bold.nii.gz\t{day}T10:00:00\n"
         (bids / f"sub-0{number}" / f"sub-0{number}_scans.tsv").write_text(rows)
-    analyse(bids, tmp_path / "out")
+    analyse(bids, tmp_path / "out", "--keep-dates")
     out = analyse(bids, tmp_path / "out", level="group")
     assert "spikes began on 2024-03-04: in 2 of 2 runs since" in out.text("group.html")
     assert list(read_tsv(out.one("group_findings.tsv")).date) == list(days[1:])

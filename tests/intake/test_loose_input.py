@@ -201,6 +201,7 @@ def test_echoes_phase_and_noise_find_their_run(simulated, tmp_path):
     (folder := tmp_path / "in").mkdir()
     for name in ("pilot_e1", "pilot_e2", "pilot_e1_ph", "dti_64"):
         shutil.copy(simulated["bold.nii.gz"], folder / f"{name}.nii.gz")
+    (folder / "dti_64.bval").write_text("0 1000 1000")
     shutil.copy(simulated["noRF.nii.gz"], folder / "pilot_noise_e1.nii.gz")
     runs, skipped = arranged(folder, tmp_path, echo_times=(0.015, 0.035))
     first, second = runs.pop("sub-01_task-pilot").echoes

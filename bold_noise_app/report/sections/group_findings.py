@@ -51,9 +51,7 @@ def _by_scanner(runs: list[RunRecord]) -> list[Part]:
         found = "; ".join(f"{fault} in {n}" for fault, n in counts.most_common())
         rows += [[scanner, day, len(own), found or "none"]] * bool(found or len(days) <= MOST_ROWS)
     said = [part for scanner, own in scanners.items() for part in _onsets(scanner, own)]
-    caption = (
-        "Days come from acq_time in the tables of scans or sessions, or from AcquisitionDateTime."
-    )
+    caption = "With --keep-dates, days come from acq_time, or from AcquisitionDateTime."
     return [
         *said,
         Table(["Scanner", "Day", "Runs", "Faults, other than motion"], rows[:MOST_ROWS], caption),

@@ -111,7 +111,7 @@ def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> R
     regions.files = [path for path in options.files if path.exists()]
     if options.searched and not (options.tissue_maps or options.rois or options.phantom):
         regions.warnings.append(
-            f"{', '.join(map(str, options.searched))} holds no tissue maps of sub-{acquired.run.subject}, so the MNI152 maps stand in. Run fMRIPrep on this participant."
+            f"The folder given to --derivatives holds no tissue maps of sub-{acquired.run.subject}, so the MNI152 maps stand in. Run fMRIPrep on this participant."
         )
     if options.rois:
         _add_rois(regions, read_labels(options.rois), head, grid, options.rois.name)
