@@ -11,7 +11,8 @@ from . import files
 
 MATERIAL = 0.02
 """A finding that costs less of the tSNR is listed, but leads no verdict."""
-
+LASTING = ("aliasing", "coil")
+"""Kinds that spoil every volume alike. Whatever they cost, no advice on the protocol holds."""
 
 BREATH_HZ, HEART_HZ = (0.15, 0.45), (0.75, 1.7)
 """Where an adult's breathing and heartbeat lie at rest."""

@@ -1,6 +1,6 @@
 """What is wrong with a run, in sentences that come before all others."""
 
-from ..derivatives.findings import MATERIAL, Finding
+from ..derivatives.findings import LASTING, MATERIAL, Finding
 from ..derivatives.run import RunRecord
 from ..formatting import percent
 
@@ -8,6 +8,7 @@ _NAMES = {
     "motion": "head motion",
     "breathing": "breathing that looks like motion",
     "spike": "spikes",
+    "leak": "slices that leak into each other",
     "swallow": "swallowing",
     "gain": "unstable gain",
     "ghost": "an unstable ghost",
@@ -17,6 +18,9 @@ _NAMES = {
     "wrapped": "wrapped values",
     "clipped": "clipped values",
     "frozen": "an object that never changes",
+    "coil": "a weak side of the coil",
+    "aliasing": "aliasing",
+    "flicker": "flickering patches",
     "other": "an unknown fault",
 }
 _ALWAYS_TOLD = ("spike", "lost", "wrapped", "clipped", "frozen", "interference", "step")
@@ -41,7 +45,7 @@ def serious(run: RunRecord) -> list[Finding]:
             return finding.tsnr_loss > MATERIAL or often or run.lead()["limited_by"] == "motion"
         if finding.kind == "spike":
             return finding.tsnr_loss > LEAST_TOLD
-        return finding.tsnr_loss > MATERIAL or finding.kind in _ALWAYS_TOLD
+        return finding.tsnr_loss > MATERIAL or finding.kind in (*_ALWAYS_TOLD, *LASTING, "flicker")
 
     return list(filter(matters, run.summary.findings))
 
@@ -59,7 +63,9 @@ def sentence(finding: Finding) -> str:
 
 
 def largest(run: RunRecord) -> Finding | None:
-    """The finding that is the run's largest noise, if one is."""
+    """The finding that is the run's largest noise, or that must be fixed before its noise counts."""
+    if lasting := [finding for finding in run.summary.findings if finding.kind in LASTING]:
+        return lasting[0]
     limit = run.lead()["limited_by"]
     if run.frozen or limit == "artefact":
         return next((f for f in run.summary.findings if f.kind != "motion"), None)

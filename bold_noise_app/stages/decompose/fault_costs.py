@@ -18,7 +18,7 @@ LOUDEST_PHYSIOLOGY = 0.015
 
 
 def sound_voxels(run: MeasuredRun, roi: Array) -> Array:
-    """A region without the lines that steady interference runs through."""
+    """A region without lines of interference, a coil's weak side and patches that flicker."""
     lines = run.inspection.noisy_lines if run.inspection else None
     return roi if lines is None or not (roi & ~lines).any() else roi & ~lines
 
@@ -63,7 +63,9 @@ def with_faults(
     # Variances that the ordinary regression leaves, over that of a sound run.
     added, ratio = (row["tsnr_clean"] / row["tsnr"]) ** 2 - 1, row.get("physio_ratio")
     largest = 1.0 if ratio is None else max(1, ratio**2) / (1 + ratio**2)
-    if added * max(of_motion, 1 - of_motion) > largest:
+    if any(finding.kind == "aliasing" for finding in findings):
+        row["limited_by"] = "artefact"
+    elif added * max(of_motion, 1 - of_motion) > largest:
         row["limited_by"] = "motion" if of_motion > 1 - of_motion else "artefact"
     elif run.inspection and run.inspection.restless and row.get("limited_by") != "thermal":
         row["limited_by"] = "motion"
