@@ -4,7 +4,7 @@ The thresholds were set on the healthy real runs that ``docs/accuracy-and-speed.
 unless they are called a choice.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..glm.regression import Design
 from ..glm.robust import jitter_sd, residual, robust_sd
 from .slice_statistics import LOST, SliceStatistics
+from .volume_faults import MIN_STEP_VOLUMES
 
 DISTURBED = 2.0
 """A volume whose typical slice has this many times its typical power is wrong as a whole."""
@@ -60,10 +61,11 @@ class CorruptedSlices:
     spike: Array
     other: Array
     swallow: Array = field(default_factory=lambda: np.zeros((1, 1), bool))
+    leak: Array = field(default_factory=lambda: np.zeros((1, 1), bool))
 
     @property
     def all(self) -> Array:
-        return self.lost | self.spike | self.other | self.swallow
+        return self.lost | self.spike | self.other | self.swallow | self.leak
 
 
 def typical_power(survey: SliceStatistics) -> Array:
@@ -105,7 +107,33 @@ def with_swallows(
         return found
     striped = np.median(survey.stripes[survey.area > 0], axis=0) > SURELY_STRIPED
     own = np.broadcast_to(rippled & ~striped & ~found.lost.any(axis=0), found.lost.shape)
-    return CorruptedSlices(found.lost, found.spike & ~own, found.other & ~own, own)
+    return CorruptedSlices(
+        found.lost, found.spike & ~own, found.other & ~own, own, found.leak & ~own
+    )
+
+
+def _lasting(marked: Array) -> Array:
+    """The stretches of a (slice, volume) mask that reach an end of the run, as one side of a step does."""
+    first, last = (np.logical_and.accumulate(m, axis=1) for m in (marked, marked[:, ::-1]))
+    first, last = (m & (m.sum(axis=1) >= MIN_STEP_VOLUMES)[:, None] for m in (first, last))
+    return first | last[:, ::-1]
+
+
+def by_cause(survey: SliceStatistics, found: CorruptedSlices, multiband: bool) -> CorruptedSlices:
+    """What keeps its shape is no spike, unless it is clearly one wave over the whole slice.
+
+    Steps and flickering patches are left to their own searches. In a ``multiband`` run, the rest is a
+    leak between slices, or with the slice's own shape a change of its gain.
+    """
+    wrong = found.spike | found.other
+    steady = survey.recurs & ((survey.stripes < SURELY_STRIPED) | survey.patchy)
+    elsewhere = steady & (survey.patchy | _lasting(survey.recurs))
+    rest = wrong & steady & ~elsewhere
+    leaking = (rest & (np.abs(survey.gain) < DIMMED)).any(axis=0) & multiband
+    # A leak's fainter slices in the same volumes belong to it.
+    leak = leaking & (rest | found.other | (steady & ~elsewhere)) & ~found.lost
+    other = (found.other | rest) & ~elsewhere & ~leak
+    return replace(found, spike=found.spike & ~steady, other=other, leak=leak)
 
 
 @dataclass(frozen=True, eq=False)

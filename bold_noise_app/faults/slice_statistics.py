@@ -10,6 +10,7 @@ from ..arrays import Array, Series
 from ..glm.regression import Design
 from ..glm.robust import residual, robust_sd
 from ..threads import in_threads
+from .recurrence import recurring_shapes
 
 LOST = 0.45
 """A slice with less than this of its median brightness shows no object."""
@@ -57,6 +58,10 @@ class SliceStatistics:
     """How much brighter than their median the darkest voxels are."""
     repeated: Array
     """Whether the slice is a copy of the volume before."""
+    recurs: Array
+    """Whether suspect residuals have the same shape in other volumes."""
+    patchy: Array
+    """Whether that shape covers only a small part of the slice."""
 
 
 def _reference(series: Series) -> Array:
@@ -109,7 +114,8 @@ class _OneSlice:
     brightness: Array
     repeated: Array
     air: Array
-    stripes: Array
+    shapes: Array
+    """(3, volume): stripes, recurs and patchy."""
     variance: Array
     """(voxel): of the whole plane."""
     fit: _SliceFit
@@ -180,8 +186,8 @@ class _SliceMeter:
         """Shaped (volume, voxel)."""
         return np.asarray(self.series[:, :, z, :], np.float32).T.reshape(self.series.shape[3], -1)
 
-    def _stripes(self, z: int, power: Array, kept: Array) -> Array:
-        shares, inside = np.zeros(len(power)), self.brain[..., z].T
+    def _shapes(self, z: int, power: Array, kept: Array) -> Array:
+        shares, inside = np.zeros((3, len(power))), self.brain[..., z].T
         suspects = np.flatnonzero(power > max(SUSPECT, 1 + SUSPECT_SDS * robust_sd(power[kept])))
         if suspects.size:
             plane = self._plane(z)
@@ -194,7 +200,9 @@ class _SliceMeter:
 
             quiet = np.flatnonzero(kept & (power <= np.median(power[kept])))
             quiet = quiet[:: max(1, quiet.size // 6)]
-            shares[suspects] = _stripe_shares(images(suspects), images(quiet), inside)
+            wrong = images(suspects)
+            shares[0, suspects] = _stripe_shares(wrong, images(quiet), inside)
+            shares[1:, suspects] = recurring_shapes(wrong, inside)
         return shares
 
     def _air(self, plane: Array, z: int) -> Array:
@@ -218,7 +226,7 @@ class _SliceMeter:
         kept = self.design.kept(z) & (brightness >= LOST)
         least = self.design.columns(z).shape[1] + SPARE_VOLUMES
         if inside.size < MIN_VOXELS or kept.sum() < least:
-            return _OneSlice(brightness, repeated, air, np.zeros(n), variance, self._no_fit())
+            return _OneSlice(brightness, repeated, air, np.zeros((3, n)), variance, self._no_fit())
         chosen = inside[:: 1 + inside.size // MOST_VOXELS]
         timeseries = plane.take(chosen, axis=1)
         del plane  # Of a long run, it is most of the memory.
@@ -228,8 +236,8 @@ class _SliceMeter:
         if least <= clean.sum() < kept.sum():
             fit, kept = self._fit(timeseries, z, chosen, clean), clean
         variance[chosen] = fit.variance
-        stripes = self._stripes(z, fit.power, kept)
-        return _OneSlice(brightness, repeated, air, stripes, variance, fit)
+        shapes = self._shapes(z, fit.power, kept)
+        return _OneSlice(brightness, repeated, air, shapes, variance, fit)
 
 
 def measure_slices(
@@ -251,7 +259,9 @@ def measure_slices(
         errors=np.array([fit.errors for fit in fits]).T,
         likeness=np.array([fit.likeness for fit in fits]),
         power=np.array([fit.power for fit in fits]),
-        stripes=np.array([one.stripes for one in slices]),
+        stripes=np.array([one.shapes[0] for one in slices]),
+        recurs=np.array([one.shapes[1] > 0 for one in slices]),
+        patchy=np.array([one.shapes[2] > 0 for one in slices]),
         air=np.array([one.air for one in slices]),
         repeated=np.array([one.repeated for one in slices]),
     )

@@ -26,7 +26,7 @@ UNMEASURABLE_SPIKES = 0.001
 """The same for spikes, which tend to grow. A few stray slices cost less, and may be chance."""
 FEW_JERKS = 0.1
 """Of the volumes. A choice: more are worth preventing, even if realignment undid them."""
-_PRICED = ("spike", "swallow", "other", "gain", "ghost", "periodic", "step", "interference")
+_PRICED = ("spike", "swallow", "leak", "other", "gain", "ghost", "periodic", "step", "interference")
 """The kinds that matter by their price alone. A broken file needs its cure at any price."""
 _NO_ACTION = "Its cost is too small to measure, so nothing needs to be done."
 _SERVICE = "Tell the scanner's service engineer, and show them a phantom scan of this protocol."
@@ -44,6 +44,10 @@ _SLICE_FAULTS = {
     "swallow": (
         "A passing change of the field corrupts {what}, while the head stayed in place. In 3D EPI a swallow does that, and so does a cough or a word.",
         f"Ask the participant to swallow between runs where they can. {_CENSOR}",
+    ),
+    "leak": (
+        "The same foreign pattern comes and goes in {what}. Slices that are excited together do that when they leak into each other.",
+        f"Lower the multiband factor, or turn on the reconstruction's leak block (split slice-GRAPPA). {_CENSOR}",
     ),
     "other": (
         "Something that fits no known fault corrupts {what}, while the head lay still.",

@@ -89,10 +89,13 @@ def gain_leeway(acquired: AcquiredRun, design: Design) -> float:
     return PULSE_LEEWAY if step > FOLLOWS_PULSE_S and "cardiac" not in design.regressors else 1.0
 
 
-def _find_corrupted(statistics: SliceStatistics, moved: Array, disturbed: Array) -> CorruptedSlices:
+def _find_corrupted(
+    statistics: SliceStatistics, moved: Array, disturbed: Array, multiband: bool
+) -> CorruptedSlices:
     # A lost volume has no pose, and a lost slice pulls that of its volume.
     emptied = (statistics.brightness < slice_faults.EMPTY).any(axis=0)
     corrupted = slice_faults.corrupted_slices(statistics, moved & (disturbed | ~emptied))
+    corrupted = slice_faults.by_cause(statistics, corrupted, multiband)
     hopeless = corrupted.all.mean(axis=1) > MOST_CORRUPTED
     return CorruptedSlices(*(where & ~hopeless[:, None] for where in vars(corrupted).values()))
 
@@ -170,12 +173,14 @@ def detect_slice_faults(
         design = replace(design, left_out=np.tile(rippled, (brain.shape[2], 1)))
     statistics = measure_slices(series, brain, design, shifts, threads)
     disturbed = slice_faults.disturbed_volumes(statistics)
-    corrupted = _find_corrupted(statistics, moved_volumes(displacement)[own], disturbed)
+    excitation = _excitations(acquired)
+    multiband = np.unique(excitation).size < excitation.size
+    corrupted = _find_corrupted(statistics, moved_volumes(displacement)[own], disturbed, multiband)
     corrupted = slice_faults.with_swallows(statistics, corrupted, rippled)
     costs = _slice_costs(statistics, corrupted)
     if not statistics.area.any():
         return SliceFaults(condition, statistics, corrupted, costs=costs)
-    sound, excitation = replace(design, left_out=corrupted.all | disturbed), _excitations(acquired)
+    sound = replace(design, left_out=corrupted.all | disturbed)
     ghosts = _find_ghosts(statistics, sound, shifts, excitation)
     weights, own_ghosts = _gain_without_ghosts(statistics.gain, ghosts)
     gain = _find_gain(statistics, weights, sound, excitation, gain_leeway(acquired, design))
