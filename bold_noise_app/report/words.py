@@ -93,12 +93,22 @@ def _of_a_short_run(run: RunRecord, opening: str) -> list[str]:
     ]
 
 
+def _clips(run: RunRecord, row: Row) -> bool:
+    """Whether a region has no figures because too much of it stands at the ceiling."""
+    clipped = any(finding.kind == "clipped" for finding in run.summary.findings)
+    return clipped and row["tsnr"] is None and row["snr0"] is None
+
+
 def verdict(run: RunRecord, participant: Participant) -> list[str]:
     """What limits the run, and what follows."""
     row, where = run.lead(), place(run, run.main_roi)
     where += f" (at {condition_label(row)})" if row["condition"] else ""
     if run.frozen:
         return ["There is no verdict: the object does not change over time."]
+    if _clips(run, row):
+        return [
+            f"There is no verdict: too many voxels clip in {where}. Lower the scanner's image scaling."
+        ]
     if row["tsnr"] is None:
         decay = participant.fit("echo", run.main_roi, run.name).get("t2star", {}).get("value")
         return [
@@ -273,6 +283,8 @@ def _in_few_words(run: RunRecord, roi: str | None) -> str:
     row, where = run.lead(roi), place(run, roi or run.main_roi)
     if missing := targets.shortfalls(row):
         where += f" ({', '.join(missing)})"
+    if _clips(run, row):
+        return f"too many voxels clip for a tSNR in {where}"
     if row["tsnr"] is None:
         snr0 = f"; SNR0 {figure(row['snr0'])}" * bool(row["snr0"])
         return f"too short for tSNR{snr0}" + f" in {where}" * bool(snr0 or roi)
