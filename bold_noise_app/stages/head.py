@@ -18,7 +18,7 @@ def find_head(acquired: AcquiredRun, realigning: bool, threads: int = 1) -> Head
     chosen = own[np.unique(np.linspace(0, own.size - 1, 16).astype(int))]
     poses: Array | None = None
     sampled = acquired.echoes[lead.echo].select(chosen)[..., :]
-    if (core := frozen_core(sampled)) is not None:
+    if not acquired.clipped and (core := frozen_core(sampled)) is not None:
         return Head(sampled.mean(axis=3), core, acquired.finite, None, [], None, frozen=True)
     scale = head_scale(sampled.mean(axis=3), voxel_mm)
 
