@@ -31,7 +31,7 @@ NO_TSNR = "too short for tSNR: SNR0 with a λ from the literature"
 def can_be_ranked(run: RunRecord) -> bool:
     row = run.lead()
     return bool(row["tsnr_clean"] or row["snr0"]) and not (
-        run.summary.processed or run.frozen or run.summary.tr_assumed
+        run.summary.processed or run.frozen or run.aliased or run.summary.tr_assumed
     )
 
 

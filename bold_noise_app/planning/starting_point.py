@@ -42,7 +42,7 @@ _EXTRA_NOISE = "Part of this pilot's noise does not grow with the signal (k of T
 
 
 _NO_TR = "The pilot's TR was assumed, so all that concerns time or flip angle is a guess. Analyse it again with --tr-s."
-_CORRUPTED = "Motion or an artefact is this pilot's largest noise. Fix that first: the plan is of a scan without it."
+_CORRUPTED = "Motion or an artefact is this pilot's largest noise, or spoils its images. Fix that first: the plan is of a scan without it."
 
 
 def _fitted(row: Row, fit: dict[str, Row], model: NoiseModel) -> Models:

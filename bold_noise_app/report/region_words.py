@@ -114,7 +114,7 @@ def target_verdict(run: RunRecord) -> list[str]:
         said += withheld(run)
     if cause := trouble.largest(run):
         said.append(
-            f"The largest noise in this run is {trouble.name(cause)}. "
+            f"{trouble.foremost(cause)} "
             "Fix that first: until then, no change of the protocol is worth making."
         )
     elif seen and run.lead()["tsnr"]:

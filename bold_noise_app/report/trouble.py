@@ -62,6 +62,15 @@ def sentence(finding: Finding) -> str:
     return f"{finding.description}{price} {finding.cure}"
 
 
+def foremost(finding: Finding) -> str:
+    """The sentence that names what :func:`largest` gave."""
+    if finding.kind == "aliasing":
+        return "This run is aliased, so its tSNR is not to be believed."
+    if finding.kind == "coil":
+        return "In this run, one side of the head has far less signal than the other."
+    return f"The largest noise in this run is {name(finding)}."
+
+
 def largest(run: RunRecord) -> Finding | None:
     """The finding that is the run's largest noise, or that must be fixed before its noise counts."""
     if lasting := [finding for finding in run.summary.findings if finding.kind in LASTING]:

@@ -129,7 +129,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
             row["tsnr_clean"] > NOTED_RATIO * row["tsnr"]
         )
         return [
-            f"The largest noise in this run is {trouble.name(cause)}. {opening}{without}.",
+            trouble.foremost(cause) + f" {opening}{without}." * (not run.aliased),
             "Fix that first: until then, no change of the protocol is worth making.",
         ]
     if row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]:
