@@ -28,7 +28,7 @@ def scale_of(bright: Array, voxel_mm: Array) -> float:
     length = ((high - low + 1) * voxel_mm).max()
     edges = (bright[0], bright[-1], bright[:, 0], bright[:, -1])
     cut = max(edge.mean() for edge in edges) > CUT
-    zoomed = cut and (bright.shape * voxel_mm).max() > SMALLEST_HUMAN_FIELD_MM
+    zoomed = cut and np.multiply(bright.shape, voxel_mm).max() > SMALLEST_HUMAN_FIELD_MM
     if length >= SMALLEST_HUMAN_MM or zoomed:
         return 1.0
     return float(SCALES[np.abs(np.log(SCALES * ADULT_MM / length)).argmin()])
