@@ -105,6 +105,16 @@ def _add_atlases(
     _add_placed(regions, "regions", named, placement, expected)
 
 
+def _warn_of_clipping(regions: Regions, acquired: AcquiredRun) -> None:
+    if acquired.at_ceiling is None:
+        return
+    masks = regions.masks() | regions.whole_masks()
+    if names := [name for name, mask in masks.items() if not acquired.unclipped(mask).any()]:
+        regions.warnings.append(
+            f"{acquired.run.name}: most voxels clip in {', '.join(names[:8])}{' and others' * (len(names) > 8)}, so no noise is measured there."
+        )
+
+
 def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> Regions:
     """``brain`` is always there; the rest only where it can be trusted."""
     grid, regions = acquired.grid, Regions(head.brain & head.usable)
@@ -120,6 +130,7 @@ def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> R
         if not options.rois:
             _add_tissues(regions, acquired, head, options, mni)
         _add_atlases(regions, head, grid, options, mni)
+    _warn_of_clipping(regions, acquired)
     known = [*regions.coverage, *regions.masks(), *NAMED_REGIONS, *TISSUES]
     regions.targets = list(dict.fromkeys(find_name(t, known) or t for t in options.targets))
     return regions
