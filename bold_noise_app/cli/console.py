@@ -84,7 +84,9 @@ def prepare_environment(writable: Path) -> None:
     writable.mkdir(parents=True, exist_ok=True)
     scratch = tempfile.mkdtemp(prefix=".scratch-", dir=writable)
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    os.environ.update(MPLCONFIGDIR=scratch, XDG_CACHE_HOME=scratch, TMPDIR=scratch)
+    os.environ.update(MPLCONFIGDIR=scratch, XDG_CACHE_HOME=scratch)
+    if not os.access(os.environ.get("TMPDIR") or "/tmp", os.W_OK):
+        os.environ["TMPDIR"] = scratch
 
 
 def run_command(
