@@ -5,7 +5,7 @@ ripples along the slice axis, at those partitions' frequencies. A move changes a
 """
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..arrays import Array, Series
 
@@ -15,6 +15,8 @@ NARROW = 2.0
 """Times the power of the central partition, and of the typical one. Simulated swallows have over 2.4."""
 HIGHEST = 0.75
 """Of the highest frequency. Beyond it lies what real jerks leave in interleaved slices."""
+SPILT = 0.05
+"""Of a neighbouring volume's peak. A strong swallow spills 0.01 of its own into the next."""
 LEAST_SLICES, LEAST_VOLUMES = 8, 10
 """A choice: fewer give no spectrum, and no usual power."""
 
@@ -44,4 +46,6 @@ def rippled_volumes(series: Series, brain: Array) -> Array:
     power = passing_power(series, brain)
     broad = np.maximum(power[:, 0], np.median(power, axis=1))
     low = power.argmax(axis=1) < HIGHEST * power.shape[1]
-    return low & (power.max(axis=1) > np.maximum(RIPPLE, NARROW * broad))
+    peak = power.max(axis=1)
+    own = peak > SPILT * ndimage.maximum_filter1d(peak, 3)
+    return low & own & (peak > np.maximum(RIPPLE, NARROW * broad))
