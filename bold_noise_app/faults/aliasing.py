@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array
+from ..smoothing import blur
 
 STRONG = 0.1
 """The air's brightness under the copies, over the head's. Healthy real runs had 0.02 or less, an
@@ -16,6 +17,12 @@ FOLDS = (2, 3, 4)
 """Acceleration by R puts copies at each Rth of the field of view; 6 and 8 share these."""
 LEAST_VOXELS, LEAST_SLICES = 20, 3
 """Of air under a copy in a slice, and of such slices. A choice: enough for medians."""
+SPANNING = 0.25
+"""The share of a mask's lines that reach both ends of the field. A choice: a head that fits has none."""
+CORE, CORE_MM = 0.62, 4.0
+"""Of the mask's upper quartile, after this much smoothing. Set on real runs with copies of 30%."""
+BRAIN_ML = (500, 2200)
+"""A choice: from half a small brain to all of a large one."""
 
 
 @dataclass(frozen=True)
@@ -56,3 +63,22 @@ def strongest_copies(image: Array, brain: Array, voxel_mm: Array) -> Copies:
         for fold in FOLDS
     )
     return max(found, key=lambda copies: copies.strength)
+
+
+def within_copies(image: Array, mask: Array, voxel_mm: Array) -> Array | None:
+    """The brain, if copies are so strong that the mask takes them in and spans the field of view."""
+
+    def spans(axis: int) -> bool:
+        ends = mask.take([0, 1], axis).any(axis) & mask.take([-2, -1], axis).any(axis)
+        return bool(ends.sum() > SPANNING * mask.any(axis).sum())
+
+    if min(mask.shape) < LEAST_SLICES or spans(0) == spans(1):
+        return None
+    core = mask & (blur(image, CORE_MM / voxel_mm) > CORE * np.percentile(image[mask], 75))
+    for z in range(core.shape[2]):
+        core[..., z] = ndimage.binary_fill_holes(core[..., z])
+    parts, n = ndimage.label(core)
+    if not n:
+        return None
+    core = parts == 1 + np.bincount(parts.ravel())[1:].argmax()
+    return core if BRAIN_ML[0] < core.sum() * voxel_mm.prod() / 1000 < BRAIN_ML[1] else None

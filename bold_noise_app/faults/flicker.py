@@ -63,12 +63,16 @@ def _peaks(excess: Array, deep: Array, voxel_mm: Array) -> Array:
     return np.argwhere(peaks)[np.argsort(-loud[peaks])[:MOST_PATCHES]]
 
 
-def _examine(series: Series, mean: Array, deep: Array, box: list[slice]) -> Patch:
-    """By the first principal component of the voxels in a box."""
-    x, y, z = box
-    inside = deep[x, y, z]
-    values = np.stack([series[x, y, k, :] for k in range(z.start, z.stop)], axis=2)[inside]
-    drift = np.linalg.qr(np.vander(np.linspace(-1, 1, series.shape[3]), 4))[0].astype(np.float32)
+def _around(peak: Array, reach: Array, deep: Array) -> tuple[Array, ...]:
+    """The indices of the deep voxels in a box."""
+    first = (peak - reach).clip(0)
+    box = tuple(slice(a, b) for a, b in zip(first, peak + reach + 1, strict=True))
+    return tuple((np.argwhere(deep[box]) + first).T)
+
+
+def _examine(values: Array, where: tuple[Array, ...], gradient: Array) -> Patch:
+    """By the first principal component of the voxels at ``where``, whose series are ``values``."""
+    drift = np.linalg.qr(np.vander(np.linspace(-1, 1, values.shape[1]), 4))[0].astype(np.float32)
     values = values - values @ drift @ drift.T
     norms = np.linalg.norm(values, axis=1).clip(1e-9)
     scaled = values / norms[:, None]
@@ -79,12 +83,12 @@ def _examine(series: Series, mean: Array, deep: Array, box: list[slice]) -> Patc
     follows = np.abs(scaled @ course) > FOLLOWS
     pattern = values @ course
     power = max(float(pattern @ pattern), 1e-9)
-    slopes = np.transpose([slope[inside] for slope in np.gradient(mean[x, y, z])])
+    slopes = gradient[where]
     moved = slopes @ np.linalg.lstsq(slopes, pattern)[0]
     rising = float((pattern.clip(0) ** 2).sum()) / power
     away = np.abs(course - np.median(course))
-    voxels = np.zeros_like(deep)
-    voxels[x, y, z][inside] = follows
+    voxels = np.zeros(gradient.shape[:3], bool)
+    voxels[where] = follows
     return Patch(
         voxels,
         np.flatnonzero(away > BURST * 1.4826 * np.median(away)),
@@ -119,9 +123,17 @@ def flickering_patches(
     excess = variance / (sigma0**2 + (USUAL_LAMBDA * mean) ** 2).clip(1e-12)
     reach = np.ceil(np.divide(REACH_MM, voxel_mm)).astype(int)
     found: list[Patch] = []
-    for peak in _peaks(excess, deep, voxel_mm):
-        ends = zip((peak - reach).clip(0), (peak + reach + 1).clip(0, brain.shape), strict=True)
-        patch = _examine(series, mean, deep, [slice(int(a), int(b)) for a, b in ends])
+    boxes = [_around(peak, reach, deep) for peak in _peaks(excess, deep, voxel_mm)]
+    if not boxes:
+        return []
+    flat = np.concatenate([np.ravel_multi_index(box, deep.shape, order="F") for box in boxes])
+    values = np.empty((series.shape[3], flat.size), np.float32)
+    for t, row in enumerate(values):
+        row[:] = series[..., t].ravel("F")[flat]
+    gradient = np.stack(np.gradient(mean), axis=-1)
+    parts = np.split(values.T, np.cumsum([box[0].size for box in boxes])[:-1])
+    for box, own in zip(boxes, parts, strict=True):
+        patch = _examine(own, box, gradient)
         new = not any((patch.voxels & other.voxels).any() for other in found)
         if new and patch.flickers(voxel_mm) and _is_local(patch, series, mean, variance, deep):
             found.append(patch)

@@ -9,7 +9,7 @@ from ...anatomy.placement import Placement
 from ...anatomy.registration import voxel_positions
 from ...arrays import Array
 from ...derivatives.findings import Finding
-from ...faults.aliasing import STRONG, strongest_copies
+from ...faults.aliasing import STRONG, strongest_copies, within_copies
 from ...faults.coil import weak_side
 from ...faults.flicker import flickering_patches
 from ...formatting import percent
@@ -61,11 +61,13 @@ def _mirror(placement: Placement, where: Array) -> Array:
 
 def _aliasing(run: MeasuredRun, mean: Array) -> Found | None:
     """Only in a human head or a phantom: an animal's muscle lies where the air is sought."""
-    placement = run.regions.placement
-    if not (placement or run.phantom):
-        return None
-    brain = placement.expected if placement else run.regions.brain
-    copies = strongest_copies(mean, brain, run.acquired.grid.voxel_mm)
+    placement, voxel_mm = run.regions.placement, run.acquired.grid.voxel_mm
+    brain = placement.expected if placement else within_copies(mean, run.head.brain, voxel_mm)
+    if brain is None:
+        if not run.phantom:
+            return None
+        brain = run.regions.brain
+    copies = strongest_copies(mean, brain, voxel_mm)
     if copies.strength < STRONG:
         return None
     description = (

@@ -1,0 +1,104 @@
+"""Faults that last the whole run: a weak side of the coil, aliasing, and patches that flicker."""
+
+import runpy
+
+import numpy as np
+import pytest
+from harness import Output
+
+from bold_noise_app.cli.main import main
+from bold_noise_app.derivatives.participant import read_runs
+from bold_noise_app.faults.aliasing import STRONG, strongest_copies, within_copies
+from bold_noise_app.faults.coil import weak_side
+from bold_noise_app.faults.flicker import flickering_patches
+
+SHAPE, VOXEL_MM = (56, 56, 24), np.full(3, 4.0)
+X, Y, Z = np.indices(SHAPE) - (np.array(SHAPE)[:, None, None, None] - 1) / 2
+BRAIN = (X / 17) ** 2 + (Y / 21) ** 2 + (Z / 14) ** 2 < 1
+BRIGHT_RIM = 0.7 + 1.3 * (np.hypot(X, Y) / 28) ** 2
+HEAD = 1000.0 * BRAIN + 10
+
+
+def blob(x, y, width):
+    return np.exp(-((X - x) ** 2 + (Y - y) ** 2 + Z**2) / (2 * width**2))
+
+
+def weak(snr0):
+    mirror = np.argwhere(BRAIN) * [-1, 1, 1] + [SHAPE[0] - 1, 0, 0]
+    return weak_side(snr0, BRAIN, mirror, VOXEL_MM)
+
+
+@pytest.mark.parametrize("x", [-14, 14])
+def test_a_weak_side_is_placed(x):
+    found = weak(HEAD * BRIGHT_RIM * (1 - 0.7 * blob(x, 5, 8)))
+    assert found.ratio < 0.5
+    assert found.centre[:2] - 27.5 == pytest.approx([x, 5], abs=3)
+
+
+def test_a_bright_rim_off_the_middle_is_no_weak_side():
+    assert weak(HEAD * np.roll(BRIGHT_RIM, 2, 0) * (1 + Y / 60)) is None
+
+
+def aliased(size, axis, fold):
+    return HEAD + size * sum(np.roll(HEAD, way * SHAPE[axis] // fold, axis) for way in (-1, 1))
+
+
+@pytest.mark.parametrize(("axis", "fold"), [(0, 3), (1, 2), (1, 3), (1, 4)])
+def test_copies_are_found_along_either_axis(axis, fold):
+    copies = strongest_copies(aliased(0.15, axis, fold), BRAIN, VOXEL_MM)
+    assert copies.strength > STRONG
+    assert copies.axis == axis
+
+
+def test_a_usual_ghost_is_no_aliasing():
+    image = (HEAD + 0.04 * np.roll(HEAD, 28, 1)) * BRIGHT_RIM
+    assert strongest_copies(image, BRAIN, VOXEL_MM).strength < STRONG
+
+
+def test_the_brain_is_found_within_a_mask_that_took_in_copies():
+    image = aliased(0.3, 1, 3)
+    assert (within_copies(image, image > 200, VOXEL_MM) ^ BRAIN).sum() < 0.15 * BRAIN.sum()
+    assert within_copies(HEAD, BRAIN, VOXEL_MM) is None
+
+
+BURSTS = np.arange(60) % 7 == 3
+RIPPLE = 120 * np.cos(1.3 * Y)
+
+
+def patches(pattern, course):
+    noise = np.random.default_rng(0).standard_normal((*SHAPE, 60), np.float32)
+    series = HEAD[..., None] + 10 * noise + pattern[..., None] * course
+    moments = series.mean(axis=3), series.var(axis=3), np.full(SHAPE, 10.0)
+    return flickering_patches(series, *moments, BRAIN, VOXEL_MM)
+
+
+def test_a_flickering_patch_is_placed_and_timed():
+    (patch,) = patches(RIPPLE * blob(6, -4, 2), BURSTS)
+    assert patch.bursts.tolist() == np.flatnonzero(BURSTS).tolist()
+    assert np.argwhere(patch.voxels).mean(axis=0)[:2] - 27.5 == pytest.approx([6, -4], abs=1)
+
+
+def test_activation_and_bursts_of_the_whole_brain_are_no_flicker():
+    assert not patches(120 * blob(6, -4, 2), BURSTS)
+    assert not patches(RIPPLE * blob(6, -4, 2), np.sin(np.arange(60) / 3))
+    assert not patches(RIPPLE * (0.3 + blob(6, -4, 2)), BURSTS)
+
+
+@pytest.mark.accuracy
+@pytest.mark.parametrize(
+    ("case", "kind"),
+    [("dead_element", "coil"), ("spoilt_reference", "aliasing"), ("eyes", "flicker")],
+)
+def test_in_a_real_run(case, kind, real_data, require, tmp_path):
+    script = real_data.parent / "faults" / "field.py"
+    require(script.exists(), "faults/field.py beside the real scans")
+    runpy.run_path(str(script))[case](tmp_path / "in", np.random.default_rng(0))
+    for path in (tmp_path / "in").rglob("*_run-[125]_*"):
+        path.unlink()
+    assert main([str(tmp_path / "in"), str(tmp_path / "out"), "--nprocs", "1"]) == 0
+    *healthy, run = read_runs(tmp_path / "out", "01")
+    assert [finding.kind for finding in run.summary.findings] == [kind]
+    assert not any(other.summary.findings for other in healthy)
+    assert run.corrupted == (kind != "flicker")
+    if kind == "coil":
+        assert "The protocol is good" not in Output(tmp_path / "out").text()
