@@ -51,6 +51,11 @@ def test_the_example_runs_and_every_trait_is_explained(name, files, require):
     if name == "KellmanSNR0":
         tool = require(shutil.which("ismrmrd_generate_cartesian_shepp_logan"), "ismrmrd-tools")
         subprocess.run([tool, *["-m", "32", "-c", "2", "-C", "-o", "raw.h5"]], check=True)
+    if name == "MeasureDropout":  # The template is not placed on a thin slab.
+        whole = replace(TINY, shape=(28, 32, 20), voxel_mm=(7, 7, 7), n_volumes=12)
+        write_run(Path("whole"), RUN, whole)
+        for path in Path("whole").rglob("*_bold.*"):
+            shutil.copy(path, path.name.removeprefix(f"{RUN}_"))
     example = doctest.DocTestParser().get_doctest(
         interface.__doc__, {name: interface}, name, None, 0
     )
