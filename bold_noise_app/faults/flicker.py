@@ -130,7 +130,7 @@ def flickering_patches(
     values = np.empty((series.shape[3], flat.size), np.float32)
     for t, row in enumerate(values):
         row[:] = series[..., t].ravel("F")[flat]
-    gradient = np.stack(np.gradient(mean), axis=-1)
+    gradient = np.moveaxis(np.array(np.gradient(mean)), 0, -1)
     parts = np.split(values.T, np.cumsum([box[0].size for box in boxes])[:-1])
     for box, own in zip(boxes, parts, strict=True):
         patch = _examine(own, box, gradient)
