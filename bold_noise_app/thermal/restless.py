@@ -7,8 +7,8 @@ floor, and the more components stand above the floor, the more have sunk into it
 from .mppca import Mppca
 from .processed import LEAST_SPECTRUM
 
-STILL_MM, RESTLESS_MM = 0.2, 0.45
-"""Median framewise displacement. Healthy real runs stay below the first. From the second up, the
+STILL_MM, RESTLESS_MM = 0.33, 0.45
+"""Median framewise displacement. Healthy real runs reached 0.31. From the second up, the
 components above the floor are all put down to motion."""
 ERROR_PER_SIGNAL = 0.6
 """Times the share of components above the floor. In two real runs that were moved by 0.5 to 2 mm,
