@@ -1,7 +1,7 @@
 """Slice statistics: how each slice of each volume differs from the reference, before realignment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import fft, ndimage
@@ -58,9 +58,9 @@ class SliceStatistics:
     """How much brighter than their median the darkest voxels are."""
     repeated: Array
     """Whether the slice is a copy of the volume before."""
-    recurs: Array
+    recurs: Array = field(default_factory=lambda: np.zeros((1, 1), bool))
     """Whether suspect residuals have the same shape in other volumes."""
-    patchy: Array
+    patchy: Array = field(default_factory=lambda: np.zeros((1, 1), bool))
     """Whether that shape covers only a small part of the slice."""
 
 

@@ -77,7 +77,7 @@ def _detect_slices(
 ) -> list[SliceFaults]:
     """One for each condition."""
     return [
-        detect_slice_faults(acquired, c, brain, designs[c.group], displacement, swallows, threads)
+        detect_slice_faults(acquired, c, brain, designs[c.group], displacement, threads, swallows)
         for c in acquired.conditions
     ]
 

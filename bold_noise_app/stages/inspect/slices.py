@@ -163,13 +163,14 @@ def detect_slice_faults(
     brain: Array,
     design: Design,
     displacement: Array,
-    swallows: Array,
     threads: int = 1,
+    swallows: Array | None = None,
 ) -> SliceFaults:
     """``displacement``, in millimetres, and the mask ``swallows`` are of every volume that counts."""
     own = acquired.groups == condition.group
     series, shifts = acquired.echoes[condition.echo].select(own), _ghost_shifts(acquired)
-    if (rippled := swallows[own]).any():
+    rippled = np.zeros(own.sum(), bool) if swallows is None else swallows[own]
+    if rippled.any():
         design = replace(design, left_out=np.tile(rippled, (brain.shape[2], 1)))
     statistics = measure_slices(series, brain, design, shifts, threads)
     disturbed = slice_faults.disturbed_volumes(statistics)
