@@ -49,6 +49,8 @@ MIN_CLEAN_VARIANCE = 0.1
 """Of the measured variance. A choice that keeps the clean variance positive."""
 MIN_LINE_VOXELS = 50
 """In a line, over all slices. A choice: fewer give no steady median."""
+LEAKING_SLICES = 2
+"""In a volume. Among many spikes, a single slice is like two others by chance."""
 MIN_LINES = 15
 """A choice: more than the nine lines of the median filter that each is compared with."""
 
@@ -123,17 +125,18 @@ def by_cause(survey: SliceStatistics, found: CorruptedSlices, multiband: bool) -
     """What keeps its shape is no spike, unless it is clearly one wave over the whole slice.
 
     Steps and flickering patches are left to their own searches. In a ``multiband`` run, the rest is a
-    leak between slices, or with the slice's own shape a change of its gain.
+    leak between slices, unless its gain has changed.
     """
     wrong = found.spike | found.other
     steady = survey.recurs & ((survey.stripes < SURELY_STRIPED) | survey.patchy)
     elsewhere = steady & (survey.patchy | _lasting(survey.recurs))
     rest = wrong & steady & ~elsewhere
-    leaking = (rest & (np.abs(survey.gain) < DIMMED)).any(axis=0) & multiband
+    leaking = (rest & (np.abs(survey.gain) < DIMMED)).sum(axis=0) >= LEAKING_SLICES
+    leaking &= multiband
     # A leak's fainter slices in the same volumes belong to it.
     leak = leaking & (rest | found.other | (steady & ~elsewhere)) & ~found.lost
-    other = (found.other | rest) & ~elsewhere & ~leak
-    return replace(found, spike=found.spike & ~steady, other=other, leak=leak)
+    other = found.other & ~elsewhere & ~leak
+    return replace(found, spike=found.spike & ~elsewhere & ~leak, other=other, leak=leak)
 
 
 @dataclass(frozen=True, eq=False)

@@ -187,7 +187,9 @@ def _find_motion(acquired: AcquiredRun, groups: list[_Group], moved: Displacemen
         np.mean(moved.head > words.JERK_MM) > MOST_JERKS and high_motion.mean() < FEW_CENSORED
     )
     cost = groups[acquired.lead.group].faults.costs.get("motion", 0.0)
-    finding = words.motion_finding(acquired, moved, high_motion, cost, never_still)
+    finding = words.motion_finding(
+        acquired, moved.head, high_motion, cost, never_still, moved.scale
+    )
     return _Motion(never_still, [finding] if finding else [])
 
 

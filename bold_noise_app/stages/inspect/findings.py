@@ -184,13 +184,18 @@ def volume_findings(
 
 
 def motion_finding(
-    acquired: AcquiredRun, moved: Displacement, shaken: Array, cost: float, restless: bool
+    acquired: AcquiredRun,
+    displacement: Array,
+    shaken: Array,
+    cost: float,
+    restless: bool,
+    scale: float = 1.0,
 ) -> Finding | None:
     """``shaken`` marks, among all volumes that count, the high-motion ones that are censored.
 
-    ``restless`` says that the head was never still.
+    ``restless`` says that the head was never still, and ``scale`` is its size over an adult's.
     """
-    displacement = moved.head
+    moved = Displacement(displacement, displacement, False, scale)
     jerks = displacement > JERK_MM
     if not (jerks | shaken).any():
         return None
