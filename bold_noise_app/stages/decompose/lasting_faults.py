@@ -82,7 +82,10 @@ def _aliasing(run: MeasuredRun, mean: Array) -> Found | None:
     return Finding("aliasing", run.acquired.times.size, 0.0, description, cure), None
 
 
-def _coil(run: MeasuredRun, mean: Array, sigma0: Array) -> Found | None:
+def _coil(run: MeasuredRun, mean: Array, sigma0: Array | None) -> Found | None:
+    """Where thermal noise is not known, by the signal alone."""
+    what = "the signal" if sigma0 is None else "SNR0"
+    sigma0 = np.ones_like(mean) if sigma0 is None else sigma0
     if not (placement := run.regions.placement):
         return None
     brain = placement.expected & run.head.usable & (placement.near_air < NEAR_AIR) & (sigma0 > 0)
@@ -93,7 +96,7 @@ def _coil(run: MeasuredRun, mean: Array, sigma0: Array) -> Found | None:
     if not weak:
         return None
     description = (
-        f"Around {_place(run, weak.centre)}, SNR0 is only {percent(weak.ratio)} of the other side's. "
+        f"Around {_place(run, weak.centre)}, {what} is only {percent(weak.ratio)} of the other side's. "
         "An element of the coil may be dead, unplugged or switched off."
     )
     cure = (
@@ -156,12 +159,11 @@ def _search(run: MeasuredRun) -> list[Found]:
         return []
     if "ghost" not in known and (aliased := _aliasing(run, mean)):
         return [aliased]
-    if sigma0 is None:
-        return []
-    sigma0 = np.nan_to_num(sigma0)
+    sigma0 = None if sigma0 is None else np.nan_to_num(sigma0)
     # An element that fails during the run is a step.
     coil = None if "step" in known else _coil(run, mean, sigma0)
-    return [found for found in (coil, _flicker(run, mean, sigma0)) if found]
+    flicker = None if sigma0 is None else _flicker(run, mean, sigma0)
+    return [found for found in (coil, flicker) if found]
 
 
 def with_lasting_faults(run: MeasuredRun) -> MeasuredRun:
