@@ -154,7 +154,9 @@ MOVED = {
     "report.distributions": Moved(["report.sections.distributions"]),
     "report.echo": Moved(["report.sections.echo"]),
     "report.echo_sections": Moved(["report.sections.echo"]),
-    "report.first_screen": Moved(["report.sections.first_screen"]),
+    "report.first_screen": Moved(
+        ["report.sections.first_screen", "report.protocol_runs", "report.sections.runs_table"]
+    ),
     "report.group": Moved(["report.group_page"]),
     "report.group_findings": Moved(["report.sections.group_findings"]),
     "report.maps": Moved(["report.drawing.maps"]),

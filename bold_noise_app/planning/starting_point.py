@@ -210,7 +210,8 @@ def _effect(participant: AnalysedParticipant, run: AnalysedRun, roi: str) -> Est
         return Estimate(None)
     factor = abs(row["cnr"] / (row["contrast"] * row["tsnr_clean"]))
     note = (
-        f"{OWN_EFFECT}, times {factor:.2f} to match their measured CNR. Weaker effects need more."
+        f"{OWN_EFFECT}, {fitted['value']:.2f}/s as measured, times {factor:.2f} in the plan, because "
+        "the strongest responses lie in the noisiest voxels. Weaker effects need more."
     )
     return Estimate(fitted["value"], fitted["ci_low"], fitted["ci_high"], note).map(
         lambda v: v * factor

@@ -128,6 +128,28 @@ def on_the_group(plan: Plan) -> list[str]:
     return said
 
 
+def in_brief(plan: Plan) -> list[str]:
+    """One person and a group, in a sentence each."""
+    if math.isnan(plan.values["smallest_effect_percent"]):
+        return []
+    after = f" after {plan.protocol.fwhm_mm:g} mm of smoothing" * bool(plan.protocol.fwhm_mm)
+    design = describe_design(plan).partition(" (")[0]
+    said = [
+        f"In one person, {minutes(plan.task.seconds)} of {design} detect a signal change of "
+        f"{shown(plan, 'smallest_effect_percent', '%', 2)} in the typical voxel of {place(plan)}{after}."
+    ]
+    if not math.isnan((group := GroupPlan(plan)).within):
+        guess = (
+            "; that rests on a guess of how much people differ, so give the planner your own"
+            * (group.between.source == "literature")
+        )
+        said.append(
+            f"A group needs {participants(group)} to find a mean effect of {figure(100 * plan.effect, 2)}% "
+            f"(p < {plan.test.p_value:g}, power {plan.test.power:.0%}){guess}."
+        )
+    return said
+
+
 def on_rest(plan: Plan) -> list[str]:
     if not (wish := plan.rest):
         return []
@@ -167,7 +189,7 @@ def design_assumed(plan: Plan) -> list[str]:
         said.append(f"As in the pilot, {pilot.share_censored:.0%} of the volumes are censored.")
     if not plan.test.effect:
         said.append(
-            f"The effect is that of ΔR2* = {pilot.delta_r2star:.2f}/s."
+            f"The effect planned for is that of a planned ΔR2* of {pilot.delta_r2star:.2f}/s."
             if pilot.delta_r2star
             else "The effect is taken as 1% at a TE of 30 ms, and grows with TE. Differences between conditions are often far smaller."
         )

@@ -1,6 +1,7 @@
 """The report of one participant."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..arrays import Row
 from ..derivatives.participant import Participant
@@ -9,15 +10,9 @@ from . import targets, words
 from .drawing.maps import Slices
 from .page import Part, Section, Text, render
 from .planner import planner
+from .protocol_runs import ProtocolRuns, featured, protocols_of, run_title
 from .sections.echo import echo_times, task
-from .sections.first_screen import (
-    ProtocolRuns,
-    featured,
-    first_screen,
-    protocols_of,
-    run_title,
-    runs_table,
-)
+from .sections.first_screen import first_screen
 from .sections.methods import methods
 from .sections.noise import acquisition, budget, curve, maps, regions_table
 from .sections.phantom import stability
@@ -25,11 +20,16 @@ from .sections.physio import heart_and_breath
 from .sections.ranking import ranking_section
 from .sections.readout import contrast_curve
 from .sections.regions import regions_section
+from .sections.runs_table import runs_table
 from .sections.saturation import saturation_section
 from .sections.skipped import skipped_section
 from .sections.smoothing import smoothing
 from .sections.thermal import disagreement, estimates, flips
 from .sections.time_series import findings, over_time
+
+
+def _folded(sections: list[Section]) -> list[Section]:
+    return [replace(section, folded=True) for section in sections]
 
 
 def _plans(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
@@ -39,8 +39,10 @@ def _plans(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
         parts: list[Part] = planner(own.plan) if own.plan else []
         if parts and (target := targets.worst_target(own.typical)):
             parts.insert(0, Text(f"For {words.place(own.typical, target)}.", "note"))
+        if parts:
+            parts += map(Text, words.on_the_plans_tsnr(own.typical), ["note"])
         if len(protocols) == 1:
-            return Section(title, parts, anchor="planner", folded=len(participant.runs) > 1)
+            return Section(title, parts, anchor="planner")
         if own is not featured(participant, protocols):
             parts = [*own.verdict, *own.advice, *parts]
         heading = f"{own.name[0].upper()}{own.name[1:]}: {own.settings}"
@@ -80,7 +82,8 @@ def _evidence(run: RunRecord, participant: Participant, told: list[RunRecord]) -
         contrast_curve(run, participant),
         stability(run, participant),
     ]
-    return Section(run_title(run), parts + disagreement(run), sections, run.name, several)
+    title = run_title(run) if several else f"Evidence: {run_title(run)}"
+    return Section(title, parts + disagreement(run), _folded(sections), run.name, folded=True)
 
 
 def _further(participant: Participant) -> Section:
@@ -103,19 +106,17 @@ def _further(participant: Participant) -> Section:
         "What further data would add",
         [*map(Text, wishes), *parts],
         anchor="further",
-        folded=len(runs) > 1,
     )
 
 
 def participant_page(participant: Participant, series: Sequence[Row] = ()) -> str:
-    """The answer comes first. Of several runs, each one's evidence opens on a click."""
+    """The answers come first, and the table of runs. All else opens on a click."""
     protocols = protocols_of(participant)
     evidence = [
         _evidence(run, participant, [own.typical for own in protocols]) for run in participant.runs
     ]
+    shown = [first_screen(participant, protocols), runs_table(participant, protocols)]
     sections = [
-        first_screen(participant, protocols),
-        runs_table(participant, protocols),
         ranking_section(participant, {own.settings: own.name for own in protocols}),
         _plans(participant, protocols),
         *(
@@ -128,4 +129,4 @@ def participant_page(participant: Participant, series: Sequence[Row] = ()) -> st
         skipped_section(series),
         methods(participant),
     ]
-    return render(f"Noise report for sub-{participant.label}", sections)
+    return render(f"Noise report for sub-{participant.label}", shown + _folded(sections))

@@ -8,7 +8,6 @@ from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
 from ..planning.change_words import listed as all_listed
 from . import targets, trouble, words
-from .sections.smoothing import smoothed_limit
 
 FAR_LOWER = 0.55
 """Of grey matter's tSNR. Against noise that averages away, a region below it needs over three times the scan time."""
@@ -72,18 +71,35 @@ def badly_served(run: RunRecord) -> list[str]:
     return [f"{sentence if sentence.startswith(label) else sentence[0].upper() + sentence[1:]}."]
 
 
-def _extent(row: Row) -> list[str]:
-    said, kept = [], row.get("signal_kept")
+def _extent(run: RunRecord, roi: str) -> str:
+    """How much of a target the run has."""
+    if reason := targets.absence(run, roi):
+        return f"The region {roi} {reason}."
+    row, where = run.lead(roi), words.place(run, roi)
+    kept, lacks = row.get("signal_kept"), []
     if targets.is_mostly_lost(row):
-        said.append(f"It is mostly lost: dropout leaves {percent(kept)} of its signal.")
+        lacks.append(f"is mostly lost: dropout leaves {percent(kept)} of its signal")
     elif kept is not None and kept < NOTED_LOSS:
-        cause = "" if row["limited_by"] == "dropout" else "; dropout takes the rest"
-        said.append(f"It keeps {percent(kept)} of its signal{cause}.")
+        lacks.append(f"keeps {percent(kept)} of its signal; dropout takes the rest")
     if targets.is_cut_off(row):
-        said.append(
-            f"Only {percent(row['coverage'])} of it lies in the slices, and the figures are of that part."
+        lacks.append(
+            f"has only {percent(row['coverage'])} in the slices, and the figures are of that part"
         )
-    return said
+    if not lacks:
+        signal = (
+            ", but dropout could not be told"
+            if kept is None
+            else f", and keeps {percent(kept)} of its signal"
+        )
+        lacks.append(f"lies in the slices{signal}")
+    return f"The region {where} {'. It '.join(lacks)}."
+
+
+def targets_seen(run: RunRecord) -> list[str]:
+    if run.frozen:
+        return []
+    said = [_extent(run, roi) for roi in run.summary.targets]
+    return said + withheld(run) * (len(targets.seen_targets(run)) < len(said))
 
 
 def _of_a_target(run: RunRecord, roi: str) -> str:
@@ -92,35 +108,34 @@ def _of_a_target(run: RunRecord, roi: str) -> str:
     row, where = run.lead(roi), words.place(run, roi)
     if row["tsnr"] is None:
         snr0 = f"; thermal noise alone would allow {figure(row['snr0'])} (SNR0)" * bool(row["snr0"])
-        return " ".join([f"In {where}, the run is too short for a tSNR{snr0}.", *_extent(row)])
+        return f"In {where}, the run is too short for a tSNR{snr0}."
     clean = f" ({row['tsnr_clean']:.0f} without what was found)" * (
         row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]
     )
-    said = [f"In {where}, tSNR is {row['tsnr']:.0f}{clean}, {words.cause(row)}.", *_extent(row)]
-    if run.fwhm_mm and (smoothed := run.by_fwhm(roi).get(run.fwhm_mm)) and smoothed["tsnr_clean"]:
-        limit = words.smoothed_cause(smoothed_limit(run, roi))
+    said = [f"In {where}, tSNR is {row['tsnr']:.0f}{clean}, {words.cause(row)}."]
+    if run.fwhm_mm and (smoothed := run.by_fwhm(roi).get(run.fwhm_mm)) and smoothed["tsnr"]:
+        limit = words.smoothed_cause(run, roi)
         said.append(
-            f"After {run.fwhm_mm:g} mm of smoothing, tSNR is {smoothed['tsnr_clean']:.0f}{limit}."
+            f"After {run.fwhm_mm:g} mm of smoothing, tSNR is {smoothed['tsnr']:.0f}{limit}."
         )
     return " ".join(said)
 
 
 def target_verdict(run: RunRecord) -> list[str]:
-    """A paragraph for each target, and one for what holds for all of them."""
+    """A sentence or two for each target, and then what holds for all of them."""
     if run.frozen:
         return ["There is no verdict: the object does not change over time."]
     said = [_of_a_target(run, roi) for roi in run.summary.targets]
-    if len(seen := targets.seen_targets(run)) < len(said):
-        said += withheld(run)
     if cause := trouble.largest(run):
-        said.append(
+        said.insert(
+            0,
             f"{trouble.foremost(cause)} "
-            "Fix that first: until then, no change of the protocol is worth making."
+            "Fix that first: until then, no change of the protocol is worth making.",
         )
-    elif seen and run.lead()["tsnr"]:
+    elif targets.seen_targets(run) and run.lead()["tsnr"]:
         short = f"In {run.seconds:.0f} s slow noise has had no time to show, so a five-minute run may have a lower tSNR."
-        said.append(" ".join([short] * run.short + words.cautions(run, targets.worst_target(run))))
-    return list(filter(None, said))
+        said += [short] * run.short + words.cautions(run, targets.worst_target(run))
+    return said
 
 
 def on_missing_signal(run: RunRecord) -> list[str]:
@@ -134,18 +149,3 @@ def on_missing_signal(run: RunRecord) -> list[str]:
             f"There is no advice for {listed(lacking)}. Give your own outlines with --rois."
         )
     return said
-
-
-def what_targets_detect(run: RunRecord) -> list[str]:
-    """From the regions' own tables, at the user's smoothing."""
-    effects = [
-        f"{figure(effect, 2)}% in {words.place(run, roi)}"
-        for roi in targets.seen_targets(run)
-        if (effect := run.by_fwhm(roi).get(run.fwhm_mm, {}).get("smallest_effect_percent"))
-    ]
-    if not effects:
-        return []
-    after = f", after {run.fwhm_mm:g} mm of smoothing" * bool(run.fwhm_mm)
-    return [
-        f"Five minutes of task and rest detect a signal change of {listed(effects)} (in the typical voxel, as at a TE of 30 ms{after})."
-    ]

@@ -7,7 +7,7 @@ from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
 from ..models.noise import tsnr
 from . import physio_gain, targets, trouble
-from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, smoothed_limit
+from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, is_narrow, smoothed_limit
 
 _PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
 
@@ -38,31 +38,42 @@ def place(run: RunRecord, roi: str) -> str:
     return "the phantom" if roi == "brain" and run.summary.phantom else _PLACES.get(roi, roi)
 
 
+def label(run: RunRecord, roi: str) -> str:
+    """A region in a table or a legend."""
+    return "phantom" if roi == "brain" and run.summary.phantom else roi
+
+
 def limit(row: Row) -> str:
-    """What limits a region, in a word or three."""
-    ratio = row["physio_ratio"]
-    if row["limited_by"] in ("motion", "artefact", "dropout"):
-        return row["limited_by"]
-    if row["limited_by"] is None:
-        return "cannot tell"
-    return "both about equally" if 1 / BALANCED < (ratio or 0) < BALANCED else row["limited_by"]
+    """A row's ``limited_by``, as in the tables."""
+    return f"{row['limited_by'] or 'cannot tell'}{', narrowly' * is_narrow(row)}"
 
 
 def cause(row: Row) -> str:
     """The same, as words that follow a region's tSNR."""
     causes = {
-        "both about equally": "limited by thermal and physiological noise about equally",
-        "cannot tell": "what limits it cannot be told",
+        None: "what limits it cannot be told",
         "motion": "limited by motion",
         "artefact": "limited by an artefact",
         "dropout": "limited by dropout",
     }
-    return causes.get(limit(row), f"limited by {limit(row)} noise")
+    kind = row["limited_by"]
+    return causes.get(kind, f"{'narrowly ' * is_narrow(row)}limited by {kind} noise")
 
 
-def smoothed_cause(kind: str | None) -> str:
-    """What :func:`smoothed_limit` found, with its comma."""
-    return f", limited by {'both kinds' if kind == 'both' else f'{kind} noise'}" if kind else ""
+def smoothed_cause(run: RunRecord, roi: str | None) -> str:
+    """What limits a region at the user's smoothing, with its comma."""
+    return f", {cause(run.by_fwhm(roi)[run.fwhm_mm])}" if smoothed_limit(run, roi) else ""
+
+
+def on_the_plans_tsnr(run: RunRecord) -> list[str]:
+    """Why the sliders start at another tSNR than the run has."""
+    row = run.by_fwhm(targets.worst_target(run)).get(run.fwhm_mm)
+    if not row or figure(row["tsnr"]) == figure(row["tsnr_clean"]):
+        return []
+    return [
+        f"The plan is of a scan without what was found in this one, so it starts from the clean tSNR, "
+        f"{figure(row['tsnr_clean'])}, where the run has {figure(row['tsnr'])}."
+    ]
 
 
 def condition_label(row: Row) -> str:
@@ -79,17 +90,23 @@ def _snr0_alone(row: Row, where: str) -> list[str]:
     ]
 
 
+def _other_noise(run: RunRecord) -> str:
+    if run.summary.phantom:
+        return "signal-dependent noise (scanner instability)"
+    return "physiological noise (from the body and the brain itself)"
+
+
 def _of_a_short_run(run: RunRecord, opening: str) -> list[str]:
     row = run.lead()
     least = float(tsnr(row["snr0"], row["lambda_high"]))
     limits = {
         "thermal": "Even so, the scanner's thermal noise limits it.",
-        "physiological": "Physiological noise (from the body and the brain itself) limits it already.",
+        "physiological": f"{_other_noise(run).capitalize()} limits it already.",
     }
     return [
-        f"{opening}, and without physiological noise it would be {row['snr0']:.0f} (SNR0).",
-        f"In {run.seconds:.0f} s slow noise has had no time to show, so a five-minute run could have as little as {least:.0f}.",
+        f"{opening}, but in {run.seconds:.0f} s slow noise has had no time to show, so a five-minute run could have as little as {least:.0f}.",
         limits.get(row["limited_by"], "The run is too short to say what limits it."),
+        f"With thermal noise alone, tSNR would be {row['snr0']:.0f} (SNR0).",
     ]
 
 
@@ -147,11 +164,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
             *at_own_smoothing(run),
         ]
     ratio, ceiling = row["physio_ratio"], row["lambda"] and 1 / row["lambda"]
-    physio = (
-        "signal-dependent noise (scanner instability)"
-        if run.summary.phantom
-        else "physiological noise (from the body and the brain itself)"
-    )
+    physio = _other_noise(run)
     if extra := participant.extra_noise(row, run.name):
         sentences = [
             f"{opening}; its other noise is {ratio:.1f} times the scanner's thermal noise.",
@@ -164,7 +177,9 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
         ]
     elif ratio > 1 / BALANCED:
         sentences = [
-            f"{opening}, and the scanner's thermal noise and {physio} limit it about equally.",
+            f"{opening}, and {physio} limits it, but narrowly: the scanner's thermal noise is nearly as large."
+            if row["limited_by"] == "physiological"
+            else f"{opening}, and the scanner's thermal noise limits it, but narrowly: {physio} is nearly as large.",
             f"That is an efficient place to be: even a perfect coil would give only {ceiling:.0f} in "
             "these voxels, while much less signal would cost a lot.",
         ]
@@ -184,16 +199,10 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
 
 
 def on_white_matter(run: RunRecord) -> list[str]:
-    if run.main_roi != "GM" or "WM" not in run.rois:
+    if run.main_roi != "GM" or "WM" not in run.rois or not run.lead("WM")["tsnr"]:
         return []
     white = run.lead("WM")
-    cause = {
-        "both about equally": "both kinds about equally",
-        "motion": "motion",
-        "artefact": "an artefact",
-        "dropout": "dropout",
-    }.get(limit(white), f"{limit(white)} noise")
-    return [f"White matter (tSNR {figure(white['tsnr'], 2)}) is limited by {cause}."]
+    return [f"In white matter, tSNR is {white['tsnr']:.0f}, {cause(white)}."]
 
 
 def cautions(run: RunRecord, roi: str | None = None) -> list[str]:
@@ -218,6 +227,12 @@ def cautions(run: RunRecord, roi: str | None = None) -> list[str]:
         sentences.append(
             f"Regressing out heart and breath would raise tSNR by {percent(gain)}; their regressors are in the confounds."
         )
+    return sentences + doubts(run, roi)
+
+
+def doubts(run: RunRecord, roi: str | None = None) -> list[str]:
+    """Why the verdict may be wrong."""
+    row, sentences = run.lead(roi), []
     if row["sigma0_source"] == "mppca" and row["tsnr_clean"] > NOTED_RATIO * row["snr0"]:
         sentences.append(
             "Doubt this: tSNR exceeds SNR0, so the run's own estimate has taken some physiological noise for thermal. A noise scan would tell."
@@ -289,8 +304,8 @@ def _in_few_words(run: RunRecord, roi: str | None) -> str:
         snr0 = f"; SNR0 {figure(row['snr0'])}" * bool(row["snr0"])
         return f"too short for tSNR{snr0}" + f" in {where}" * bool(snr0 or roi)
     said = f"tSNR {row['tsnr']:.0f} in {where}, {cause(row)}"
-    if run.fwhm_mm and (smoothed := smoothed_limit(run, roi)) and not run.corrupted:
-        said += f"; at {run.fwhm_mm:g} mm{smoothed_cause(smoothed)}"
+    if run.fwhm_mm and (smoothed := smoothed_cause(run, roi)) and not run.corrupted:
+        said += f"; at {run.fwhm_mm:g} mm{smoothed}"
     return said
 
 

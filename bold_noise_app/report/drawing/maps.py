@@ -199,4 +199,4 @@ def draw_regions(parts: list[Part], run: RunRecord) -> None:
             "The regions of the noise table, over the mean image. Its numbers rest on them.",
         )
     if not paths:
-        draw_outlines(parts, slices, {}, "The region brain, over the mean image.")
+        draw_outlines(parts, slices, {}, "The region that was measured, over the mean image.")

@@ -70,11 +70,11 @@ def participants_chart(plan: Plan, small: bool = False) -> Chart | None:
         for c in curves
     ]
     if marked:
-        curves.append(Curve([enough] * 2, [0, top], GREY, "enough minutes", "dotted"))
+        curves.append(Curve([enough] * 2, [0, top], GREY, "enough minutes" * (not small), "dotted"))
     return Chart(
-        "Participants needed",
+        "Participants" if small else "Participants needed",
         Axis(0, longest, "Minutes a person", 6),
         Axis(0, top, n_ticks=4 if small else 6),
-        [*curves, Curve([planned], [needed], INK, "planned", "points")],
-        height_rem=5 if small else 10,
+        [*curves, Curve([planned], [needed], INK, "planned" * (not small), "points")],
+        height_rem=4.5 if small else 10,
     )

@@ -32,12 +32,12 @@ OF_THE_GROUP = {
 OF_ONE_PERSON = {
     "smallest_effect_percent": "Smallest effect that the typical voxel detects at this TE, %",
     "minutes": "Scan duration, minutes",
-    "tsnr": "tSNR",
+    "tsnr": "Clean tSNR: without motion or faults",
     "snr0": "SNR0",
     "lambda": "λ",
     "signal_kept": "Share of the signal that dropout leaves",
     "distortion_mm": "Distortion of the worst tenth, mm",
-    "cnr": "The effect over the noise (CNR)",
+    "cnr": "Planned CNR: the effect over the noise, at this smoothing",
 }
 IF_KNOWN = ("signal_kept", "distortion_mm")
 FULL_PAGE = (
@@ -51,8 +51,8 @@ def _on_the_effect(plan: Plan) -> str:
         return "the one that you gave."
     if plan.pilot.delta_r2star:
         return (
-            "the task's own response, scaled for the strongest responses "
-            "lying in the noisiest voxels; so it is not quite the change that was measured."
+            "the task's measured ΔS/S, scaled down because "
+            "the strongest responses lie in the noisiest voxels."
         )
     return "a usual one, since no task tells it: 1% at a TE of 30 ms."
 
@@ -108,8 +108,6 @@ def _sliders(plan: Plan, everything: bool) -> list[Part]:
         for name, label in OF_ONE_PERSON.items()
         if name not in IF_KNOWN or any(math.isfinite(own.values[name]) for own in plans)
     }
-    if plan.pilot.delta_r2star:
-        one_person["cnr"] = "The task's own response over the noise (CNR)"
     data = {
         "inputs": json.dumps(inputs, separators=(",", ":"), allow_nan=False),
         "regions": {own.pilot.roi: place(own) for own in plans if own.pilot.roi},

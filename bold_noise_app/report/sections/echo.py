@@ -242,15 +242,16 @@ def task(run: RunRecord, participant: Participant, slices: Slices) -> Section:
     ]
     parts.append(
         Table(
-            ["Condition", "ΔS/S", "CNR", "tSNR"],
+            ["Condition", "Measured ΔS/S", "Measured CNR", "tSNR"],
             table,
-            "CNR is the signal change over the noise. Each is a mean over voxels, free of the bias that selecting them would bring.",
+            "CNR is the signal change over the noise, unsmoothed. Each is a mean over the active voxels, free of the bias that selecting them would bring. "
+            "The planner's effect and ΔR2* are scaled to match this CNR, and its own CNR is at its smoothing and in its region.",
         )
     )
     if fit := participant.fit("task", "active", run.name):
         parts.append(
             Text(
-                f"The task changes R{decay_name(run)[1:]} by {with_interval(fit['delta_r2star'])} s⁻¹."
+                f"As measured, the task changes R{decay_name(run)[1:]} by {with_interval(fit['delta_r2star'])} s⁻¹."
             )
         )
         if "rmse_wu_li" in fit and (model := participant.noise_model("active", run.name)):

@@ -1,159 +1,50 @@
-"""The top of a participant's report: the answer, and the table of runs."""
+"""The top of a participant's report: five questions, each answered beside a picture."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from urllib.parse import quote
+import math
+from dataclasses import dataclass, field, replace
 
-from ...arrays import Row
 from ...derivatives.participant import Participant
-from ...derivatives.protocols import by_protocol
 from ...derivatives.run import RunRecord
-from ...formatting import figure
-from ...planning.change_words import what_it_detects, worth_changing
+from ...designs.flaws import flaws
+from ...planning.change_words import listed
 from ...planning.own_plan import own_plan
-from ...planning.plan import Plan
+from ...planning.study_words import in_brief
 from .. import region_words, targets, trouble, words
-from ..drawing.budget import bar, budget_figure, legend
+from ..drawing.budget import budget_figure
+from ..drawing.gain import gain_picture, ranking_picture
 from ..drawing.maps import map_at_a_glance
-from ..page import Link, Part, Section, Table, Text, Widget
+from ..page import Part, Section, Text, Widget
+from ..protocol_runs import ProtocolRuns, featured, run_title
+from .noise import curve_at_a_glance
 from .ranking import answer, leading, target_answer
 from .region_ranking import ranked_target, rows_in
 from .smoothing import on_denoising
+from .study import participants_picture
 from .thermal import disagreement
+from .time_series import steadiness_at_a_glance
 
 SAME_COVERAGE = 0.85
-MOST_TOLD = 3
-"""Of the things wrong, and of the warnings. The rest stand with their runs."""
-
-
-def run_title(run: RunRecord) -> str:
-    return run.name.partition("_")[2].replace("_", " ") or run.name
+MOST_TOLD = 2
+"""Of the things wrong, and of an answer's sentences. The rest are folded away."""
+MOST_TARGETS = 3
 
 
 @dataclass(frozen=True)
-class ProtocolRuns:
-    """Runs of one protocol, which share a verdict and a planner."""
+class Answer:
+    """One that says nothing is left out. ``more`` is folded."""
 
-    participant: Participant
-    settings: str
-    name: str
-    runs: list[RunRecord]
-
-    @cached_property
-    def typical(self) -> RunRecord:
-        """The median of those that tell most: uncorrupted, with the targets and thermal noise, and not short."""
-
-        def worth(run: RunRecord) -> tuple[int, ...]:
-            return (
-                not run.corrupted,
-                len(targets.seen_targets(run)),
-                bool(run.lead()["tsnr"]),
-                bool(run.lead()["snr0"]),
-                not run.short,
-            )
-
-        best = [run for run in self.runs if worth(run) == max(map(worth, self.runs))]
-        return sorted(best, key=lambda run: run.lead()["tsnr"] or 0)[len(best) // 2]
-
-    @cached_property
-    def plan(self) -> Plan | None:
-        """For the worst-served target, or without targets for the main region."""
-        run, roi = self.typical, targets.subject(self.typical)
-        if run.corrupted or run.summary.tr_assumed or roi is None:
-            return None
-        return own_plan(self.participant, run)
-
-    @cached_property
-    def verdict(self) -> list[Part]:
-        run = self.typical
-        if run.summary.targets:
-            said = region_words.target_verdict(run)
-        else:
-            said = [" ".join(words.verdict(run, self.participant))]
-        parts: list[Part] = [*map(Text, said)]
-        if len(self.runs) > 1:
-            parts.append(
-                Text(
-                    f"These are the figures of {run_title(self.typical)}, a typical one of {len(self.runs)} runs.",
-                    "note",
-                )
-            )
-        return parts
-
-    @cached_property
-    def advice(self) -> list[Part]:
-        run = self.typical
-        unseen: list[Part] = (
-            [Text(" ".join(said))] if (said := region_words.on_missing_signal(run)) else []
-        )
-        if self.plan is None:
-            cause = trouble.largest(run)
-            return [Text(cause.cure), *unseen] if cause else unseen
-        if run.summary.phantom:
-            return []
-        target = targets.worst_target(run)
-        changes, more = worth_changing(self.plan), on_denoising(run, target)
-        if changes and trouble.serious(run):
-            changes = ["Fix what is wrong first.", *changes]
-        # A ranking has its own figure, of the tissue that all protocols cover.
-        if not self.participant.ranking:
-            more = (region_words.what_targets_detect(run) or what_it_detects(self.plan)) + more
-        unknown = "These data cannot tell. The end of this page says what would."
-        notes = [Text(" ".join(more), "note")] * bool(more)
-        return [*unseen, Text(" ".join(changes) or unknown), *notes]
+    question: str
+    said: list[Part]
+    picture: list[Part] = field(default_factory=list)
+    more: list[Part] = field(default_factory=list)
 
 
-def protocols_of(participant: Participant) -> list[ProtocolRuns]:
-    """Each is named by its ``acq`` label or its task, or else by its number."""
-    groups = by_protocol(participant.finished)
-    labels = [
-        {run.entities.get("acq") or run.entities.get("task") for run in runs}
-        for runs in groups.values()
-    ]
-    return [
-        ProtocolRuns(
-            participant,
-            settings,
-            f"“{min(own, key=str)}”"
-            if len(own) == 1 and None not in own and labels.count(own) == 1
-            else f"protocol {number}",
-            runs,
-        )
-        for number, ((settings, runs), own) in enumerate(
-            zip(groups.items(), labels, strict=True), 1
-        )
-    ]
+def _paragraph(sentences: list[str], style: str = "plain") -> list[Part]:
+    return [Text(" ".join(sentences), style)] if sentences else []
 
 
-def featured(participant: Participant, protocols: list[ProtocolRuns]) -> ProtocolRuns:
-    """Of the protocols that cover most targets: the best, or else the one that was run most."""
-    ranks: list[Row] = []
-    if participant.ranking:
-        target, fwhm = ranked_target(participant), participant.finished[0].summary.smoothing_mm
-        ranks = rows_in(participant, target) if target else leading(participant.ranking, fwhm)
-
-    def merit(own: ProtocolRuns) -> tuple[int, ...]:
-        run = own.typical
-        seen = targets.seen_targets(run)
-        whole = sum(not targets.is_cut_off(run.lead(roi)) for roi in seen)
-        leads = any(
-            run.name in row["runs"].split(",") or own.settings == row["protocol"]
-            for row in ranks[:1]
-        )
-        return len(seen), whole, leads, len(own.runs)
-
-    return max(protocols, key=merit)
-
-
-def _first_few(parts: list[Part], what: str) -> list[Part]:
-    rest = len(parts) - MOST_TOLD
-    return parts[:MOST_TOLD] + [Text(f"{rest} more {what} with their runs, below.", "note")] * (
-        rest > 0
-    )
-
-
-def _wrong(participant: Participant) -> list[Part]:
-    """Each kind of fault once, by its costliest case."""
+def _faults(participant: Participant) -> list[Part]:
+    """Failures, and each kind of fault once, by its costliest case."""
     several = len(participant.runs) > 1
     found = [(run, finding) for run in participant.finished for finding in trouble.serious(run)]
     said: list[Part] = [Text(run.failure, "failure") for run in participant.runs if run.failure]
@@ -165,13 +56,70 @@ def _wrong(participant: Participant) -> list[Part]:
         others = len({own.name for own, _ in cases}) - 1
         where = f"In {run_title(run)}" + f", and less so in {others} more" * bool(others) + ": "
         said.append(Text(where * several + trouble.sentence(worst), "warning"))
-    warnings: list[Part] = [
-        *dict.fromkeys(
-            Text(text, "warning") for run in participant.finished for text in run.summary.warnings
-        ),
-        *[text for run in participant.finished for text in disagreement(run)][:1],
+    return said
+
+
+def _warnings(participant: Participant) -> list[Part]:
+    runs = participant.finished
+    return [
+        *dict.fromkeys(Text(text, "warning") for run in runs for text in run.summary.warnings),
+        *[text for run in runs for text in disagreement(run)][:1],
     ]
-    return _first_few(said, "failures or faults stand") + _first_few(warnings, "warnings stand")
+
+
+def _no_fault(runs: list[RunRecord]) -> str:
+    if not all(run.summary.inspected for run in runs):
+        return "No fault was seen, but a very short run cannot be searched for them."
+    small = sorted(
+        (finding for run in runs for finding in run.summary.findings), key=lambda f: f.tsnr_loss
+    )
+    if not small:
+        return "Yes: no motion or scanner fault was found."
+    costliest = {finding.kind: trouble.priced(finding) for finding in small}
+    return f"Yes. What was found is too small to matter: {listed([*costliest.values()])}."
+
+
+def _sound(participant: Participant, run: RunRecord | None) -> Answer:
+    """Its picture is of a faulty run, if there is one."""
+    faults, warnings = _faults(participant), _warnings(participant)
+    said = faults + warnings
+    shown, more = said[:MOST_TOLD], said[MOST_TOLD:]
+    if not faults:
+        shown = [Text(_no_fault(participant.finished)), *shown]
+    run = next((own for own in participant.finished if trouble.serious(own)), run)
+    name = run_title(run) if run and len(participant.runs) > 1 else ""
+    picture = steadiness_at_a_glance(run, name) if run else []
+    return Answer("Is the scan sound?", shown, picture, more)
+
+
+def _seen(run: RunRecord) -> Answer:
+    said = region_words.targets_seen(run) if run.summary.targets else region_words.badly_served(run)
+    return Answer("Are my regions seen?", _paragraph(said), map_at_a_glance(run))
+
+
+def _budget(run: RunRecord) -> list[Part]:
+    if run.summary.targets:
+        rows, where = {roi: run.lead(roi) for roi in targets.seen_targets(run)}, "each target"
+    else:
+        rows, where = {"": run.lead()}, words.place(run, run.main_roi)
+    return budget_figure(rows, f"The fluctuations in {where}, unsmoothed.")
+
+
+def _limits(own: ProtocolRuns, several: bool, has_regions: bool) -> Answer:
+    run = own.typical
+    told = min(max(len(run.summary.targets), MOST_TOLD), MOST_TARGETS)
+    shown, more = own.sentences[:told], own.sentences[told:]
+    doubts = words.doubts(run, targets.worst_target(run)) if run.lead()["tsnr"] else []
+    shown += [sentence for sentence in more if sentence in doubts]
+    more = [sentence for sentence in more if sentence not in doubts]
+    if several or len(own.runs) > 1:
+        typical = f", a typical one of {len(own.runs)} runs" * (len(own.runs) > 1)
+        shown = [*shown, f"These figures are of {run_title(run)}{typical}."]
+    if own.plan and run.lead()["limited_by"] and not run.summary.phantom:
+        more = more + on_denoising(run, targets.worst_target(run))
+    question = "What limits them?" if has_regions else "What limits the scan?"
+    picture = _budget(run) or ([] if has_regions else map_at_a_glance(run))
+    return Answer(question, _paragraph(shown), picture, _paragraph(more))
 
 
 def _on_coverage(protocols: list[ProtocolRuns]) -> list[str]:
@@ -186,82 +134,70 @@ def _on_coverage(protocols: list[ProtocolRuns]) -> list[str]:
         for name, volume in covered.items()
         if (share := volume / covered[most]) < SAME_COVERAGE
         and not protocols[0].typical.summary.phantom
-    ][:MOST_TOLD]
+    ]
 
 
-def _budget(run: RunRecord) -> list[Part]:
-    if run.summary.targets:
-        rows, where = {roi: run.lead(roi) for roi in targets.seen_targets(run)}, "each target"
+def _best_protocol(own: ProtocolRuns, protocols: list[ProtocolRuns]) -> Answer:
+    """Of protocols that were tried, the best comes before any that is predicted."""
+    participant, fwhm = own.participant, own.typical.summary.smoothing_mm
+    names = {protocol.settings: protocol.name for protocol in protocols}
+    if own.typical.summary.targets:
+        said, target = target_answer(participant, names), ranked_target(participant)
+        shown, more = said[:MOST_TOLD], said[MOST_TOLD:]
+        ranks = rows_in(participant, target) if target else []
     else:
-        rows, where = {"": run.lead()}, words.place(run, run.main_roi)
-    return budget_figure(rows, f"What the fluctuations in {where} are made of, unsmoothed.")
+        first, *more = answer(participant.ranking, fwhm, names)
+        shown, ranks = [first, *_on_coverage(protocols)], leading(participant.ranking, fwhm)
+    advice = [
+        replace(part, text=f"For {own.name}: {part.text}") if isinstance(part, Text) else part
+        for part in own.advice[:1]
+    ]
+    return Answer(
+        "What should I change?",
+        [*_paragraph(shown), *advice, *own.advice[1:]],
+        ranking_picture(ranks, names),
+        _paragraph(more),
+    )
+
+
+def _change(own: ProtocolRuns, protocols: list[ProtocolRuns]) -> Answer:
+    if own.participant.ranking:
+        return _best_protocol(own, protocols)
+    picture = (gain_picture(own.plan) or curve_at_a_glance(own.typical)) if own.plan else []
+    return Answer("What should I change?", own.advice, picture)
+
+
+def _detect(own: ProtocolRuns) -> Answer:
+    """From the plan that the sliders start at, and for each further target from its like."""
+    question, run, plan = "What can my study detect?", own.typical, own.plan
+    if not plan or run.summary.phantom or math.isnan(plan.values["smallest_effect_percent"]):
+        return Answer(question, [])
+    others = [roi for roi in targets.seen_targets(run) if roi != plan.pilot.roi]
+    more = [in_brief(own_plan(own.participant, run, roi))[:1] for roi in others]
+    said, picture = in_brief(plan), participants_picture(plan)
+    if own.participant.ranking:
+        said.append(
+            "The standard test above differs: it is of the tissue that all cover, as at a TE of 30 ms."
+        )
+    return Answer(
+        question,
+        _paragraph(said) + _paragraph(flaws(plan.task, plan.tr)[:1], "warning"),
+        [picture] if picture else [],
+        _paragraph([sentence for brief in more for sentence in brief]),
+    )
 
 
 def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
-    wrong = _wrong(participant)
     if not protocols:
-        return Section("In short", wrong, anchor="summary")
-    shown, names = featured(participant, protocols), {own.settings: own.name for own in protocols}
-    run, of = shown.typical, f" {shown.name}" if len(protocols) > 1 else " the scan"
-    best: list[Part] = []
-    if participant.ranking and run.summary.targets:
-        best = [Text(" ".join(target_answer(participant, names)))]
-    elif participant.ranking:
-        best = [Text(" ".join(answer(participant.ranking, run.summary.smoothing_mm, names)))]
-        best += [Text(text, "note") for text in _on_coverage(protocols)]
-    searched = all(own.summary.inspected for own in participant.finished)
-    nothing = (
-        "Nothing: no motion or scanner fault that matters."
-        if searched
-        else "No fault was seen, but a very short run cannot be searched for them."
-    )
-    regions = [] if run.summary.targets else region_words.badly_served(run)
-    limits = (f"What limits{of}", [*shown.verdict, *map(Text, regions)])
-    answers = [("Which protocol is best", best), limits, ("What to change", shown.advice)]
-    urgent = any(own.failure or trouble.serious(own) for own in participant.runs)
-    answers.insert(0 if urgent else 2, ("What is wrong", wrong or [Text(nothing)]))
-    budget = _budget(run)
-    data = {"answers": answers, "pictures": map_at_a_glance(run) + budget}
-    return Section("In short", [Widget("answer", data)], anchor="summary")
-
-
-def runs_table(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
-    if len(participant.runs) < 2:
-        return Section("Runs")
-    names = {run.name: own.name for own in protocols for run in own.runs if len(protocols) > 1}
-
-    aimed = any(run.summary.targets for run in participant.finished)
-    drawn: list[Row] = []
-
-    def noise(run: RunRecord, roi: str | None) -> list:
-        if roi and (reason := targets.absence(run, roi)):
-            return [roi, "–", "–", reason, "–"]
-        drawn.append(row := run.lead(roi))
-        return [
-            ", ".join([roi, *targets.shortfalls(row)]) if roi else "–",
-            figure(row["tsnr"]),
-            figure(None if row["tsnr"] else row["snr0"]),
-            words.limit(row),
-            bar(row, small=True) or "–",
+        answers = [_sound(participant, None)]
+    else:
+        own = featured(participant, protocols)
+        seen = _seen(own.typical)
+        answers = [
+            _sound(participant, own.typical),
+            seen,
+            _limits(own, len(protocols) > 1, bool(seen.said and own.typical.lead_regions)),
+            _change(own, protocols),
+            _detect(own),
         ]
-
-    def lines(run: RunRecord) -> list[list]:
-        """One for each target. What holds for the whole run stands in the first."""
-        link = Link(run_title(run), f"#{quote(run.name)}")
-        if run.failure:
-            return [[link, *"–" * 7, "failed"]]
-        found = (
-            "; ".join(map(trouble.priced, trouble.serious(run))) or "none" * run.summary.inspected
-        )
-        first, *others = [noise(run, roi) for roi in run.summary.targets] or [noise(run, None)]
-        motion = figure(run.summary.mean_displacement_mm, 2)
-        return [
-            [link, names.get(run.name, "–"), *first, motion, found or "–"],
-            *(["", "", *own, "", ""] for own in others),
-        ]
-
-    header = ["Run", "Protocol", "Target", "tSNR", "SNR0", "Limited by", "Budget", "Motion, mm", "Findings"]  # fmt: skip
-    where = "" if aimed else ", in grey matter where that was found"
-    caption = f"Unsmoothed{where}. A run's name opens its evidence."
-    table = Table(header, [line for run in participant.runs for line in lines(run)], caption)
-    return Section("Runs", [table, legend(drawn)], anchor="runs")
+    return Section("In short", [Widget("answer", {"answers": answers})], anchor="summary")

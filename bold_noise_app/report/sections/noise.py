@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ...arrays import Row
 from ...derivatives.run import RunRecord
 from ...formatting import figure
 from ...models.noise import tsnr
-from .. import words
+from .. import targets, words
 from ..drawing.budget import budget_figure
 from ..drawing.charts import Axis, Chart, Curve, charts
 from ..drawing.colours import GREY, region_colours
@@ -41,7 +42,7 @@ def regions_table(run: RunRecord) -> Section:
     ]  # fmt: skip
     rows = [
         [
-            row["roi"], words.condition_label(row), f"{row['n_voxels']:.0f}", figure(row["signal"]),
+            words.label(run, row["roi"]), words.condition_label(row), f"{row['n_voxels']:.0f}", figure(row["signal"]),
             figure(row["tsnr"]), figure(row["snr0"]), figure(row["lambda"], 2),
             figure(row["physio_ratio"], 2), words.limit(row),
         ]
@@ -57,30 +58,44 @@ def budget(run: RunRecord) -> Section:
         f"Shares of the variance before the regression, at {words.condition_label(run.lead())}. "
         "Only thermal and physiological noise remain after it, and count against tSNR."
     )
-    rows = {row["roi"]: row for row in run.lead_rows[:MOST_DRAWN]}
+    rows = {words.label(run, row["roi"]): row for row in run.lead_rows[:MOST_DRAWN]}
     return Section("Noise budget", budget_figure(rows, caption))
 
 
-def curve(run: RunRecord) -> Section:
-    rows = [row for row in run.lead_rows if row["lambda"] is not None][:MOST_DRAWN]
-    if not rows:
-        return Section("Place on the tSNR–SNR0 curve")
-    colours, top = region_colours(run.rois), 1.9 * max(row["tsnr_clean"] for row in rows)
+def _curve_chart(run: RunRecord, rows: list[Row], height_rem: float) -> Chart:
+    colours = region_colours(
+        [*run.rois, *(row["roi"] for row in rows if row["roi"] not in run.rois)]
+    )
+    top = 1.9 * max(row["tsnr_clean"] for row in rows)
     snr0 = np.linspace(0, 2.5 * max(row["snr0"] for row in rows), 60)
     end = min(top, snr0[-1])
     curves = [Curve([0, end], [0, end], GREY, "thermal noise alone", "dotted")]
     for row in rows:
         predicted, colour = tsnr(snr0, row["lambda"]), colours[row["roi"]]
-        curves.append(
-            Curve(snr0, np.where(predicted <= top, predicted, np.nan), colour, row["roi"])
-        )
+        name = words.label(run, row["roi"])
+        curves.append(Curve(snr0, np.where(predicted <= top, predicted, np.nan), colour, name))
         curves.append(Curve(row["snr0"], row["tsnr_clean"], colour, style="points"))
+    return Chart("tSNR", Axis(0, snr0[-1], "SNR0"), Axis(0, top, n_ticks=3), curves, height_rem)
+
+
+def curve(run: RunRecord) -> Section:
+    title = "Place on the tSNR–SNR0 curve"
+    if not (rows := [row for row in run.lead_rows if row["lambda"] is not None][:MOST_DRAWN]):
+        return Section(title)
     caption = (
         "Each point is a region of this run, on the curve that its λ implies (Krüger & Glover "
         "2001). Where the curve is steep, more signal raises tSNR; where it is flat, it does not."
     )
-    chart = Chart("tSNR", Axis(0, snr0[-1], "SNR0"), Axis(0, top), curves, 12)
-    return Section("Place on the tSNR–SNR0 curve", [charts([chart], caption)])
+    return Section(title, [charts([_curve_chart(run, rows, 12)], caption)])
+
+
+def curve_at_a_glance(run: RunRecord) -> list[Part]:
+    """Of the region that the advice is for."""
+    row = run.lead(targets.worst_target(run))
+    if row["lambda"] is None or not row["snr0"]:
+        return []
+    caption = "Unsmoothed. Where the curve is flat, more signal gives little."
+    return [charts([_curve_chart(run, [row], 3.5)], caption)]
 
 
 def maps(run: RunRecord, slices: Slices) -> Section:

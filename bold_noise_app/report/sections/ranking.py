@@ -20,7 +20,7 @@ TITLE = "Which protocol is best"
 NOTABLE = 1.08
 """A factor between two protocols that is worth naming."""
 MEASURE = (
-    "The smallest signal change, as at a TE of 30 ms, that five minutes detect in the typical voxel, "
+    "The standard test: the smallest signal change, as at a TE of 30 ms, that five minutes of blocks detect in the typical voxel of the tissue that all cover, "
     "with its 95% interval. Smaller is better. Voxel size, TE, TR and autocorrelation all count."
 )
 
@@ -46,8 +46,8 @@ def _sentence(rows: list[Row], names: dict[str, str], where: str = "") -> str:
     when = f"In {where}, {when.lower()}" if where else when
     effects = " against ".join(f"{figure(row['smallest_effect_percent'], 2)}%" for row in rows[:2])
     if rows[0]["standing"] == "best":
-        return f"{when}, {first} is best: it detects changes of {effects} for {second}."
-    return f"{when}, there is no clear difference between {first} and {second} ({effects})."
+        return f"{when}, {first} is best: in a standard test, it detects changes of {effects} for {second}."
+    return f"{when}, there is no clear difference between {first} and {second} ({effects} in a standard test)."
 
 
 def answer(rows: Sequence[Row], own_mm: float, names: dict[str, str]) -> list[str]:

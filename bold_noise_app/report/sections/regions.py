@@ -28,11 +28,11 @@ def _table(run: RunRecord, rows: list[Row]) -> Table:
         ]
         for row in rows
     ]  # fmt: skip
-    header = ["Region", "Voxels", "In the slices", "Signal kept", "tSNR", "SNR0", "λ", "Limited by", "Smallest effect"]  # fmt: skip
+    header = ["Region", "Voxels", "In the slices", "Signal kept", "tSNR", "SNR0", "λ", "Limited by", "Smallest effect, standard test"]  # fmt: skip
     caption = (
         "Unsmoothed, and of the part in the slices alone; a voxel that is lost counts as zero. "
-        f"{words.TERMS} The smallest effect is the signal change, as at a TE of 30 ms, that five "
-        "minutes of task and rest detect in the typical voxel."
+        f"{words.TERMS} The standard test is five minutes of blocks, unsmoothed, in the typical "
+        "voxel, and as at a TE of 30 ms; the planner's smallest effect is for your own design and smoothing."
     )
     return Table(header, cells, caption)
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...arrays import Row
 from ...derivatives.run import RunRecord
 from ...formatting import figure
 from ..drawing.charts import Axis, Chart, Curve, charts
@@ -11,7 +12,7 @@ from ..drawing.colours import GREY, region_colours
 from ..page import Part, Section, Table, Text
 
 BALANCED = 1.2
-"""Within this factor of each other, the two kinds of noise are called about equal."""
+"""Within this factor of each other, the larger kind of noise is said to limit narrowly."""
 FAINT = 0.3
 """Below this ratio, physiological noise is within the error of thermal noise."""
 MOST_DRAWN = 6
@@ -26,12 +27,18 @@ def turning_fwhm(run: RunRecord) -> float | None:
     return None
 
 
+def is_narrow(row: Row) -> bool:
+    """Whether the noise that limits a row is hardly larger than the other kind."""
+    is_noise = row["limited_by"] in ("thermal", "physiological")
+    return is_noise and 1 / BALANCED < (row["physio_ratio"] or 0) < BALANCED
+
+
 def smoothed_limit(run: RunRecord, roi: str | None = None) -> str | None:
-    """``thermal``, ``physiological`` or ``both``, at the user's smoothing."""
+    """``thermal`` or ``physiological``, at the user's smoothing. A run too short for a verdict has none."""
     row = run.by_fwhm(roi).get(run.fwhm_mm)
-    if not row or row["limited_by"] not in ("thermal", "physiological"):
+    if not row or (run.short and not run.lead(roi)["limited_by"]):
         return None
-    return "both" if 1 / BALANCED < (row["physio_ratio"] or 0) < BALANCED else row["limited_by"]
+    return row["limited_by"] if row["limited_by"] in ("thermal", "physiological") else None
 
 
 def at_own_smoothing(run: RunRecord) -> list[str]:
@@ -39,15 +46,18 @@ def at_own_smoothing(run: RunRecord) -> list[str]:
     rows = run.by_fwhm()
     row, said = rows[run.fwhm_mm], []
     if run.fwhm_mm:
-        limits = {
+        kind = smoothed_limit(run)
+        other = "signal-dependent" if run.summary.phantom else "physiological"
+        limit = {
             "thermal": ", and thermal noise limits it, so more signal would help",
-            "physiological": ", and physiological noise limits it, so a better coil would help little",
-            "both": ", and both kinds of noise limit it about equally",
+            "physiological": f", and {other} noise limits it, so a better coil would help little",
             None: "",
-        }
-        said.append(
-            f"After {run.fwhm_mm:g} mm of smoothing, tSNR is {row['tsnr_clean']:.0f}{limits[smoothed_limit(run)]}."
-        )
+        }[kind]
+        if kind and is_narrow(row):
+            limit = limit.partition(", so ")[0] + ", but narrowly"
+        said.append(f"After {run.fwhm_mm:g} mm of smoothing, tSNR is {row['tsnr']:.0f}{limit}.")
+    if run.summary.phantom or (run.short and not run.lead()["limited_by"]):
+        return said
     if turn := turning_fwhm(run):
         said.append(
             f"With more than about {turn:.1f} mm of smoothing, physiology is the larger noise"
@@ -79,7 +89,7 @@ def _charts(run: RunRecord) -> Part:
     colours, widths, drawn = region_colours(run.rois), list(run.by_fwhm()), []
     across = Axis(0, max(widths), "FWHM, mm")
     for name, title, least in (
-        ("tsnr_clean", "tSNR", 1),
+        ("tsnr", "tSNR", 1),
         ("physio_ratio", "Physiological over thermal noise", 1.2),
     ):
         curves = [
@@ -108,10 +118,13 @@ def smoothing(run: RunRecord) -> Section:
     def cell(tsnr: float | None, limit: str | None) -> str:
         return figure(tsnr) + f" ({limit})" * bool(limit)
 
+    def told(row: Row) -> str | None:
+        return row["limited_by"] and row["limited_by"] + ", narrowly" * is_narrow(row)
+
     rows = [
         [
-            roi,
-            *(cell(own[w]["tsnr"], own[w]["limited_by"]) if w in own else "–" for w in widths),
+            "phantom" if roi == "brain" and run.summary.phantom else roi,
+            *(cell(own[w]["tsnr"], told(own[w])) if w in own else "–" for w in widths),
             cell(own[0]["region_tsnr"], own[0]["region_limited_by"]),
         ]
         for roi in run.rois

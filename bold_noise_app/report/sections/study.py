@@ -21,7 +21,7 @@ PARTICIPANTS = (
 def participants_picture(plan: Plan) -> Widget | None:
     """Small, for a report's first screen. ``None`` if the plan has no sample size."""
     chart = participants_chart(plan, small=True)
-    return charts([chart], "For each SD of the effect between people.") if chart else None
+    return charts([chart], "") if chart else None
 
 
 def _beside(title: str, said: list[Text], chart: Chart | None, caption: str) -> list[Part]:

@@ -1,5 +1,7 @@
 """A run over time: what was found, motion, the carpet, the slices and the spectrum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Array
@@ -22,11 +24,10 @@ def findings(run: RunRecord) -> Section:
         [trouble.name(finding), percent(finding.tsnr_loss), finding.description, finding.cure]
         for finding in run.summary.findings
     ]
-    caption = (
-        "Volumes and slices count from 0, as in the file. The cost is that to the brain's tSNR."
-    )
+    whole = "phantom" if run.summary.phantom else "brain"
+    caption = f"Volumes and slices count from 0, as in the file. The cost is that to the whole {whole}'s tSNR, unsmoothed."
     table = Table(["Finding", "Cost", "When and where", "What to do"], rows, caption)
-    return Section("What is wrong", [table] if rows else [])
+    return Section("What was found", [table] if rows else [])
 
 
 def _confounds(run: RunRecord) -> dict[str, Array]:
@@ -156,3 +157,19 @@ def over_time(run: RunRecord) -> Section:
     if views:
         parts += [_spectrum(run, views), _worst_slice(run, views)]
     return Section("Over time", parts)
+
+
+def steadiness_at_a_glance(run: RunRecord, name: str) -> list[Part]:
+    """DVARS, which shows motion and faults alike; in a run that has none, nothing."""
+    confounds = _confounds(run)
+    if "std_dvars" not in confounds:
+        return []
+    dvars = confounds["std_dvars"]
+    curves = [Curve(np.arange(dvars.size), dvars, GREY)]
+    if marked := sorted({v for finding in run.summary.findings for v in finding.volumes}):
+        curves.append(Curve(marked, dvars[marked], NOISE["artefact"], "found", "marks"))
+    time = Axis(0, dvars.size - 1, f"volume{f' of {name}' * bool(name)}")
+    title = "Change between volumes"
+    return [
+        charts([Chart(title, time, replace(Axis.around(dvars, 1.5), n_ticks=2), curves, 2.5)], "")
+    ]

@@ -1,0 +1,50 @@
+"""What another protocol would gain, as bars."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ...arrays import Row
+from ...formatting import figure
+from ...planning.changes import best_change
+from ...planning.plan import Plan
+from ..page import Part, Widget
+
+MOST_RANKED = 4
+
+
+@dataclass(frozen=True)
+class Length:
+    """``length`` is a share of the longest bar."""
+
+    name: str
+    length: float
+    text: str
+    is_best: bool = False
+
+
+def gain_picture(plan: Plan) -> list[Part]:
+    """Nothing if no change is advised."""
+    if not (change := best_change(plan)):
+        return []
+    bars = [
+        Length("now", 1 / change.gain, ""),
+        Length("as advised", 1, f"{change.gain - 1:+.0%}", is_best=True),
+    ]
+    caption = "Predicted sensitivity in the same scan time; longer is better."
+    return [Widget("lengths", {"bars": bars, "caption": caption})]
+
+
+def ranking_picture(ranks: Sequence[Row], names: Mapping[str, str]) -> list[Part]:
+    """``ranks`` are the rows of one region and smoothing, the best first."""
+    effects = [(row, row["smallest_effect_percent"]) for row in ranks[:MOST_RANKED]]
+    bars = [
+        Length(
+            names.get(row["protocol"], row["protocol"]),
+            effect / effects[-1][1],
+            f"{figure(effect, 2)}%",
+            row["standing"] == "best",
+        )
+        for row, effect in effects
+    ]
+    caption = "The smallest effect in the standard test; shorter is better."
+    return [Widget("lengths", {"bars": bars, "caption": caption})] if bars else []
