@@ -139,3 +139,8 @@ def edit_image(path, change):
 def real_series(real_data, name):
     image = nib.load(sorted((real_data / name).rglob("*_bold.nii.gz"))[0])
     return image.get_fdata(dtype=np.float32), image.affine
+
+
+def unfold(page):
+    """Open every folded section of a page in the browser."""
+    page.eval_on_selector_all("details", "all => all.forEach(details => details.open = true)")

@@ -19,6 +19,9 @@ DIMMED = 0.85
 """A region that keeps less has dropout enough for a shorter TE to rest on that, and not on T2*."""
 SIZE_FACTORS = (0.67, 0.8, 0.9, 1.1, 1.2, 1.35)
 MULTIBANDS, ACCELERATIONS = (1, 2, 3, 4, 6, 8), (1, 2, 3)
+FIRST_MULTIBAND = 4
+"""The most that is advised from a single-band pilot, which shows nothing of how slices leak.
+Risk et al. (2021) advise it for studies that include subcortical regions."""
 CHANNELS_A_FOLD = 4
 """Multiband times acceleration stays below the channels over this, or slices leak into each other."""
 BETTER_FLIP = 1.005
@@ -84,7 +87,8 @@ def _encodings(plan: Plan, own: Encoding) -> Iterator[Move]:
     """Multiband, alone and with the thinner slices that it pays for; acceleration; and, in a measured field, tilt and direction."""
     thinner = [voxel for voxel in _voxels(plan) if voxel[2] < own.voxel_mm[2]]
     if own.excitations == 1 and plan.scan.shots:
-        for factor in MULTIBANDS:
+        tried = plan.pilot.encoding and plan.pilot.encoding.multiband > 1
+        for factor in (f for f in MULTIBANDS if tried or f <= FIRST_MULTIBAND):
             if factor != own.multiband and _can_unfold(own, factor, own.acceleration):
                 yield Move(console={"multiband": factor})
                 for voxel in thinner if factor > own.multiband else ():

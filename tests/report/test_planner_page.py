@@ -140,7 +140,7 @@ def check_moved(page, flags, count=4, **selected):
 
 
 def test_the_reports_sliders_give_the_commands_numbers(pilot, page):
-    page.goto((pilot.root / "sub-01.html").as_uri())
+    page.goto((pilot.root / "sub-01.html").as_uri() + "#planner")
     flags = ["--from", pilot.root, "--smoothing-mm", page.inner_text("[data-shows=smoothing]")]
     result = command(*flags)
     check_untouched(page, result)

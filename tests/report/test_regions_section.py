@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from harness import unfold
 
 from bold_noise_app.derivatives.participant import Participant
 from bold_noise_app.report.participant_page import participant_page
@@ -26,6 +27,7 @@ def changed(out, *targets, regions=lambda rows: rows, **summary):
 def first_screen(page):
     def show(participant):
         page.set_content(participant_page(participant))
+        unfold(page)
         return page.inner_text("#summary")
 
     return show
@@ -38,7 +40,7 @@ def test_badly_served_regions_are_named_in_one_sentence(real_output, first_scree
     dropout, slices, noise = sentence.split(";")
     assert ("orbitofrontal" in dropout, "cerebellum" in slices, "brainstem" in noise) == (True,) * 3
     assert "motor" not in sentence
-    assert page.locator(".ranks .name").count() == 20
+    assert page.locator(".ranks:not(.lengths) .name").count() == 20
     assert page.locator("img[alt=Coronal]").count() == 1
     assert "Notter MP" in page.inner_text("#methods")
     assert "A field map" in page.inner_text("#further")
@@ -50,7 +52,7 @@ def test_the_verdict_and_the_advice_are_of_the_targets(real_output, first_screen
     tsnr = f"{run.lead('amygdala')['tsnr']:.0f}"
     assert f"In amygdala, tSNR is {tsnr}" in said
     assert f"tSNR {tsnr} in amygdala" in one_line(run)
-    assert "in orbitofrontal, limited by dropout" in one_line(run)
+    assert "in orbitofrontal (mostly lost), limited by dropout" in one_line(run)
     assert "the noise in orbitofrontal" in said
     assert "grey matter" not in said + one_line(run)
 
@@ -70,7 +72,7 @@ def test_a_large_atlas_keeps_its_figure_short_and_its_target(real_output, first_
         return rows + [rows[i % 20] | {"roi": f"<i>{i}"} for i in range(400)]
 
     first_screen(changed(real_output("philips-task"), "amygdala", regions=many))
-    assert page.locator(".ranks .name").count() == 31
+    assert page.locator(".ranks:not(.lengths) .name").count() == 31
     assert page.inner_text(".ranks .name.target") == "amygdala (target)"
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360

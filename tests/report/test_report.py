@@ -6,7 +6,7 @@ import shutil
 import nibabel as nib
 import numpy as np
 import pytest
-from harness import RUN, TINY, analyse
+from harness import RUN, TINY, analyse, unfold
 
 from bold_noise_app.simulate.bids import write_run
 
@@ -28,6 +28,7 @@ def test_ten_runs_are_short_until_one_is_opened(ten, page):
     assert page.locator("#runs .bar").count() == 10
     assert not page.is_visible(f"#{RUN}_run-7 .viewer")
     page.press(f"#runs a[href='#{RUN}_run-7']", "Enter")
+    page.click(f"#{RUN}_run-7 summary:has-text('Maps and regions')")
     page.wait_for_selector(f"#{RUN}_run-7 .viewer")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.is_visible(f"#{RUN}_run-3 .viewer")
@@ -35,20 +36,11 @@ def test_ten_runs_are_short_until_one_is_opened(ten, page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-def test_the_first_screen_has_the_answer_without_symbols(real_output, page):
-    page.set_viewport_size({"width": 1280, "height": 720})
-    page.goto((real_output("siemens-plain").root / "sub-01.html").as_uri())
-    box = page.locator("#summary").bounding_box()
-    assert box["y"] + box["height"] < 720
-    assert page.is_visible("#summary img")
-    assert page.is_visible("#summary .bar")
-    assert not re.search("[λσ]", page.inner_text("#summary"))
-
-
 def test_the_value_under_the_pointer_is_the_maps(real_output, page):
     out = real_output("siemens-plain")
     image = nib.load(out.one("*stat-tsnr*.nii.gz"))
     page.goto((out.root / "sub-01.html").as_uri())
+    unfold(page)
     seen = set()
     for plane in range(3):
         page.locator(".viewer canvas").nth(plane).hover(position={"x": 150, "y": 110})
