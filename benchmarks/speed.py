@@ -10,14 +10,16 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
-from bold_noise_app.simulate.body import simulate_physiology
 from measuring import seconds, seconds_and_peak_mb
 
 from bold_noise_app.simulate.bids import write_run
+from bold_noise_app.simulate.faults import Fault
+from bold_noise_app.simulate.physiology import simulate_physiology
 from bold_noise_app.simulate.scan import Scan
 
 RUN = "sub-01_task-rest_run-1"
 SCAN = Scan((72, 80, 44), (3, 3, 3), 200, snr0=60, motion_mm=1.5)
+SPIKES = replace(SCAN, faults=(Fault("spike"),))
 ECHOES = replace(SCAN, echo_times=(0.014, 0.032, 0.05), motion_mm=0)
 LARGE = Scan((104, 90, 72), (2, 2, 2), 240, tr=0.8, snr0=40, motion_mm=1.5)
 
@@ -45,29 +47,41 @@ def run(folder, args):
         return measure("bold-noise", bids, out, "participant", *flags)
 
     one, five = dataset(folder / "one", SCAN), dataset(folder / "five", SCAN, copies=5)
-    recorded = dataset(folder / "recorded", replace(SCAN, body=simulate_physiology(410)))
-    echoes = dataset(folder / "echoes", ECHOES)
-    t2smap = ("t2smap", "-d", *sorted(echoes.rglob("*.nii.gz")), "-e", *ECHOES.echo_times)
+    spikes = dataset(folder / "spikes", SPIKES)
     jobs = {
         "niimath": lambda: seconds(
             "niimath", *one.rglob("*.nii.gz"), "-moco", "-gz", 0, folder / "moco.nii"
         ),
         "one": lambda: ours(one),
-        "recorded": lambda: ours(recorded),
+        "spikes": lambda: ours(spikes),
         "five": lambda: ours(five),
-        "t2smap": lambda: seconds(*t2smap, "--out-dir", tempfile.mkdtemp(dir=out)),
-        "echoes": lambda: ours(echoes, "--motion", "none"),
     }
-    rounds = [{name: job() for name, job in jobs.items()} for _ in range(args.rounds)]
+    rows = [
+        ("one run, start to report", "one", "niimath"),
+        ("each further run", "further", "niimath"),
+        ("one run with spikes", "spikes", "one"),
+    ]
+    if not args.quick:
+        recorded = dataset(folder / "recorded", replace(SCAN, body=simulate_physiology(410)))
+        echoes = dataset(folder / "echoes", ECHOES)
+        t2smap = ("t2smap", "-d", *sorted(echoes.rglob("*.nii.gz")), "-e", *ECHOES.echo_times)
+        jobs |= {
+            "recorded": lambda: ours(recorded),
+            "t2smap": lambda: seconds(*t2smap, "--out-dir", tempfile.mkdtemp(dir=out)),
+            "echoes": lambda: ours(echoes, "--motion", "none"),
+        }
+        rows += [
+            ("one run with RETROICOR", "recorded", "one"),
+            ("three echoes, --motion none", "echoes", "t2smap"),
+        ]
+    n_rounds = args.rounds or (1 if args.quick else 3)
+    rounds = [{name: job() for name, job in jobs.items()} for _ in range(n_rounds)]
     t = {name: statistics.median(each[name] for each in rounds) for name in jobs}
     t["further"] = (t["five"] - t["one"]) / 4
-    print(f"{len(os.sched_getaffinity(0))} cores; medians of {args.rounds} rounds")
-    for title, name, peer in (
-        ("one run, start to report", "one", "niimath"),
-        ("one run with RETROICOR", "recorded", "one"),
-        ("each further run", "further", "niimath"),
-        ("three echoes, --motion none", "echoes", "t2smap"),
-    ):
+    print(
+        f"{len(os.sched_getaffinity(0))} cores; medians of {n_rounds} round{'s' * (n_rounds > 1)}"
+    )
+    for title, name, peer in rows:
         print(
             f"{title}: {t[name]:.1f} s, {t[name] / t[peer]:.2f} x {peer} ({t[peer]:.1f} s)",
             flush=True,
@@ -77,11 +91,14 @@ def run(folder, args):
         ("ten times the volumes", SCAN, 10, folder / "long", ()),
     ]
     sized += [("104 x 90 x 72 x 1200", LARGE, 5, folder / "large", ("--mem-gb", 8))] * args.large
+    peaks = []
     for title, scan, repeats, root, flags in sized:
         time, peak = ours(dataset(root, scan, repeats=repeats), *flags, measure=seconds_and_peak_mb)
+        peaks.append(peak)
         size = 4e-6 * np.prod(scan.shape) * scan.n_volumes * repeats
         print(
-            f"{title}: {time:.1f} s, {peak:.0f} MB at most, for {size:.0f} MB as float32",
+            f"{title}: {time:.1f} s, {peak:.0f} MB at most ({peak / peaks[0]:.2f} x one run), "
+            f"for {size:.0f} MB as float32",
             flush=True,
         )
 
@@ -89,7 +106,10 @@ def run(folder, args):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the simulated data here")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, help="default: 3, or 1 with --quick")
+    parser.add_argument(
+        "--quick", action="store_true", help="leave out RETROICOR and the three echoes"
+    )
     parser.add_argument(
         "--large", action="store_true", help="add a run of 3 GB; needs 9 GB of disk"
     )
