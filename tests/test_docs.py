@@ -1,6 +1,7 @@
 """The manual's examples run, and it names every flag and column."""
 
 import doctest
+import html
 import pkgutil
 import re
 import runpy
@@ -22,6 +23,7 @@ from bold_noise_app.simulate.bids import write_run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WALK = ROOT / "docs" / "pilot-to-study.md"
 MANUAL = "\n".join(page.read_text() for page in PAGES)
 COMMANDS = {"bold-noise": main.main, "bold-noise-plan": plan.main, "bold-noise-snr0": snr0.main}
 
@@ -33,7 +35,7 @@ def commands(text, language):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```sh\n" in p.read_text()], ids=lambda p: p.name
+    "page", [p for p in PAGES if p != WALK and "```sh\n" in p.read_text()], ids=lambda p: p.name
 )
 def test_shell_examples(page, tmp_path, monkeypatch, require):
     monkeypatch.chdir(tmp_path)
@@ -46,6 +48,29 @@ def test_shell_examples(page, tmp_path, monkeypatch, require):
             assert COMMANDS[name](arguments) == 0, arguments
         else:
             subprocess.run([require(shutil.which(name), name), *arguments], check=True)
+
+
+def is_quoted(quote, output):
+    """The same words, and each number within 3%, which rounding elsewhere may cause."""
+    number = r"(\d+(?:\.\d+)?)"
+    parts = re.split(number, quote)
+    pattern = number.join(map(re.escape, parts[::2]))
+    quoted = pytest.approx([float(part) for part in parts[1::2]], rel=0.03)
+    return any(list(map(float, found.groups())) == quoted for found in re.finditer(pattern, output))
+
+
+def test_the_walk_prints_what_it_quotes(real_data, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(real_data / "dicom" / "siemens", "pilot", copy_function=shutil.copyfile)
+    steps = re.findall(r"^(```sh\n.*?^```).*?^```text\n(.*?)^```", WALK.read_text(), re.M | re.S)
+    assert len(steps) == len(commands(WALK.read_text(), "sh")) > 0
+    for block, quotes in steps:
+        [(name, *arguments)] = commands(block, "sh")
+        assert COMMANDS[name](arguments) == 0, arguments
+        output = capsys.readouterr().out
+        if name == "bold-noise":
+            output = html.unescape(Path("out/sub-01.html").read_text())
+        assert [quote for quote in quotes.splitlines() if not is_quoted(quote, output)] == []
 
 
 def test_examples_that_need_a_cluster_or_an_engine_are_valid_calls():
@@ -101,4 +126,5 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", page.read_text()):
         assert (page.parent / target).exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+            text = (page.parent / target).read_text().lower().replace("?", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in text
