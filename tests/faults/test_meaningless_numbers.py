@@ -94,7 +94,9 @@ def test_clipping_leaves_the_healthy_tsnr(changed, source):
 @pytest.mark.accuracy
 def test_no_table_of_a_clipped_run_has_a_tsnr_above_snr0(changed, tmp_path):
     bids = changed("siemens-plain", "clipped", lambda data, *_: clipped(data, 16))
-    tables = map(read_tsv, analyse(bids, tmp_path / "out").root.rglob("func/*.tsv"))
+    out = analyse(bids, tmp_path / "out")
+    assert set(out.findings().kind) <= {"clipped", "breathing", "motion"}
+    tables = map(read_tsv, out.root.rglob("func/*.tsv"))
     tables = [table for table in tables if {"tsnr", "snr0"} <= set(table)]
     assert len(tables) >= 3
     assert not any((table.tsnr > table.snr0).any() for table in tables)

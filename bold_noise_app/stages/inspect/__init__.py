@@ -226,15 +226,16 @@ def inspect_run(
     """Slices are searched as they were acquired, and whole volumes after realignment."""
     masks, lead = regions.masks(), acquired.lead
     values = list(words.value_findings(acquired, head.brain, head.frozen))
-    if head.frozen or min(design.dof for design in regressors.designs) < MIN_DOF:
+    noisy = acquired.unclipped(regions.brain)  # Against a voxel with no noise, anything is a fault.
+    if head.frozen or not noisy.any() or min(d.dof for d in regressors.designs) < MIN_DOF:
         return Inspection(acquired.echoes, realigned, head.poses, findings=values)
 
     n, breath = acquired.groups.size, regressors.physio.breath
     slices = _detect_slices(
         acquired,
         Displacement.of(head.poses, n, breath, head.scale).head,
-        find_swallows(acquired, head, realigned, regions.brain),
-        regions.brain,
+        find_swallows(acquired, head, realigned, noisy),
+        noisy,
         regressors.designs,
         threads,
     )
