@@ -96,7 +96,7 @@ def _prices(change: Change, now: Plan) -> list[str]:
         more = [f"less in {len(paying) - 3} more regions"] * (len(paying) > 3)
         said.append(f"Elsewhere it costs sensitivity: {listed(costs + more)}.")
     elif change.elsewhere:
-        said.append("No other region would lose by it.")
+        said.append("No other region is predicted to lose by it.")
     elif "voxel_mm" in change.settings or "te" in change.settings:
         said.append("What it costs in other regions cannot be told from this pilot.")
     if readout_time(change.plan) > NOTED_DISTORTION * readout_time(now):

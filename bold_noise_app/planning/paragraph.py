@@ -24,7 +24,7 @@ def paragraph(plan: Plan) -> str | None:
     said = [
         f"The sample size was planned with bold-noise {__version__}.",
         f"Each participant is scanned for {minutes(task.seconds)} ({advice.describe(plan.protocol)}{accelerated}), with {describe_design(plan)}.",
-        f"In the median voxel of {place(plan)} we expect a median temporal SNR of {figure(plan.typical_tsnr)}, and a standard error of the contrast of "
+        f"In the median voxel of {place(plan)} we expect a temporal SNR of {figure(plan.typical_tsnr)} (the mean over voxels is {figure(plan.values['tsnr'])}), and a standard error of the contrast of "
         f"{shown(plan, 'effect_se_percent', '%', 2)} of the signal within a participant.",
         on_between(group),
         f"A two-sided one-sample t test at p < {test.p_value:g} then needs {participants(group)} to detect a mean effect of "

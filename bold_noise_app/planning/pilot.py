@@ -116,6 +116,8 @@ class Pilot:
     """Of the pilot's volumes. The planned scan is taken to lose as many."""
     rhythms: tuple[BodyRhythm, ...] = ()
     """The pulse and the breath, where they are a share that matters of the region's noise."""
+    whole: str = "brain"
+    """What the region ``brain`` is called."""
 
     def changed(self, change: Callable[["Pilot"], "Pilot"]) -> "Pilot":
         """The same change to the pilot and to its doubts."""

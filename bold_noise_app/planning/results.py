@@ -81,3 +81,11 @@ class AnalysedParticipant(Protocol):
     def noise_model(self, roi: str, run: str) -> NoiseModel | None: ...
     def extra_noise(self, row: Row, run: str) -> tuple[str, float, float] | None: ...
     def rows_of(self, fitted: Row) -> list[Row]: ...
+
+
+def whole_name(run: AnalysedRun) -> str:
+    """What the region ``brain`` is called: a brain only if one was recognised, or never looked for."""
+    if run.summary.phantom:
+        return "phantom"
+    recognised = "GM" in run.all_rois or not run.summary.regions_withheld
+    return "brain" if recognised else "imaged object"

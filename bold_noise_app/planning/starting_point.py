@@ -20,7 +20,7 @@ from .pilot import AVERAGING_DOUBT, OWN_EFFECT, UNKNOWN, Pilot
 from .pilot_field import doubting_field, plain_t2star, region_field, without_dropout_in_t2star
 from .power import persistence
 from .pulse import body_rhythms
-from .results import AnalysedParticipant, AnalysedRun
+from .results import AnalysedParticipant, AnalysedRun, whole_name
 from .scaling import (
     acquired_protocol,
     region_mean,
@@ -272,7 +272,8 @@ def read_pilot(
     measured = participant.rows_of(fit["s0"]) if fit else train
     together = len(train) > 1 and row["n_volumes"] == run.summary.n_volumes
     field, own_t2star = region_field(run, roi), _own_t2star(participant, run, roi)
-    notes = [f"The pilot is {run.name}, in the region {roi}.", *notes, note, delta.note]
+    where = "a phantom, which has no physiology" if run.summary.phantom else f"in the region {roi}"
+    notes = [f"The pilot is {run.name}, {where}.", *notes, note, delta.note]
     pilot = Pilot(
         model,
         acquired_protocol(run),
@@ -299,6 +300,7 @@ def read_pilot(
         roi=roi,
         field=field,
         share_lost=row.get("share_lost") or 0.0,
+        whole=whole_name(run),
         depth=depth_weight(field.voxels.position) if field and roi in run.lead_regions else 1.0,
         echo_train=tuple(own["echo_time"] for own in train) * together,
         own_t2star=bool(t2star or own_t2star),

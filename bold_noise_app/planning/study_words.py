@@ -16,12 +16,13 @@ from .rest_plan import plan_rest
 PLACES = {
     "GM": "grey matter",
     "WM": "white matter",
-    "brain": "the brain",
     "active": "the active voxels",
 }
 
 
 def place(plan: Plan) -> str:
+    if plan.pilot.roi == "brain":
+        return f"the {plan.pilot.whole}"
     return PLACES.get(plan.pilot.roi or "GM", str(plan.pilot.roi))
 
 
@@ -122,7 +123,7 @@ def on_the_group(plan: Plan) -> list[str]:
         )
     if not math.isnan(enough := 60 * group.enough_minutes):
         said.append(
-            f"Beyond {minutes(enough)} a person, more scanning saves under a tenth of the participants"
+            f"{'If that guess holds, then beyond' if group.between.source == 'literature' else 'Beyond'} {minutes(enough)} a person, more scanning saves under a tenth of the participants"
             + (": add people, not minutes." if enough <= plan.task.seconds else ".")
         )
     return said
@@ -140,11 +141,14 @@ def in_brief(plan: Plan) -> list[str]:
     ]
     if not math.isnan((group := GroupPlan(plan)).within):
         guess = (
-            "; that rests on a guess of how much people differ, so give the planner your own"
+            ". That range comes from the literature, not from this pilot: give the planner your own effect and its SD between people"
             * (group.between.source == "literature")
         )
+        source = ", taken from the pilot's active voxels" * bool(
+            plan.pilot.delta_r2star and not plan.test.effect
+        )
         said.append(
-            f"A group needs {participants(group)} to find a mean effect of {figure(100 * plan.effect, 2)}% "
+            f"A group needs {participants(group)} to find a mean effect of {figure(100 * plan.effect, 2)}%{source} "
             f"(p < {plan.test.p_value:g}, power {plan.test.power:.0%}){guess}."
         )
     return said
@@ -176,7 +180,7 @@ def design_assumed(plan: Plan) -> list[str]:
     else:
         colour = "The noise is taken as white, though real noise needs more volumes"
     longer = (
-        f", which makes the scan {plan.inflation:.2f} times as long"
+        f", so a given precision takes {plan.inflation:.2f} times as long as in white noise"
         if abs(plan.inflation - 1) > 0.005
         else ""
     )

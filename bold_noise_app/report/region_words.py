@@ -32,7 +32,8 @@ def listed(names: Sequence[str]) -> str:
 def withheld(run: RunRecord) -> list[str]:
     if not (reason := run.summary.regions_withheld) or run.summary.phantom:
         return []
-    return [f"The named regions are withheld, because {reason.rstrip('.')}."]
+    hint = ["If this is a phantom, give --phantom."] * ("GM" not in run.rois)
+    return [f"The named regions are withheld, because {reason.rstrip('.')}.", *hint]
 
 
 def dropout_source(run: RunRecord) -> str:
@@ -109,7 +110,7 @@ def _of_a_target(run: RunRecord, roi: str) -> str:
     if row["tsnr"] is None:
         snr0 = f"; thermal noise alone would allow {figure(row['snr0'])} (SNR0)" * bool(row["snr0"])
         return f"In {where}, the run is too short for a tSNR{snr0}."
-    clean = f" ({row['tsnr_clean']:.0f} without what was found)" * (
+    clean = f" ({row['tsnr_clean']:.0f} without the faults above)" * (
         row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]
     )
     said = [f"In {where}, tSNR is {row['tsnr']:.0f}{clean}, {words.cause(row)}."]

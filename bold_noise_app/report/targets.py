@@ -4,6 +4,7 @@ from ..arrays import Row
 from ..derivatives.run import RunRecord
 from ..formatting import percent
 from ..planning.own_plan import SLIVER, ranked_targets
+from ..planning.results import whole_name
 
 MOST, WHOLE = 0.5, 0.85
 """Of a region, in the slices: most of it, and as good as all. Choices of wording."""
@@ -51,3 +52,8 @@ def worst_target(run: RunRecord) -> str | None:
 def subject(run: RunRecord) -> str | None:
     """The region that the advice is for. Grey matter never stands in for a target."""
     return worst_target(run) if run.summary.targets else run.main_roi
+
+
+def label(run: RunRecord, roi: str) -> str:
+    """A region in a table or a legend."""
+    return whole_name(run) if roi == "brain" else roi

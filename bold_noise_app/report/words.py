@@ -9,7 +9,7 @@ from ..models.noise import tsnr
 from . import physio_gain, targets, trouble
 from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, is_narrow, smoothed_limit
 
-_PLACES = {"GM": "grey matter", "WM": "white matter", "brain": "the brain"}
+_PLACES = {"GM": "grey matter", "WM": "white matter"}
 
 
 SURE_S = 180.0
@@ -24,7 +24,8 @@ SOURCES = {
 }
 TERMS = (
     "tSNR is the signal over all its noise in time; SNR0 is the signal over thermal noise (σ0) "
-    "alone. λ is physiological noise (σP) as a fraction of the signal, and tSNR cannot pass 1/λ."
+    "alone. λ is physiological noise (σP) as a fraction of the signal, and tSNR cannot pass 1/λ. "
+    "tSNR and SNR0 are means of each voxel's own ratio; where thermal noise is nearly all, tSNR can exceed SNR0 by the error of σ0."
 )
 NOTED_RATIO, NOTED_REDUCTION = 1.02, 0.02
 """A difference of under 2% gets no sentence. A choice of presentation."""
@@ -35,12 +36,7 @@ MUCH_MOTION_MM, SOME_MOTION_MM, MOTION_SHARE = 0.3, 0.1, 0.15
 
 
 def place(run: RunRecord, roi: str) -> str:
-    return "the phantom" if roi == "brain" and run.summary.phantom else _PLACES.get(roi, roi)
-
-
-def label(run: RunRecord, roi: str) -> str:
-    """A region in a table or a legend."""
-    return "phantom" if roi == "brain" and run.summary.phantom else roi
+    return f"the {targets.label(run, roi)}" if roi == "brain" else _PLACES.get(roi, roi)
 
 
 def limit(row: Row) -> str:
@@ -150,7 +146,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
             "Fix that first: until then, no change of the protocol is worth making.",
         ]
     if row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]:
-        opening += f". Without what was found it is {row['tsnr_clean']:.0f}"
+        opening += f" ({row['tsnr_clean']:.0f} without the faults above)"
     if run.short and row["lambda_high"] is not None:
         return _of_a_short_run(run, opening) + at_own_smoothing(run) + cautions(run)
     if row["physio_ratio"] is None:
@@ -215,7 +211,7 @@ def cautions(run: RunRecord, roi: str | None = None) -> list[str]:
         or (moved > SOME_MOTION_MM and (row["share_motion"] or 0) > MOTION_SHARE)
     ):
         sentences.append(
-            f"Head motion matters here: {moved:.2f} mm a volume, and "
+            f"Head motion matters here: the head itself moved {moved:.2f} mm a volume, and "
             f"{percent(row['share_motion'])} of the variance was regressed out as its effect."
         )
     if (row["retroicor_reduction"] or 0) > NOTED_REDUCTION:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from harness import RUN, analyse
@@ -37,6 +39,8 @@ def test_a_phantom_with_and_without_the_flag(tmp_path):
     unflagged = analyse(tmp_path / "bids", tmp_path / "plain")
     assert list(unflagged.noise().roi) == ["brain"]
     assert "--phantom" in unflagged.text()
+    assert "In the imaged object, tSNR" in unflagged.text()
     flagged = analyse(tmp_path / "bids", tmp_path / "out", "--phantom")
     assert flagged.fit("phantom", "brain").value.sfnr == pytest.approx(278, rel=0.07)
     assert "Weisskoff" in flagged.text()
+    assert not re.search(r"(?<!human )(?<!Whole )\bbrain\b", flagged.text())

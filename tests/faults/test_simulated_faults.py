@@ -112,7 +112,7 @@ def test_a_short_tr_shows_breath_and_heart_without_a_recording(tmp_path):
     physio = replace(simulate_physiology(100), cardiac_sd=0.01, respiratory_sd=0.01)
     write_run(tmp_path / "bids", RUN, replace(TINY, tr=0.3, n_volumes=300, snr0=200, body=physio))
     text = analyse(tmp_path / "bids", tmp_path / "out", "--ignore", "physio").text()
-    rates = dict(re.findall(r"(breathing|heartbeat), probably: (\d+)", text))
+    rates = dict(re.findall(r"a peak where (breathing|heartbeat) would lie: (\d+)", text))
     assert float(rates["heartbeat"]) == pytest.approx(66, abs=4)
     assert float(rates["breathing"]) == pytest.approx(16, abs=3)
 

@@ -4,8 +4,9 @@ import shutil
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
-from harness import analyse, measure
+from harness import analyse, measure, read_tsv
 
 from bold_noise_app.derivatives.participant import Participant
 from bold_noise_app.planning.plan import Plan
@@ -19,6 +20,10 @@ def test_a_short_multiband_run_is_raw_and_claims_little(real_output):
     assert row.sigma0_source == "mppca"
     assert row.lambda_high > 0.008
     assert "only 0 times" not in out.text()
+    smoothed = read_tsv(out.one("*_smoothing.tsv")).set_index("roi").loc["GM"]
+    assert pd.isna(row.limited_by)
+    assert smoothed.limited_by.isna().all()
+    assert "a better coil would help little" not in out.text()
 
 
 def test_a_real_phantom_has_its_owners_measures(real_data, tmp_path, within):

@@ -130,6 +130,11 @@ def planner(plan: Plan) -> list[Part]:
     """For a report: the study, the sliders of its own region and design, and multi-echo's worth."""
     if not (sliders := _sliders(plan, everything=False)):
         return []
+    if plan.pilot.whole == "phantom":
+        return [
+            Text("A phantom has no physiology: plan a study from a person's scan.", "note"),
+            *sliders,
+        ]
     return [*study(plan), *sliders, Text(FULL_PAGE, "note"), *map(Text, on_multi_echo(plan))]
 
 

@@ -75,8 +75,10 @@ def _no_fault(runs: list[RunRecord]) -> str:
     )
     if not small:
         return "Yes: no motion or scanner fault was found."
+    hit = [run_title(run) for run in runs if run.summary.findings]
+    where = f", in {hit[0] if len(hit) == 1 else f'{len(hit)} runs'}" * (len(runs) > 1)
     costliest = {finding.kind: trouble.priced(finding) for finding in small}
-    return f"Yes. What was found is too small to matter: {listed([*costliest.values()])}."
+    return f"Yes. Only small things were found{where}: {listed([*costliest.values()])}."
 
 
 def _sound(participant: Participant, run: RunRecord | None) -> Answer:
@@ -177,7 +179,7 @@ def _detect(own: ProtocolRuns) -> Answer:
     said, picture = in_brief(plan), participants_picture(plan)
     if own.participant.ranking:
         said.append(
-            "The standard test above differs: it is of the tissue that all cover, as at a TE of 30 ms."
+            "Plan with these figures: those above are of the tissue that all protocols cover, rescaled to one TE."
         )
     return Answer(
         question,

@@ -20,6 +20,11 @@ MOST_DRAWN = 6
 def acquisition(run: RunRecord) -> Text:
     summary, row = run.summary, run.lead()
     voxel = " × ".join(f"{row[f'voxel_{axis}']:.3g}" for axis in "xyz")
+    acquired = summary.encoding and " × ".join(f"{side:.3g}" for side in summary.encoding.voxel_mm)
+    if acquired and acquired != voxel:
+        voxel += (
+            f" mm as stored; without slice gaps or interpolation, and so in the planner, {acquired}"
+        )
     facts = [
         summary.scanner,
         row["field_strength"] and f"{row['field_strength']:g} T",
@@ -42,7 +47,7 @@ def regions_table(run: RunRecord) -> Section:
     ]  # fmt: skip
     rows = [
         [
-            words.label(run, row["roi"]), words.condition_label(row), f"{row['n_voxels']:.0f}", figure(row["signal"]),
+            targets.label(run, row["roi"]), words.condition_label(row), f"{row['n_voxels']:.0f}", figure(row["signal"]),
             figure(row["tsnr"]), figure(row["snr0"]), figure(row["lambda"], 2),
             figure(row["physio_ratio"], 2), words.limit(row),
         ]
@@ -58,7 +63,7 @@ def budget(run: RunRecord) -> Section:
         f"Shares of the variance before the regression, at {words.condition_label(run.lead())}. "
         "Only thermal and physiological noise remain after it, and count against tSNR."
     )
-    rows = {words.label(run, row["roi"]): row for row in run.lead_rows[:MOST_DRAWN]}
+    rows = {targets.label(run, row["roi"]): row for row in run.lead_rows[:MOST_DRAWN]}
     return Section("Noise budget", budget_figure(rows, caption))
 
 
@@ -72,7 +77,7 @@ def _curve_chart(run: RunRecord, rows: list[Row], height_rem: float) -> Chart:
     curves = [Curve([0, end], [0, end], GREY, "thermal noise alone", "dotted")]
     for row in rows:
         predicted, colour = tsnr(snr0, row["lambda"]), colours[row["roi"]]
-        name = words.label(run, row["roi"])
+        name = targets.label(run, row["roi"])
         curves.append(Curve(snr0, np.where(predicted <= top, predicted, np.nan), colour, name))
         curves.append(Curve(row["snr0"], row["tsnr_clean"], colour, style="points"))
     return Chart("tSNR", Axis(0, snr0[-1], "SNR0"), Axis(0, top, n_ticks=3), curves, height_rem)

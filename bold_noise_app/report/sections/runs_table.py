@@ -47,7 +47,7 @@ def runs_table(participant: Participant, protocols: list[ProtocolRuns]) -> Secti
             *(["", "", *own, "", ""] for own in others),
         ]
 
-    header = ["Run", "Protocol", "Target", "tSNR", "SNR0", "Limited by", "Budget", "Motion, mm", "Findings"]  # fmt: skip
+    header = ["Run", "Protocol", "Target", "tSNR", "SNR0", "Limited by", "Budget", "Displacement, mm", "Findings"]  # fmt: skip
     where = "" if aimed else ", in grey matter where that was found"
     caption = f"Unsmoothed{where}. A run's name opens its evidence."
     table = Table(header, [line for run in participant.runs for line in lines(run)], caption)

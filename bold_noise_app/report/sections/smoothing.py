@@ -10,6 +10,7 @@ from ...formatting import figure
 from ..drawing.charts import Axis, Chart, Curve, charts
 from ..drawing.colours import GREY, region_colours
 from ..page import Part, Section, Table, Text
+from ..targets import label
 
 BALANCED = 1.2
 """Within this factor of each other, the larger kind of noise is said to limit narrowly."""
@@ -94,7 +95,10 @@ def _charts(run: RunRecord) -> Part:
     ):
         curves = [
             Curve(
-                list(rows), np.array([row[name] for row in rows.values()], float), colours[roi], roi
+                list(rows),
+                np.array([row[name] for row in rows.values()], float),
+                colours[roi],
+                label(run, roi),
             )
             for roi in run.rois[:MOST_DRAWN]
             if (rows := run.by_fwhm(roi))
@@ -123,7 +127,7 @@ def smoothing(run: RunRecord) -> Section:
 
     rows = [
         [
-            "phantom" if roi == "brain" and run.summary.phantom else roi,
+            label(run, roi),
             *(cell(own[w]["tsnr"], told(own[w])) if w in own else "–" for w in widths),
             cell(own[0]["region_tsnr"], own[0]["region_limited_by"]),
         ]

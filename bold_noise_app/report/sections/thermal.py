@@ -5,7 +5,7 @@ import numpy as np
 from ...derivatives.participant import Participant
 from ...derivatives.run import RunRecord
 from ...formatting import figure
-from .. import words
+from .. import targets, words
 from ..drawing.plots import panels
 from ..page import Part, Section, Table, Text, with_interval
 
@@ -45,7 +45,7 @@ def estimates(run: RunRecord) -> Section:
         return Section("Thermal noise")
     rows = [
         [
-            row["roi"],
+            targets.label(run, row["roi"]),
             words.condition_label(row),
             *(figure(row[f"sigma0_{s}"]) for s in _NAMES),
             _NAMES.get(row["sigma0_source"], "–"),

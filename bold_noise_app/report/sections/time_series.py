@@ -9,7 +9,7 @@ from ...derivatives import files
 from ...derivatives.findings import BREATH_HZ, HEART_HZ, TimeViews
 from ...derivatives.run import RunRecord
 from ...formatting import percent
-from .. import trouble
+from .. import targets, trouble
 from ..drawing.charts import Axis, Band, Chart, Curve, Tile, charts, tiles
 from ..drawing.colours import GREY, INK, NOISE, OTHERS, REGIONS
 from ..drawing.rasters import HEAT, raster
@@ -24,7 +24,7 @@ def findings(run: RunRecord) -> Section:
         [trouble.name(finding), percent(finding.tsnr_loss), finding.description, finding.cure]
         for finding in run.summary.findings
     ]
-    whole = "phantom" if run.summary.phantom else "brain"
+    whole = targets.label(run, "brain")
     caption = f"Volumes and slices count from 0, as in the file. The cost is that to the whole {whole}'s tSNR, unsmoothed."
     table = Table(["Finding", "Cost", "When and where", "What to do"], rows, caption)
     return Section("What was found", [table] if rows else [])
@@ -61,10 +61,10 @@ def _motion_charts(run: RunRecord, confounds: dict[str, Array], time: Axis) -> l
     return drawn
 
 
-def _carpet(views: TimeViews, time: Axis) -> Chart:
+def _carpet(run: RunRecord, views: TimeViews, time: Axis) -> Chart:
     ends = len(views.carpet) - np.cumsum([0, *views.carpet_rows])
     rows = [
-        Band(low, high, REGIONS[name], name)
+        Band(low, high, REGIONS[name], targets.label(run, name))
         for name, high, low in zip(views.carpet_names, ends, ends[1:], strict=False)
     ]
     voxels = Axis(0, len(views.carpet), n_ticks=0)
@@ -105,7 +105,7 @@ def _physio_bands(run: RunRecord, views: TimeViews) -> list[Band]:
             power = np.convolve(views.spectrum, np.ones(width) / width, "same")[within]
             rate = float(views.hertz[within][power.argmax()])
             if power.max() > PEAK * np.median(power) and 0 < power.argmax() < power.size - 1:
-                label = f"{name}, probably: {60 * rate:.0f} a minute"
+                label = f"a peak where {name} would lie: {60 * rate:.0f} a minute"
                 bands.append(Band(0.92 * rate, 1.08 * rate, NOISE[kind], label))
             else:
                 bands.append(Band(low, high, NOISE[kind], f"where {name} would lie"))
@@ -147,13 +147,21 @@ def over_time(run: RunRecord) -> Section:
         run.summary.motion != "none"
     )
     if views:
-        drawn += [_carpet(views, time), _slices(run, views, time)]
+        drawn += [_carpet(run, views, time), _slices(run, views, time)]
         caption += (
             "Among the voxels, an upright stripe is a moment at which the whole head changed."
         )
     parts: list[Part] = [charts(drawn, caption, stacked=True)] if drawn else []
     if (moved := run.summary.mean_displacement_mm) is not None:
-        parts.insert(0, Text(f"The head moved {moved:.2f} mm a volume, on average."))
+        breath = run.summary.breath_share_of_motion
+        own = (
+            f" Without breathing's shift, the head itself moved {moved * (1 - breath):.2f} mm."
+            if breath
+            else ""
+        )
+        parts.insert(
+            0, Text(f"Framewise displacement is {moved:.2f} mm a volume, on average.{own}")
+        )
     if views:
         parts += [_spectrum(run, views), _worst_slice(run, views)]
     return Section("Over time", parts)

@@ -28,6 +28,10 @@ def _clear_of_clipping(run: MeasuredRun, fwhm: float) -> Array:
     return (run.smoother(fwhm).image(clipped) < CLIPPED_WEIGHT) & ~clipped[run.regions.support]
 
 
+def _is_short(run: MeasuredRun) -> bool:
+    return is_short(run.acquired.times.size, run.acquired.times.size * run.acquired.tr)
+
+
 def _split(run: MeasuredRun, tsnr: float, clean: float, snr0: float | None) -> Row:
     """λ, the ratio and the largest noise. A short run cannot rule out physiology."""
     if not snr0 or not np.isfinite(snr0 * clean):
@@ -43,8 +47,7 @@ def _split(run: MeasuredRun, tsnr: float, clean: float, snr0: float | None) -> R
     ):
         costliest = max(run.inspection.findings, key=lambda finding: finding.tsnr_loss)
         limit = "motion" if costliest.kind == "motion" else "artefact"
-    short = is_short(run.acquired.times.size, run.acquired.times.size * run.acquired.tr)
-    told = None if short and limit == "thermal" else limit
+    told = None if _is_short(run) and limit == "thermal" else limit
     return {"snr0": snr0, "lambda": lam, "physio_ratio": lam * snr0, "limited_by": told}
 
 
@@ -119,7 +122,8 @@ def smoothing_rows_of(
                 run, tsnr, tsnr_clean, None if snr0 is None else float(snr0[live].mean())
             )
             by_fault = row.get("limited_by") in ("motion", "artefact")
-            yield found | ({"limited_by": row["limited_by"]} if by_fault else {})
+            untold = _is_short(run) and not row.get("limited_by")
+            yield found | ({"limited_by": row.get("limited_by")} if by_fault or untold else {})
 
 
 def smoothing_rows(run: MeasuredRun, masks: dict[str, Array], noise: list[Row]) -> list[Row]:
