@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from .errors import InputError
 
@@ -33,3 +33,11 @@ def require_name(typed: str, names: Collection[str], source: str, what: str) -> 
     listed = ", ".join(list(names)[:MOST_LISTED]) + " and others" * (len(names) > MOST_LISTED)
     guess = f"Did you mean {by_form[nearest[0]]}? " if nearest else ""
     raise InputError(source, f"there is no {what} {typed}", f"{guess}Give one of {listed}")
+
+
+def require_names(
+    typed: Iterable[str], names: Collection[str], source: str, what: str
+) -> list[str]:
+    """Each once. Commas part them, unless they belong to a name."""
+    parts = (p for text in typed for p in ([text] if find_name(text, names) else text.split(",")))
+    return list(dict.fromkeys(require_name(part, names, source, what) for part in parts if part))

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, without_folders
-from ..names import find_name, require_name
+from ..names import require_names
 from ..workflows.orphans import follow_parent
 from ..workflows.scratch import remove_leftovers
 from .console import log, prepare_environment, run_command
@@ -93,13 +93,7 @@ def _targets(args: argparse.Namespace) -> tuple[str, ...]:
                 with suppress(InputError):  # That participant's runs will name it.
                     names += read_labels(Path(own)).names.values()
     names = list(dict.fromkeys([*names, *NAMED_REGIONS, *TISSUES, "brain"]))
-    typed = [
-        part
-        for text in args.target
-        for part in ([text] if find_name(text, names) else text.split(","))
-        if part
-    ]
-    return tuple(require_name(text, names, "--target", "region") for text in typed)
+    return tuple(require_names(args.target, names, "--target", "region"))
 
 
 def _check_derivatives(args: argparse.Namespace) -> None:

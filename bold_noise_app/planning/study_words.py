@@ -13,11 +13,8 @@ from .plan import Plan
 from .region_mean import smallest_in_the_mean
 from .rest_plan import plan_rest
 
-PLACES = {
-    "GM": "grey matter",
-    "WM": "white matter",
-    "active": "the active voxels",
-}
+TISSUE_NAMES = {"GM": "grey matter", "WM": "white matter"}
+PLACES = TISSUE_NAMES | {"active": "the active voxels"}
 
 
 def place(plan: Plan) -> str:

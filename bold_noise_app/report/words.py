@@ -6,11 +6,9 @@ from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
 from ..models.noise import tsnr
+from ..planning.study_words import TISSUE_NAMES
 from . import physio_gain, targets, trouble
 from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, is_narrow, smoothed_limit
-
-_PLACES = {"GM": "grey matter", "WM": "white matter"}
-
 
 SURE_S = 180.0
 """A shorter run may still change its verdict with length."""
@@ -36,7 +34,7 @@ MUCH_MOTION_MM, SOME_MOTION_MM, MOTION_SHARE = 0.3, 0.1, 0.15
 
 
 def place(run: RunRecord, roi: str) -> str:
-    return f"the {targets.label(run, roi)}" if roi == "brain" else _PLACES.get(roi, roi)
+    return f"the {targets.label(run, roi)}" if roi == "brain" else TISSUE_NAMES.get(roi, roi)
 
 
 def limit(row: Row) -> str:

@@ -12,7 +12,7 @@ from ..derivatives.files import write_text
 from ..derivatives.model_rows import model_rows
 from ..derivatives.protocols import Summary, summarise
 from ..derivatives.study import Study, write_study_ranking, write_study_regions, write_tables
-from ..names import find_name, require_name
+from ..names import require_names
 from ..report.group_page import group_page
 
 
@@ -30,9 +30,7 @@ def _targets(study: Study, typed: Sequence[str]) -> list[str]:
     """Under their own names. The runs' names come before the built-in ones."""
     measured = (roi for _, run in study.runs for roi in (*run.lead_regions, *run.rois))
     names = list(dict.fromkeys([*measured, *NAMED_REGIONS, *TISSUES]))
-    parts = [p for text in typed for p in ([text] if find_name(text, names) else text.split(","))]
-    found = [require_name(part, names, "--target", "region") for part in parts if part]
-    return list(dict.fromkeys(found)) or study.targets
+    return require_names(typed, names, "--target", "region") or study.targets
 
 
 def close_study(study: Study, output_dir: Path, targets: Sequence[str] = ()) -> Path:

@@ -4,17 +4,13 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from ...planning.advice import FAR_READOUT, FAR_SIGNAL, FAR_SIZE, FAR_TE, NOISE_FLOOR
 from ...planning.plan import TR_SLACK
 from ...planning.planned import TE_SLACK
 from .grid import Grid
 from .predictions import accelerated
 from .probes import Probes
 from .tables import Steps, Table, ln
-
-FAR_TE, FAR_SIZE, FAR_SIGNAL, FAR_READOUT = 1.7, 5, 4, 5
-"""Factors from what was measured, beyond which ``planning.advice`` speaks of an extrapolation."""
-NOISE_FLOOR = 5
-"""The SNR0 below which it says that the model fails."""
 
 
 class Limit(NamedTuple):
