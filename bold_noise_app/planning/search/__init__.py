@@ -1,0 +1,1 @@
+"""The search for a better protocol, and its result in words."""
