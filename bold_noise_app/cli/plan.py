@@ -10,10 +10,10 @@ from ..errors import InputError
 from ..models.readout import Readout
 from ..models.trajectory import Pattern
 from ..planning import advice
-from ..planning.paragraph import paragraph
 from ..planning.pilot import Pilot
 from ..planning.plan import Plan
 from ..planning.power import Test
+from ..planning.study.paragraph import paragraph
 from .console import log, run_command
 from .plan_json import as_json
 from .plan_parser import build_parser, check_together

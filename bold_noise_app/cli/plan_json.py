@@ -6,13 +6,13 @@ from typing import Any
 
 from ..derivatives.files import plain
 from ..planning import advice
-from ..planning.changes import Change, best_change
-from ..planning.group_plan import GroupPlan
-from ..planning.multi_echo import best_echo_train
-from ..planning.paragraph import paragraph
 from ..planning.plan import Plan
-from ..planning.region_mean import smallest_in_the_mean
-from ..planning.rest_plan import plan_rest
+from ..planning.search.changes import Change, best_change
+from ..planning.search.multi_echo import best_echo_train
+from ..planning.study.group_plan import GroupPlan
+from ..planning.study.paragraph import paragraph
+from ..planning.study.region_mean import smallest_in_the_mean
+from ..planning.study.rest_plan import plan_rest
 
 
 def _protocol(plan: Plan) -> dict[str, Any]:

@@ -66,8 +66,8 @@ def _for_the_group(pilot: Pilot, count: int, doubt: float) -> Pilot:
 def _from_derivatives(args: argparse.Namespace, like: Like | None, warnings: list[str]) -> Start:
     from ..derivatives.pilot_choice import choose_pilots
     from ..planning.own_plan import doubting_t1, own_design, ranked_targets, study_pilots
-    from ..planning.pilot_group import between_people, typical_pilot
     from ..planning.starting_point import read_pilot
+    from ..planning.study.pilot_group import between_people, typical_pilot
 
     label = args.participant_label and args.participant_label.removeprefix("sub-")
     pilots = choose_pilots(args.pilot, label, args.run)

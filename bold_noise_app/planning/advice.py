@@ -6,14 +6,14 @@ import numpy as np
 
 from ..designs.flaws import flaws
 from ..formatting import figure
-from .change_words import on_multi_echo, what_it_detects, worth_changing
 from .encoding import Encoding
 from .g_factor import USUAL_CHANNELS
 from .pilot import Protocol
 from .plan import Plan
-from .pulse import folded_onto_design
 from .resolution import CORTEX_MM
-from .study_words import design_assumed, on_one_person, on_rest, on_the_group, shown
+from .search.change_words import on_multi_echo, what_it_detects, worth_changing
+from .study.pulse import folded_onto_design
+from .study.study_words import design_assumed, on_one_person, on_rest, on_the_group, shown
 
 FAR_TE, FAR_SIZE, FAR_SIGNAL, FAR_READOUT = 1.7, 5, 4, 5
 """Factors from what was measured, beyond which a plan is an extrapolation."""

@@ -11,9 +11,9 @@ from ..models.published import KRUEGER_TE, T1, WU_LI, WU_LI_DELTA_R2STAR, kruege
 from ..uncertainty.short_runs import SLOW_S
 from .encoding import USUAL_LINE, Encoding
 from .g_factor import WHOLE_BRAIN_MM
-from .pulse import BodyRhythm
 from .region_field import RegionField
 from .smoothing import SmoothingCurve, white_gain
+from .study.pulse import BodyRhythm
 
 UNKNOWN = NoiseModel(math.nan, math.nan, math.nan, math.nan)
 SLOW = Autoregressive(math.exp(-1), SLOW_S)

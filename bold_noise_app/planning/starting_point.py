@@ -19,7 +19,6 @@ from .g_factor import depth_weight
 from .pilot import AVERAGING_DOUBT, OWN_EFFECT, UNKNOWN, Pilot
 from .pilot_field import doubting_field, plain_t2star, region_field, without_dropout_in_t2star
 from .power import persistence
-from .pulse import body_rhythms
 from .results import AnalysedParticipant, AnalysedRun, whole_name
 from .scaling import (
     acquired_protocol,
@@ -30,6 +29,7 @@ from .scaling import (
     with_slower_floor,
     with_unseen,
 )
+from .study.pulse import body_rhythms
 
 Models = tuple[NoiseModel, list[list[NoiseModel]], list[str]]
 """A model, the pairs that bound it, and what it assumes."""

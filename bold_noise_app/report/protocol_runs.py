@@ -7,9 +7,9 @@ from ..arrays import Row
 from ..derivatives.participant import Participant
 from ..derivatives.protocols import by_protocol
 from ..derivatives.run import RunRecord
-from ..planning.change_words import worth_changing
 from ..planning.own_plan import own_plan
 from ..planning.plan import Plan
+from ..planning.search.change_words import worth_changing
 from . import region_words, targets, trouble, words
 from .page import Part, Text
 from .sections.ranking import leading

@@ -6,7 +6,7 @@ from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
 from ..models.noise import tsnr
-from ..planning.study_words import TISSUE_NAMES
+from ..planning.study.study_words import TISSUE_NAMES
 from . import physio_gain, targets, trouble
 from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, is_narrow, smoothed_limit
 

@@ -12,10 +12,10 @@ from nilearn.glm.first_level import make_first_level_design_matrix
 from scipy import ndimage
 
 from bold_noise_app.cli.plan import main
-from bold_noise_app.planning.changes import best_change
 from bold_noise_app.planning.encoding import Console
 from bold_noise_app.planning.pilot import PRESETS, Protocol
 from bold_noise_app.planning.plan import Plan
+from bold_noise_app.planning.search.changes import best_change
 from bold_noise_app.simulate.bids import write_labels, write_run
 from bold_noise_app.simulate.scan import Scan
 from bold_noise_app.simulate.scanner import Scanner

@@ -17,7 +17,7 @@ from scipy import ndimage, stats
 from bold_noise_app.cli.plan import build_parser, make_plan
 from bold_noise_app.designs import Events, TaskDesign
 from bold_noise_app.designs.flaws import flaws
-from bold_noise_app.planning.rest_plan import plan_rest
+from bold_noise_app.planning.study.rest_plan import plan_rest
 
 pytestmark = [pytest.mark.accuracy, pytest.mark.filterwarnings("ignore")]
 RUNS = ("siemens-plain", "two-jerks", "visible-pulse")

@@ -14,7 +14,7 @@ from bold_noise_app.cli.plan_parser import build_parser
 from bold_noise_app.derivatives.files import plain
 from bold_noise_app.formatting import figure
 from bold_noise_app.planning import advice
-from bold_noise_app.planning.group_plan import GroupPlan
+from bold_noise_app.planning.study.group_plan import GroupPlan
 from bold_noise_app.report.sections.study import participants_picture
 from bold_noise_app.simulate.scan import Scan
 

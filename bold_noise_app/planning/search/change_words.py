@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..dropout.signal import SERIOUS_DROPOUT
-from ..formatting import figure
-from ..models.published import USUAL_TE
+from ...dropout.signal import SERIOUS_DROPOUT
+from ...formatting import figure
+from ...models.published import USUAL_TE
+from ..plan import Plan
+from ..power import Test
 from .changes import SURE, WORTH_IT, Change, as_advised_on, best_change, sensitivity
 from .moves import DIMMED, readout_time
 from .multi_echo import best_echo_train, can_plan_echoes
-from .plan import Plan
-from .power import Test
 
 NOTED_COST = 0.97
 """A region that keeps more of its sensitivity is not said to pay for a change."""

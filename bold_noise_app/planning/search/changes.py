@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from statistics import geometric_mean
 
+from ..pilot import Pilot
+from ..plan import Plan
 from .moves import moves, retimed
-from .pilot import Pilot
-from .plan import Plan
 
 WORTH_IT, SECOND_WORTH_IT = 1.1, 1.05
 """The least gain of a piece of advice, and the least that each of its steps must add."""

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .encoding import Console, Encoding
-from .g_factor import USUAL_CHANNELS
-from .plan import Plan, whole_tr
+from ..encoding import Console, Encoding
+from ..g_factor import USUAL_CHANNELS
+from ..plan import Plan, whole_tr
 
 LARGEST_VOXEL_MM, SMALLEST_VOXEL_MM, MOST_OBLONG = 4.0, 1.5, 1.5
 """Larger voxels outgrow the cortex, smaller ones strain the gradients, and oblong ones blur one way."""

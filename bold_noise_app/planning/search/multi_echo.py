@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
+from ..encoding import Console
+from ..plan import Plan, whole_tr
 from .changes import Change, as_advised_on, compare, sensitivity
-from .encoding import Console
 from .moves import ACCELERATIONS, LONGEST_TR, at_best_flip
-from .plan import Plan, whole_tr
 
 ECHOES = 3
 """The least that tell BOLD from other noise, and the usual number."""

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..designs.group import BetweenPeople, between_in_literature, group_power, participants_needed
-from .plan import Plan
+from ...designs.group import BetweenPeople, between_in_literature, group_power, participants_needed
+from ..plan import Plan
 from .region_mean import mean_noise
 
 LITTLE_LEFT = 0.1

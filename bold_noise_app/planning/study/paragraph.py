@@ -2,11 +2,11 @@
 
 import math
 
-from .. import __version__
-from ..formatting import figure
-from . import advice
+from ... import __version__
+from ...formatting import figure
+from .. import advice
+from ..plan import Plan
 from .group_plan import GroupPlan
-from .plan import Plan
 from .study_words import describe_design, minutes, on_between, participants, place, shown
 
 

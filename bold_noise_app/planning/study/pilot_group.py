@@ -6,13 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..designs.efficiency import fit_contrast
-from ..designs.group import BetweenPeople, between_pilots
-from ..models.moments import student
-from ..names import find_name
-from .own_plan import own_design, ranked_targets
-from .results import AnalysedParticipant, AnalysedRun
-from .scaling import acquired_protocol, sampling_interval
+from ...designs.efficiency import fit_contrast
+from ...designs.group import BetweenPeople, between_pilots
+from ...models.moments import student
+from ...names import find_name
+from ..own_plan import own_design, ranked_targets
+from ..results import AnalysedParticipant, AnalysedRun
+from ..scaling import acquired_protocol, sampling_interval
 
 P = TypeVar("P", bound=AnalysedParticipant)
 R = TypeVar("R", bound=AnalysedRun)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Row
-from ..designs.efficiency import contrast_spectrum
-from ..designs.task_design import TaskDesign
-from ..physio.rhythm import aliased_hz
-from .results import ScanSummary
+from ...arrays import Row
+from ...designs.efficiency import contrast_spectrum
+from ...designs.task_design import TaskDesign
+from ...physio.rhythm import aliased_hz
+from ..results import ScanSummary
 
 LEAST_SHARE = 0.03
 """Of the region's variance. A choice: less is not worth a change of the TR."""

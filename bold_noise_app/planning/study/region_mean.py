@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ..designs.colour import Colour, Mixture
-from ..designs.efficiency import Precision, precision
-from ..designs.task_design import TaskDesign
-from ..models.noise import tsnr
-from .pilot import SLOW
-from .plan import Plan
+from ...designs.colour import Colour, Mixture
+from ...designs.efficiency import Precision, precision
+from ...designs.task_design import TaskDesign
+from ...models.noise import tsnr
+from ..pilot import SLOW
+from ..plan import Plan
 
 
 @dataclass(frozen=True)

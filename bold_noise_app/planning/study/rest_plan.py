@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ..designs.rest import half_width, independent_share, samples_needed
-from .plan import Plan
+from ...designs.rest import half_width, independent_share, samples_needed
+from ..plan import Plan
 from .region_mean import mean_noise
 
 

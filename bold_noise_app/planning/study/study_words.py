@@ -2,14 +2,14 @@
 
 import math
 
-from ..designs.contrast import describe_contrast
-from ..designs.efficiency import least_volumes
-from ..designs.group import HIGH_D, LOW_D, MOST_PARTICIPANTS
-from ..designs.task_design import all_against_rest
-from ..formatting import figure
+from ...designs.contrast import describe_contrast
+from ...designs.efficiency import least_volumes
+from ...designs.group import HIGH_D, LOW_D, MOST_PARTICIPANTS
+from ...designs.task_design import all_against_rest
+from ...formatting import figure
+from ..plan import Plan
 from .group_plan import GroupPlan
 from .pilot_group import WHOLE
-from .plan import Plan
 from .region_mean import smallest_in_the_mean
 from .rest_plan import plan_rest
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ...arrays import Row
 from ...formatting import figure
-from ...planning.changes import best_change
 from ...planning.plan import Plan
+from ...planning.search.changes import best_change
 from ..page import Part, Widget
 
 MOST_RANKED = 4

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...designs.efficiency import contrast_spectrum
 from ...formatting import figure
-from ...planning.group_plan import GroupPlan
 from ...planning.plan import Plan
+from ...planning.study.group_plan import GroupPlan
 from .charts import Axis, Band, Chart, Curve
 from .colours import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY
 

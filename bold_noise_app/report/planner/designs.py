@@ -8,7 +8,7 @@ from ...designs.efficiency import Precision, precision
 from ...designs.flaws import flaws
 from ...designs.task_design import TaskDesign, block_design
 from ...planning.plan import Plan
-from ...planning.study_words import describe_design
+from ...planning.study.study_words import describe_design
 from .grid import Grid
 from .limits import Limit
 from .sliders import Slider

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from ...designs.group import LEAST_PARTICIPANTS, MOST_PARTICIPANTS, group_power
-from ...planning.group_plan import GroupPlan
 from ...planning.plan import Plan
+from ...planning.study.group_plan import GroupPlan
 from .tables import Axis, Steps, Table, Term, ln
 
 USUAL_PARTICIPANTS = 20

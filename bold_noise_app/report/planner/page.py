@@ -10,10 +10,10 @@ import numpy as np
 from ...derivatives.files import plain
 from ...designs.group import MOST_PARTICIPANTS
 from ...planning import advice
-from ...planning.change_words import on_multi_echo
-from ...planning.group_plan import GroupPlan
 from ...planning.plan import Plan
-from ...planning.study_words import place
+from ...planning.search.change_words import on_multi_echo
+from ...planning.study.group_plan import GroupPlan
+from ...planning.study.study_words import place
 from ..page import Part, Section, Text, Widget, render
 from ..sections.study import study
 from .designs import Choice, block_choices, design_tables, own_choice

@@ -7,8 +7,8 @@ from typing import Any
 from ...derivatives.files import plain
 from ...designs.group import MOST_PARTICIPANTS
 from ...formatting import figure
-from ...planning.group_plan import GroupPlan
 from ...planning.plan import Plan
+from ...planning.study.group_plan import GroupPlan
 from .designs import Choice
 from .doubts import doubts
 from .grid import Grid

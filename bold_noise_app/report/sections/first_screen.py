@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from ...derivatives.participant import Participant
 from ...derivatives.run import RunRecord
 from ...designs.flaws import flaws
-from ...planning.change_words import listed
 from ...planning.own_plan import own_plan
-from ...planning.study_words import in_brief
+from ...planning.search.change_words import listed
+from ...planning.study.study_words import in_brief
 from .. import region_words, targets, trouble, words
 from ..drawing.budget import budget_figure
 from ..drawing.gain import gain_picture, ranking_picture

@@ -1,9 +1,9 @@
 """What a planned study can detect: its sentences beside their pictures."""
 
 from ...designs.flaws import flaws
-from ...planning.paragraph import paragraph
 from ...planning.plan import Plan
-from ...planning.study_words import on_one_person, on_rest, on_the_group, place
+from ...planning.study.paragraph import paragraph
+from ...planning.study.study_words import on_one_person, on_rest, on_the_group, place
 from ..drawing.charts import Chart, charts
 from ..drawing.study import participants_chart, spectrum_chart
 from ..page import Part, Text, Widget
