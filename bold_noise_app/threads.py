@@ -1,7 +1,8 @@
 """Parallel loops over work that releases the interpreter's lock."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -18,3 +19,17 @@ def in_threads(
     with ThreadPoolExecutor(threads) as pool:
         for start in range(0, len(items), 8 * threads):
             yield from pool.map(work, items[start : start + 8 * threads])
+
+
+def read_ahead(items: Iterable[Item], batch: int = 4) -> Iterator[Item]:
+    """The same items, while a second thread fetches the next ``batch`` of them."""
+    source = iter(items)
+
+    def fetch() -> list[Item]:
+        return list(islice(source, batch))
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(fetch)
+        while ready := coming.result():
+            coming = pool.submit(fetch)
+            yield from ready

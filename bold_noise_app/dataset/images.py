@@ -151,4 +151,5 @@ def read_volume(path: Path) -> tuple[Array, Array]:
     if image.n_volumes > 1:
         raise InputError(path, f"it holds {image.n_volumes} volumes", "Give a 3D image")
     (volume,) = image.volumes()
-    return np.nan_to_num(volume, posinf=0, neginf=0), image.affine
+    volume[~np.isfinite(volume)] = 0
+    return volume, image.affine

@@ -49,7 +49,7 @@ def brightness(
         weighted = terms * weights[:, None]
         fitted = terms @ np.linalg.lstsq(weighted.T @ terms, weighted.T @ log)[0]
         grid[expected], trust[expected] = log - fitted, weights
-        fitted += smooth_within(grid, trust, PROFILE_MM / voxel_mm)[expected]
+        fitted += smooth_within(grid, trust, PROFILE_MM / voxel_mm, needed=expected)[expected]
         weights = (
             flat_field
             * (np.abs(log - fitted) < -2 * np.log(SOUND))

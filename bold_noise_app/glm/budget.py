@@ -15,10 +15,8 @@ MIN_TILES = 5
 
 
 def _blocks_2x2(volume: Array) -> Array:
-    nx, ny, nz = volume.shape
-    return (
-        volume[: nx // 2 * 2, : ny // 2 * 2].reshape(nx // 2, 2, ny // 2, 2, nz).mean(axis=(1, 3))
-    )
+    nx, ny = (n // 2 * 2 for n in volume.shape[:2])
+    return np.mean([volume[i:nx:2, j:ny:2] for i, j in np.ndindex(2, 2)], axis=0)
 
 
 def temporal_noise(fit: Regression, echo: int, roi: Array) -> dict[str, float]:
@@ -27,7 +25,8 @@ def temporal_noise(fit: Regression, echo: int, roi: Array) -> dict[str, float]:
     live = roi & np.isfinite(tsnr)
     if not live.any():
         return {"signal": float(mean[roi].mean())}
-    own = {name: values[..., live[fit.support]] for name, values in fit.voxelwise.items()}
+    chosen = np.flatnonzero(live[fit.support])
+    own = {name: values.take(chosen, -1) for name, values in fit.voxelwise.items()}
     variance = fit.variance[echo][live]
     row = {
         "signal": mean[live].mean(),

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array, Series
-from ..smoothing import kernel
+from ..smoothing import Banded, kernel
 from ..threads import in_threads
 from .regression import Design
 from .spectra import MEAN_WIDTH, VOXEL_WIDTH, Averager, RegionSpectrum
@@ -31,14 +31,16 @@ class Smoother:
             kernel(n, float(fwhm_mm / FWHM_OVER_SD / side), "reflect")[rows]
             for n, side, rows in zip(support.shape, voxel_mm, self.box, strict=True)
         ]
+        self._banded = [Banded(own) for own in self.kernels[1:]]
 
     def __call__(self, volumes: Array, kernels: Sequence[Array] | None = None) -> Array:
         """From (volume, z, y, x) on the whole grid to the same within the box."""
-        x, y, z = kernels or self.kernels
+        x = (kernels or self.kernels)[0]
+        y, z = map(Banded, kernels[1:]) if kernels else self._banded
         n, nz, ny, nx = volumes.shape
-        rows = (volumes.reshape(-1, nx) @ x.T).reshape(n, nz, ny, -1)
-        planes = (y @ rows).reshape(n, nz, -1)
-        return (z @ planes).reshape(n, len(z), len(y), len(x))
+        planes = (z @ volumes.reshape(n, nz, -1)).reshape(n, -1, ny, nx)
+        rows = y @ planes
+        return (rows.reshape(-1, nx) @ x.T).reshape(*rows.shape[:3], -1)
 
     def of_support(self, boxed: Array) -> Array:
         return boxed.T[self.support[self.box]]

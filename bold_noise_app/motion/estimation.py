@@ -4,6 +4,7 @@ A *pose* is a 4 × 4 matrix that takes a point of the resting head to where it l
 in millimetres along the array's axes, from the middle of the grid.
 """
 
+import math
 from itertools import chain
 
 import numpy as np
@@ -40,8 +41,13 @@ MIN_REGRESSOR_SIZE = 1e-3
 
 def to_pose(parameters: Array) -> Array:
     """From three translations and rotations about x, y, then z, in radians."""
+    (cx, sx), (cy, sy), (cz, sz) = ((math.cos(angle), math.sin(angle)) for angle in parameters[3:])
     pose = np.eye(4)
-    pose[:3, :3] = Rotation.from_euler("xyz", parameters[3:]).as_matrix()
+    pose[:3, :3] = [
+        [cz * cy, cz * sy * sx - sz * cx, cz * sy * cx + sz * sx],
+        [sz * cy, sz * sy * sx + cz * cx, sz * sy * cx - cz * sx],
+        [-sy, cy * sx, cy * cx],
+    ]
     pose[:3, 3] = parameters[:3]
     return pose
 
@@ -94,6 +100,22 @@ def _telling(slopes: Array, weights: Array) -> Array:
     return np.eye(change.size) if telling.all() else moves[:, telling]
 
 
+def _sample(image: Array, index: Array) -> Array:
+    """A quadratic B-spline at (3, n) places: ``map_coordinates`` without its prefilter, in half the time."""
+    nearest = np.floor(index + 0.5)
+    off = index - nearest
+    weights = np.array([(0.5 - off) ** 2 / 2, 0.75 - off**2, (0.5 + off) ** 2 / 2], np.float32)
+    x, y, z = (
+        (along + np.arange(-1, 2)[:, None]).clip(0, n - 1)
+        for along, n in zip(nearest.astype(np.intp), image.shape, strict=True)
+    )
+    nx, ny, _ = image.shape
+    values = image.ravel("F").take(nx * (ny * z[:, None] + y)[:, :, None] + x)
+    for axis in range(3):
+        values = np.einsum("...kn,kn->...n", values, weights[:, axis])
+    return values.astype(float)
+
+
 class _Target:
     """A reference volume, ready to have others registered to it."""
 
@@ -117,10 +139,10 @@ class _Target:
             voxels = voxels[np.sort(chosen)]
         index = voxels.T.astype(float)
         self.points = (index - self.middle) * self.voxel
-        self.values = self._sample(image, index)
+        self.values = _sample(image, index)
         self.room = self._room(index)
         steps = 0.1 * np.eye(3)[:, :, None]
-        slope = [self._sample(image, index + s) - self._sample(image, index - s) for s in steps]
+        slope = [_sample(image, index + s) - _sample(image, index - s) for s in steps]
         gradient = (np.array(slope) / (0.2 * self.voxel)).T
         self.radius = max(0.75 * np.linalg.norm(self.points.std(axis=1)), voxel_mm.min())
         slopes = np.hstack([gradient, np.cross(self.points.T, gradient) / self.radius])
@@ -134,12 +156,6 @@ class _Target:
     def _prepare(self, volume: Array) -> Array:
         filled = volume if self.fill is None else volume[self.fill]
         return blur(filled, self.blur)
-
-    @staticmethod
-    def _sample(image: Array, index: Array) -> Array:
-        return ndimage.map_coordinates(
-            image, index, order=2, prefilter=False, mode="nearest", output=float
-        )
 
     def _room(self, index: Array) -> Array:
         """Weights that fade towards the faces of the grid, where smoothing sees only one side."""
@@ -165,7 +181,7 @@ class _Target:
             index = (pose[:3, :3] @ self.points + pose[:3, 3:]) / self.voxel + self.middle
             weights, differences = (
                 self.room * self._room(index),
-                self._sample(image, index) - self.values,
+                _sample(image, index) - self.values,
             )
             solution = self._solve(weights, differences)
             gain = 1 + solution[self.rank] / 10

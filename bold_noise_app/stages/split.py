@@ -19,7 +19,7 @@ from ..faults.wrapping import find_wrap
 from ..products.acquired import AcquiredRun, Condition
 from ..products.series import StoredSeries
 from ..thermal.processed import lost_its_mean
-from ..threads import in_threads
+from ..threads import in_threads, read_ahead
 
 MIN_VOLUMES = 3
 MAX_CONDITIONS = 60
@@ -53,11 +53,11 @@ class _Stored:
     wrapped: Array | None
 
 
-def _store(image: Image, grid: Grid, path: Path, finite: Array) -> _Stored:
+def _store(image: Image, grid: Grid, path: Path, finite: Array, spare_thread: bool) -> _Stored:
     """Write the image out with its wrapped values repaired, and clear its NaNs in ``finite``."""
     step = max(1, round((finite.size / 5000) ** (1 / 3)))
     samples, ever_wrapped = [], np.zeros(grid.shape, bool)
-    upright = map(grid.to_working, image.volumes())
+    upright = map(grid.to_working, read_ahead(image.volumes()) if spare_thread else image.volumes())
     first = list(islice(upright, WRAP_VOLUMES))
     wrap = find_wrap(np.nan_to_num(first), image.header.get_slope_inter()[0] or 1)
 
@@ -137,7 +137,9 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
     finite = np.ones(grid.shape, bool)
     stored = list(
         in_threads(
-            lambda i: _store(images[i], grid, folder / f"echo{i}.nii", finite),
+            lambda i: _store(
+                images[i], grid, folder / f"echo{i}.nii", finite, threads >= 2 * len(images)
+            ),
             range(len(images)),
             threads,
         )

@@ -30,14 +30,17 @@ PATCHES_PER_TERM = 5
 """A choice that keeps the trend from following single patches."""
 
 
-def _noise_variance(matrices: Array) -> tuple[Array, Array]:
-    """The noise variance and the share of signal components of each matrix in a stack."""
+def _noise_variance(matrices: Array, n_removed: int) -> tuple[Array, Array]:
+    """The noise variance and the share of signal components of each matrix in a stack.
+
+    ``n_removed`` time series were regressed out of the rows.
+    """
+    m, n = sorted((matrices.shape[1], matrices.shape[2] - n_removed))
+    if m < LEAST_TERMS:
+        return (matrices**2).sum(axis=(1, 2)) / (m * n), np.zeros(len(matrices))
     if matrices.shape[1] > matrices.shape[2]:
         matrices = matrices.transpose(0, 2, 1)
-    _, m, n = matrices.shape
-    if m < LEAST_TERMS:
-        return (matrices**2).mean(axis=(1, 2)), np.zeros(len(matrices))
-    values = np.linalg.eigvalsh(matrices @ matrices.transpose(0, 2, 1)).clip(0)
+    values = np.linalg.eigvalsh(matrices @ matrices.transpose(0, 2, 1))[:, -m:].clip(0)
     kept = np.arange(1, m + 1)
     columns = n - m + kept
     variance = np.cumsum(values, axis=1) / (kept * columns)
@@ -143,12 +146,13 @@ def measure_patches(
     def measure(start: int) -> Array:
         rows = row[tuple(np.moveaxis(corners[start : start + 64, None] + offsets, -1, 0))]
         patches = modes @ data[rows]
-        rotation = np.linalg.qr(patches[:, :n_smooth].transpose(0, 2, 1), mode="complete").Q
-        rough = patches[:, n_smooth:] @ rotation[..., n_smooth:]
+        smooth = np.linalg.qr(patches[:, :n_smooth].transpose(0, 2, 1)).Q
+        rough = patches[:, n_smooth:]
+        rough = rough - rough @ smooth @ smooth.transpose(0, 2, 1)
         if n_rough > 3 * shapes.shape[1]:
             still = np.linalg.qr(modes[n_smooth:] @ shapes[rows], mode="complete").Q
             rough = still[..., shapes.shape[1] :].transpose(0, 2, 1) @ rough
-        variance, signal = _noise_variance(rough)
+        variance, signal = _noise_variance(rough, n_smooth)
         return np.array([np.sqrt(variance), signal, np.percentile(spread[rows], 25, axis=1)])
 
     found = np.hstack(list(in_threads(measure, range(0, len(corners), 64), threads)))

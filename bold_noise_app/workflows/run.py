@@ -63,7 +63,7 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     """From a run's files to its ``regress`` node, whose product is all that was measured."""
     options = _region_options(run, settings)
     realigning = settings.regression.motion != "none"
-    size, several = volume_gb(run), len(run.echoes) > 1
+    size = volume_gb(run)
 
     def node(kind: Any, name: str, volumes: int, threaded: bool = False, **inputs: Any) -> pe.Node:
         return stage_node(
@@ -73,8 +73,8 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     split = node(
         interfaces.SplitRun,
         "split",
-        20,
-        several,
+        30,
+        True,
         run=run,
         dummy_scans=settings.dummy_scans,
         sources=stamps(run.files),
