@@ -1,6 +1,7 @@
 """bold-noise beside ``niimath -moco`` and tedana's ``t2smap``, on simulated runs."""
 
 import argparse
+import compileall
 import os
 import shutil
 import statistics
@@ -12,6 +13,7 @@ import nibabel as nib
 import numpy as np
 from measuring import seconds, seconds_and_peak_mb
 
+import bold_noise_app
 from bold_noise_app.simulate.bids import write_run
 from bold_noise_app.simulate.faults import Fault
 from bold_noise_app.simulate.physiology import simulate_physiology
@@ -24,10 +26,13 @@ ECHOES = replace(SCAN, echo_times=(0.014, 0.032, 0.05), motion_mm=0)
 LARGE = Scan((104, 90, 72), (2, 2, 2), 240, tr=0.8, snr0=40, motion_mm=1.5)
 
 
-def dataset(root, scan, copies=1, repeats=1):
+def dataset(root, scan, copies=1, repeats=1, source=None):
     """Simulating is slow, so further runs are copies, and a long run repeats a short one."""
     if not (root / "README").exists():
-        write_run(root, RUN, scan)
+        if source:
+            shutil.copytree(source, root, ignore=lambda *_: ["README"], dirs_exist_ok=True)
+        else:
+            write_run(root, RUN, scan)
         for path in list(root.rglob("*run-1*")):
             if repeats > 1 and path.suffix == ".gz":
                 image = nib.load(path)
@@ -46,7 +51,11 @@ def run(folder, args):
         shutil.rmtree(out, ignore_errors=True)
         return measure("bold-noise", bids, out, "participant", *flags)
 
-    one, five = dataset(folder / "one", SCAN), dataset(folder / "five", SCAN, copies=5)
+    # As pip does when it installs. A checkout may have no bytecode, or be told to write none.
+    compileall.compile_dir(Path(bold_noise_app.__file__).parent, quiet=1)
+    one = dataset(folder / "one", SCAN)
+    five = dataset(folder / "five", SCAN, copies=5, source=one)
+    long = dataset(folder / "long", SCAN, repeats=10, source=one)
     spikes = dataset(folder / "spikes", SPIKES)
     jobs = {
         "niimath": lambda: seconds(
@@ -88,7 +97,7 @@ def run(folder, args):
         )
     sized = [
         ("one run", SCAN, 1, one, ()),
-        ("ten times the volumes", SCAN, 10, folder / "long", ()),
+        ("ten times the volumes", SCAN, 10, long, ()),
     ]
     sized += [("104 x 90 x 72 x 1200", LARGE, 5, folder / "large", ("--mem-gb", 8))] * args.large
     peaks = []
