@@ -8,7 +8,7 @@ LEAST_COVERAGE = 0.5
 """With less of it in the slices, a region's figures are not those of the region. A choice."""
 OUTSIDE = "half or more of it lies outside the slices"
 DROPOUT = f"over {1 - SERIOUS_DROPOUT:.0%} of its signal is lost to dropout"
-OLDER = "an older release analysed the run; run the participant level again"
+OLDER = "the outputs are of an older release; run the participant level again"
 
 
 def region_row(run: RunRecord, roi: str) -> Row:

@@ -56,6 +56,7 @@ def aal(tmp_path_factory):
         ),
     ],
 )
+@pytest.mark.accuracy
 def test_tsnr_against_a_second_atlas(real_data, real_output, aal, tmp_path, within, name):
     ours, out = real_output(name).regions(), analyse(real_data / name, tmp_path, "--atlas", aal)
     theirs = out.regions()

@@ -96,7 +96,8 @@ def test_a_failure_names_the_file_and_the_cause(broken, name):
         if line.startswith("error") and f"task-{name}_" in line
     ]
     assert FAULTS.get(name, (None, "another echo 40"))[1] in line
-    assert line.removeprefix("error: ") in out.text()
+    assert line.rpartition("/func/")[2] in out.text()
+    assert "data's $(folder)" not in out.text()
 
 
 @pytest.mark.parametrize("limit", [500_000, 5_000])

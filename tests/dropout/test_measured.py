@@ -57,6 +57,7 @@ def test_a_field_map_that_is_not_this_heads_is_left_out(tmp_path, change, reason
 
 
 @pytest.mark.parametrize("name", ["philips-task", "siemens-plain", "two-jerks", "field-map"])
+@pytest.mark.accuracy
 def test_real_heads_lose_signal_above_air_and_not_at_the_crown(real_output, name):
     kept = real_output(name).regions().signal_kept
     assert kept["motor"] > 0.9

@@ -111,10 +111,9 @@ def test_the_study_shows_the_day_on_which_a_fault_began(tmp_path):
 def test_a_short_tr_shows_breath_and_heart_without_a_recording(tmp_path):
     physio = replace(simulate_physiology(100), cardiac_sd=0.01, respiratory_sd=0.01)
     write_run(tmp_path / "bids", RUN, replace(TINY, tr=0.3, n_volumes=300, snr0=200, body=physio))
-    text = analyse(tmp_path / "bids", tmp_path / "out", "--ignore", "physio").text()
-    rates = dict(re.findall(r"a peak where (breathing|heartbeat) would lie: (\d+)", text))
-    assert float(rates["heartbeat"]) == pytest.approx(66, abs=4)
-    assert float(rates["breathing"]) == pytest.approx(16, abs=3)
+    row = analyse(tmp_path / "bids", tmp_path / "out", "--ignore", "physio").row()
+    assert row.heart_rate == pytest.approx(66, abs=4)
+    assert row.breathing_rate == pytest.approx(16, abs=3)
 
 
 @pytest.mark.parametrize(("slices", "tr"), [(6, 2), (24, 2), (6, 0.4)])

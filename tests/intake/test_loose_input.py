@@ -125,6 +125,7 @@ def test_a_truncated_last_mosaic_is_dropped(real_data, tmp_path):
     assert volumes_of(run).shape[3] == 5
 
 
+@pytest.mark.accuracy
 def test_the_ge_slab_gets_tissues_and_can_be_planned_for(real_data, tmp_path, capsys):
     out = analyse(real_data / "dicom/ge", tmp_path)
     assert {"GM", "WM"} <= set(out.noise().roi)

@@ -59,8 +59,10 @@ def test_known_moves_of_a_real_volume(real_data, tmp_path, name, within):
     save(Nifti1Image(np.stack(frames, -1).astype("f4"), affine), func / f"{RUN}_bold.nii")
     out = analyse(tmp_path / "bids", tmp_path / "out", "--dummy-scans", 0)
     found = read_tsv(out.one("*timeseries.tsv"))
-    within("worst mm", np.abs(found.filter(like="trans_").values - moves[:, :3]).max(), 0, abs=0.1)
-    turns = np.degrees(found.filter(like="rot_").values)
+    within(
+        "worst mm", np.abs(found.filter(regex="^trans_.$").values - moves[:, :3]).max(), 0, abs=0.1
+    )
+    turns = np.degrees(found.filter(regex="^rot_.$").values)
     within("worst degrees", np.abs(turns - moves[:, 3:]).max(), 0, abs=0.1)
 
 

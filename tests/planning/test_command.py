@@ -70,12 +70,13 @@ def test_the_pilot_itself_is_given_back(plan, pilot):
         [1000 * best.ci_low, 1000 * best.ci_high], abs=1
     )
     assert not result["warnings"]
-    assert "Five minutes of task and rest detect" in pilot.text()
+    assert "5 minutes of 20 s blocks of task and rest detect" in pilot.text()
 
 
 @pytest.mark.parametrize(
     ("te", "flip", "side", "tr"), [(45, 30, 3, 2), (22, 50, 2.5, 1), (60, 90, 5, 3)]
 )
+@pytest.mark.accuracy
 def test_another_scan_is_predicted(plan, pilot, tmp_path, te, flip, side, tr, within):
     relaxed = (1 - np.exp(-tr / 1.33)) / (1 - np.exp(-2 / 1.33))
     scan = replace(

@@ -53,7 +53,7 @@ def test_the_verdict_and_the_advice_are_of_the_targets(real_output, first_screen
     assert f"In amygdala, tSNR is {tsnr}" in said
     assert f"tSNR {tsnr} in amygdala" in one_line(run)
     assert "in orbitofrontal (mostly lost), limited by dropout" in one_line(run)
-    assert "the noise in orbitofrontal" in said
+    assert "in the typical voxel of orbitofrontal" in said
     assert "grey matter" not in said + one_line(run)
 
 
@@ -97,4 +97,4 @@ def test_a_protocol_that_misses_a_region_is_not_ranked_in_it(real_output, first_
     said = first_screen(participant)
     assert "In amygdala, after 6 mm" in said
     assert "In motor, the protocols are not ranked: “coarse” covers 2" in said
-    assert "What limits “fine”" in said
+    assert "These figures are of task-rest acq-fine" in said

@@ -123,6 +123,10 @@ def _no_change(now: Plan) -> list[str]:
     return [f"The protocol is good: {nothing}."]
 
 
+def _echoes_pay(change: Change | None) -> bool:
+    return change is not None and change.low > SURE and change.gain >= WORTH_IT
+
+
 def worth_changing(plan: Plan) -> list[str]:
     """The few changes that gain most, with their price, or that there are none."""
     now = as_advised_on(plan)
@@ -133,6 +137,10 @@ def worth_changing(plan: Plan) -> list[str]:
         said = [advice, *_prices(change, now)]
     else:
         said = _no_change(now)
+        if _echoes_pay(best_echo_train(plan)):
+            said.append(
+                "Another sequence would gain, though: the planner finds multi-echo worth it."
+            )
     if (field := now.pilot.field) and not field.measured and now.series.kept < DIMMED:
         said.append("A field map would tell whether another tilt or phase direction helps.")
     return said
@@ -147,7 +155,7 @@ def on_multi_echo(plan: Plan) -> list[str]:
         return [
             "Multi-echo does not fit: at this matrix and multiband, three readouts take too long."
         ]
-    if change.low > SURE and change.gain >= WORTH_IT:
+    if _echoes_pay(change):
         verdict = "Multi-echo is worth it here"
     elif change.high < WORTH_IT:
         verdict = "Multi-echo is not worth it here for sensitivity alone"
