@@ -24,7 +24,7 @@ def test_format_1_opens_whole(tmp_path, capsys):
     written = Output(out).noise()
     analyse(tmp_path / "gone", out, level="group")
     assert read_tsv(out / "group_noise.tsv").tsnr.tolist() == written.tsnr.tolist()
-    assert "an older release analysed the run" in Output(out).text("group.html")
+    assert "the outputs are of an older release" in Output(out).text("group.html")
     assert not (out / "group_regions.tsv").exists()
     capsys.readouterr()
     assert plan.main(["--from", str(out), "--json"]) == 0
