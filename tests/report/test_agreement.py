@@ -9,6 +9,7 @@ from harness import read_tsv, unfold
 
 from bold_noise_app.cli.plan import main as plan
 from bold_noise_app.derivatives.participant import Participant
+from bold_noise_app.report.protocol_runs import run_title
 from bold_noise_app.report.words import one_line
 
 DATASETS = ("philips-task", "siemens-plain", "two-jerks", "two-protocols")
@@ -109,7 +110,7 @@ def test_the_tables_of_each_run(out, page):
 def test_the_first_screen_the_terminal_and_the_sliders(out, page, capsys):
     unfold(page)
     said, runs = page.inner_text("#summary"), Participant.read(out.root, "01").runs
-    run = next((own for own in runs if own.name.split("_")[-1] in said), runs[0])
+    run = next((own for own in runs if f"figures are of {run_title(own)}" in said), runs[0])
     grey = read_tsv(run.paths.smoothing).set_index(["roi", "fwhm_mm"]).loc["GM"]
     assert_shows(re.search(r"In grey matter, tSNR is (\d+)", said)[1], grey.tsnr[0], said)
     assert_shows(re.search(r"smoothing, tSNR is (\d+)", said)[1], grey.tsnr[6], said)
