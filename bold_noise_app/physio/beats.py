@@ -27,6 +27,8 @@ MAX_CLIPPED_SHARE = 0.5
 """A choice: with more, too little is left to interpolate from."""
 FUNDAMENTAL_HEIGHT = 0.7
 """Of the autocorrelation's highest peak. A choice, so that the period wins over its multiples."""
+PACE_RANGE = 1.6
+"""A stretch's period over the whole trace's, either way. Under two, so that noise cannot halve the rate."""
 MIN_PEAK_STRENGTH = 0.1
 """Of the peaks around. A choice, low since the rhythm decides among the candidates."""
 MIN_BEATS = 5
@@ -49,9 +51,9 @@ def band(trace: Array, rate: float, low: float, high: float) -> Array:
     sections = scipy.signal.butter(
         2, [low, min(high, 0.45 * rate)], "bandpass", fs=rate, output="sos"
     )
-    return scipy.signal.sosfiltfilt(
-        sections, trace, padlen=min(trace.size - 1, int(rate / low)), padtype="even"
-    )
+    settling = int(rate / low)  # Mirrored over and over, or a short trace would gain a drift.
+    padded = np.pad(trace, settling, "reflect")
+    return scipy.signal.sosfiltfilt(sections, padded, padtype=None)[settling:][: trace.size]
 
 
 def marks(trace: Array, rate: float) -> Array:
@@ -95,6 +97,14 @@ def _unclip(trace: Array, rate: float) -> Array:
     return np.where(clipped, curve.clip(trace.min() - 1, trace.max() + 1), trace)
 
 
+def _fundamental(lags: Array, shortest: float, longest: float) -> int | None:
+    """The first lag between the two at which an autocorrelation has a high peak."""
+    tops = scipy.signal.find_peaks(lags, height=0)[0]
+    if not (tops := tops[(tops > shortest) & (tops < longest)]).size:
+        return None
+    return int(tops[np.argmax(lags[tops] >= FUNDAMENTAL_HEIGHT * lags[tops].max())])
+
+
 def _period(wave: Array, rate: float, times: Array) -> Array:
     """The typical inter-beat interval around ``times``, from the autocorrelation of 20 s windows."""
     step = max(1, int(rate / 50))
@@ -102,18 +112,18 @@ def _period(wave: Array, rate: float, times: Array) -> Array:
     rate /= step
     crests /= np.maximum(ndimage.maximum_filter1d(crests, int(2 * rate)), 1e-30)
     windows = np.array_split(np.arange(crests.size), max(1, int(crests.size / rate / 20)))
-    centres, periods = [], []
-    for window in windows:
-        part = crests[window] - crests[window].mean()
-        lags = scipy.signal.correlate(part, part)[part.size - 1 :][: int(60 / SLOWEST * rate)]
-        tops = scipy.signal.find_peaks(lags, height=0)[0]
-        if (tops := tops[tops > 55 / FASTEST * rate]).size:
-            centres.append(window.mean() / rate)
-            periods.append(
-                tops[np.argmax(lags[tops] >= FUNDAMENTAL_HEIGHT * lags[tops].max())] / rate
-            )
-    if not periods:
+    parts = (crests[window] - crests[window].mean() for window in windows)
+    lags = [scipy.signal.correlate(part, part)[part.size - 1 :] for part in parts]
+    shortest, longest = 55 / FASTEST * rate, 60 / SLOWEST * rate
+    if not (free := [lag for own in lags if (lag := _fundamental(own, shortest, longest))]):
         raise CannotTell("no heartbeat was found in it")
+    usual = np.percentile(free, 50, method="lower")
+    shortest, longest = max(shortest, usual / PACE_RANGE), min(longest, usual * PACE_RANGE)
+    centres, periods = [], []
+    for window, own in zip(windows, lags, strict=True):
+        if lag := _fundamental(own, shortest, longest):
+            centres.append(window.mean() / rate)
+            periods.append(lag / rate)
     return np.interp(times, centres, ndimage.median_filter(periods, 5, mode="mirror"))
 
 

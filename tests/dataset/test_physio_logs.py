@@ -24,9 +24,8 @@ from bold_noise_app.physio.beats import find_beats
 from bold_noise_app.physio.retroicor import cardiac_phase, clean_belt, respiratory_phase
 
 KNOWN_MISSES = {
-    ("ge", "beats within 50 ms"): 0.87,
-    ("ge", "cardiac phase"): 0.9,
-    ("cmrr-echoes", "respiratory phase"): 0.89,
+    ("ge", "beats within 50 ms"): 0.89,
+    ("ge", "cardiac phase"): 0.92,
 }
 """Targets that are not met, and the figure that must not get worse. GE's pulse is noisy."""
 
