@@ -1,6 +1,7 @@
 """The workflow of one run."""
 
 import math
+import os
 from typing import Any
 
 from nipype.pipeline import engine as pe
@@ -39,6 +40,17 @@ def stage_node(
     """A node that claims no more memory and threads than the call has."""
     mem_gb = min(LIBRARIES_GB + data_gb, settings.mem_gb or math.inf)
     return pe.Node(interface, name, mem_gb=mem_gb, n_procs=settings.threads if threaded else 1)
+
+
+def _leave_a_core(node: pe.Node, settings: Settings) -> None:
+    """Let stages of one thread run beside a long one of many, or the other cores would idle during them.
+
+    That is one thread more than ``nprocs``, so it is done only where the call can get no more cores.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if settings.plugin == "MultiProc" and 1 < node.n_procs == settings.nprocs == cores:
+        node.n_procs -= 1
+        node.inputs.num_threads = settings.threads
 
 
 def _region_options(run: Run, settings: Settings) -> RegionOptions:
@@ -81,6 +93,7 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     )
     head = node(interfaces.FindHead, "head", 60, realigning, realigning=realigning)
     realign = node(interfaces.Realign, "realign", 20 + 15 * settings.threads, realigning)
+    _leave_a_core(realign, settings)
     thermal = node(
         interfaces.MeasureThermal, "thermal", 200, True, noise_scans=settings.noise_scans
     )
