@@ -38,6 +38,13 @@ def image_flags(metadata: Metadata) -> set[str]:
     return {flag for key in keys for flag in re.split(r"[\s\\_,]+", metadata.text(key).upper())}
 
 
+def is_normalised(metadata: Metadata) -> bool:
+    """Whether the images were divided by the coil's profile. Philips' SENSE always does that."""
+    sense = "SENSE" in metadata.text("ParallelAcquisitionTechnique").upper()
+    philips = "PHILIPS" in metadata.text("Manufacturer").upper()
+    return bool(image_flags(metadata) & {"NORM", "CLEAR", "PURE", "SCIC"}) or (philips and sense)
+
+
 def denoising_network(metadata: Metadata) -> str | None:
     """What in the sidecar tells that a network reconstructed the images, if anything does."""
     if flags := sorted(image_flags(metadata) & _DEEP_RESOLVE.keys()):
@@ -90,7 +97,7 @@ class Reconstruction:
         coil = metadata.text("ReceiveCoilName") or metadata.text("CoilString")
         factors = ("ParallelReductionFactorInPlane", "MultibandAccelerationFactor")
         accelerated = any((metadata.hint(key) or 1) > 1 for key in factors)
-        normalised = flags & {"NORM", "CLEAR", "PURE", "SCIC"}
+        normalised = is_normalised(metadata)
         return cls(
             bool(flags & {"DIS2D", "DIS3D", "FIL"}) or max(zero_filling(metadata, grid)) > 1,
             "DIS3D" in flags or metadata.text("MRAcquisitionType").upper() == "3D",

@@ -1,6 +1,7 @@
 """What was found wrong with a run, and the pictures that show it."""
 
 import zipfile
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -41,6 +42,11 @@ class Finding:
             "volumes": ",".join(map(str, self.volumes)),
             "slices": ",".join(f"{volume}:{z}" for volume, z in self.slices),
         }
+
+
+def lost_to_aliasing(findings: Iterable[Finding]) -> bool:
+    """Whether copies of the head are so strong that no measure of noise means anything."""
+    return any(finding.kind == "aliasing" and finding.tsnr_loss == 1 for finding in findings)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,8 @@ from ..smoothing import blur
 STRONG = 0.1
 """The air's brightness under the copies, over the head's. Healthy real runs had 0.02 or less, an
 ordinary Nyquist ghost has up to 0.05, and two copies of 8% each gave 0.13 or more."""
+OVERWHELMING = 0.22
+"""From here on the mask takes the copies in: two of 15% each did that to real runs, and two of 8% did not."""
 AIR_MM = 18.0
 """From the brain, within a slice. A choice: beyond skull and scalp."""
 FOLDS = (2, 3, 4)

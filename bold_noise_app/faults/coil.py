@@ -13,6 +13,9 @@ PROFILE_MM = 9.0
 WEAK = 0.7
 """SNR0 over that of the mirrored place. Healthy real heads had 0.85 or more; the margin is for
 one that lies off the middle of a tight array."""
+WEAK_IN_BOTH = 0.82
+"""The same for SNR0 and a normalised signal together, which stays even wherever the head lies.
+Five healthy normalised heads had signal ratios of 0.90 or more."""
 LEAST_ML = 25.0
 """A choice: less brain than this may be a lesion, or dropout that the template does not foresee."""
 TOUCHED = 0.85
@@ -48,10 +51,18 @@ def side_ratio(snr0: Array, brain: Array, mirror: Array, voxel_mm: Array) -> Arr
     return np.where(known, here / np.where(known, there, 1), 1)
 
 
-def weak_side(snr0: Array, brain: Array, mirror: Array, voxel_mm: Array) -> WeakSide | None:
-    """``brain`` is where there should be signal, and ``mirror`` as in :func:`side_ratio`."""
+def weak_side(
+    snr0: Array, brain: Array, mirror: Array, voxel_mm: Array, normalised: Array | None = None
+) -> WeakSide | None:
+    """``brain`` is where there should be signal, and ``mirror`` as in :func:`side_ratio`.
+
+    ``normalised`` is the mean image, if the scanner divided it by the coil's profile.
+    """
     ratio = side_ratio(snr0, brain, mirror, voxel_mm)
-    parts, n = ndimage.label(brain & (ratio < WEAK))
+    weak = ratio < WEAK
+    if normalised is not None:
+        weak |= np.maximum(ratio, side_ratio(normalised, brain, mirror, voxel_mm)) < WEAK_IN_BOTH
+    parts, n = ndimage.label(brain & weak)
     if not n:
         return None
     core = parts == 1 + np.bincount(parts.ravel())[1:].argmax()

@@ -100,7 +100,7 @@ def sentences(plan: Plan) -> list[str]:
         return said
     if "balance_voxel_mm" in known:
         said.append(
-            f"Physiological noise equals thermal in cubes of {shown(plan, 'balance_voxel_mm', ' mm', 2)}. Above that, size pays less and less; below it, tSNR falls nearly with the volume."
+            f"Unsmoothed, physiological noise equals thermal in cubes of {shown(plan, 'balance_voxel_mm', ' mm', 2)}. Above that, size pays less and less; below it, tSNR falls nearly with the volume."
         )
     if "best_flip_deg" in known:
         said.append(
@@ -108,7 +108,8 @@ def sentences(plan: Plan) -> list[str]:
         )
     if "lowest_flip_deg" in known:
         said.append(
-            f"Physiological noise stays the larger down to a flip angle of {shown(plan, 'lowest_flip_deg', '°', 2)}."
+            f"Physiological noise stays the larger down to a flip angle of {shown(plan, 'lowest_flip_deg', '°', 2)}"
+            + (", but only with this smoothing." if plan.protocol.fwhm_mm else ".")
         )
     elif plan.pilot.protocol.flip and plan.protocol.tr:
         said.append(

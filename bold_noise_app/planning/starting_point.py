@@ -163,6 +163,7 @@ def _noise(
         )
     if not (row["tsnr_clean"] and row["snr0"]):
         why = "gives no thermal noise" if row["tsnr_clean"] else "is too short to measure noise"
+        why = "is too disturbed to measure noise" if run.corrupted else why
         return (
             replace(UNKNOWN, t2star=t2star),
             [],

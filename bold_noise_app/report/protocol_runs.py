@@ -79,6 +79,8 @@ class ProtocolRuns:
         changes = worth_changing(self.plan)
         if changes and trouble.serious(run):
             changes = ["Fix what is wrong first.", *changes]
+        if changes:
+            changes += region_words.on_naming_a_target(run)
         unknown = "These data cannot tell. “What further data would add” says what would."
         return [*unseen, Text(" ".join(changes) or unknown)]
 

@@ -43,7 +43,7 @@ def dropout_source(run: RunRecord) -> str:
 def badly_served(run: RunRecord) -> list[str]:
     """One sentence, with each region under its first trouble, and the worst first."""
     rows = list(run.lead_regions.values())
-    if not rows or run.frozen or run.summary.phantom:
+    if not rows or run.frozen or run.aliased or run.summary.phantom:
         return withheld(run)
     measure, label = ("tsnr", "tSNR") if run.lead()["tsnr"] else ("snr0", "SNR0")
     usual = run.lead()[measure] or 0
@@ -126,17 +126,26 @@ def target_verdict(run: RunRecord) -> list[str]:
     """A sentence or two for each target, and then what holds for all of them."""
     if run.frozen:
         return ["There is no verdict: the object does not change over time."]
-    said = [_of_a_target(run, roi) for roi in run.summary.targets]
+    said = [_of_a_target(run, roi) for roi in run.summary.targets if not run.aliased]
     if cause := trouble.largest(run):
-        said.insert(
-            0,
-            f"{trouble.foremost(cause)} "
-            "Fix that first: until then, no change of the protocol is worth making.",
-        )
+        said.insert(0, " ".join(trouble.first_things_first(cause)))
     elif targets.seen_targets(run) and run.lead()["tsnr"]:
         short = f"In {run.seconds:.0f} s slow noise has had no time to show, so a five-minute run may have a lower tSNR."
         said += [short] * run.short + words.cautions(run, targets.worst_target(run))
     return said
+
+
+def on_naming_a_target(run: RunRecord) -> list[str]:
+    """Without targets, advice must not pass for the badly served regions'."""
+    poor = (
+        targets.is_cut_off(row, targets.MOST) or row["limited_by"] == "dropout"
+        for row in run.lead_regions.values()
+    )
+    if run.summary.targets or not any(poor):
+        return []
+    return [
+        f"This is for {words.place(run, run.main_roi)} as a whole; for a region that is cut off or dark, give --target."
+    ]
 
 
 def on_missing_signal(run: RunRecord) -> list[str]:

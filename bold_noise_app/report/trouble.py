@@ -25,6 +25,7 @@ _NAMES = {
 }
 _ALWAYS_TOLD = ("spike", "lost", "wrapped", "clipped", "frozen", "interference", "step")
 """Signs of a broken scanner or file, however little they cost this time."""
+FIX_FIRST = "Fix that first: until then, no change of the protocol is worth making."
 MANY_VOLUMES = 0.1
 LEAST_TOLD = 0.001
 """A few stray slices cost less than this, and may be chance."""
@@ -65,10 +66,14 @@ def sentence(finding: Finding) -> str:
 def foremost(finding: Finding) -> str:
     """The sentence that names what :func:`largest` gave."""
     if finding.kind == "aliasing":
-        return "This run is aliased, so its tSNR is not to be believed."
+        return f"This run is aliased, so its tSNR is {'withheld' if finding.tsnr_loss else 'not to be believed'}."
     if finding.kind == "coil":
         return "In this run, one side of the head has far less signal than the other."
     return f"The largest noise in this run is {name(finding)}."
+
+
+def first_things_first(finding: Finding) -> list[str]:
+    return [foremost(finding), FIX_FIRST]
 
 
 def largest(run: RunRecord) -> Finding | None:

@@ -65,9 +65,19 @@ def on_the_plans_tsnr(run: RunRecord) -> list[str]:
     if not row or figure(row["tsnr"]) == figure(row["tsnr_clean"]):
         return []
     return [
-        f"The plan is of a scan without what was found in this one, so it starts from the clean tSNR, "
-        f"{figure(row['tsnr_clean'])}, where the run has {figure(row['tsnr'])}."
+        "The plan takes what was found in this run as censored or regressed out, so it starts from "
+        f"the clean tSNR, {figure(row['tsnr_clean'])}, where the run has {figure(row['tsnr'])}."
     ]
+
+
+def terms(run: RunRecord) -> str:
+    """What a table's columns mean."""
+    faulty = figure(run.lead()["tsnr"]) != figure(run.lead()["tsnr_clean"])
+    return (
+        TERMS
+        + " tSNR is that of the run as it is, while SNR0 and λ are measured around its findings."
+        * faulty
+    )
 
 
 def condition_label(row: Row) -> str:
@@ -116,6 +126,8 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
     where += f" (at {condition_label(row)})" if row["condition"] else ""
     if run.frozen:
         return ["There is no verdict: the object does not change over time."]
+    if run.aliased and (cause := trouble.largest(run)):
+        return trouble.first_things_first(cause)
     if _clips(run, row):
         return [
             f"There is no verdict: too many voxels clip in {where}. Lower the scanner's image scaling."
@@ -139,10 +151,7 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
         without = f"; with that fixed, it would be {row['tsnr_clean']:.0f}" * (
             row["tsnr_clean"] > NOTED_RATIO * row["tsnr"]
         )
-        return [
-            trouble.foremost(cause) + f" {opening}{without}." * (not run.aliased),
-            "Fix that first: until then, no change of the protocol is worth making.",
-        ]
+        return [f"{trouble.foremost(cause)} {opening}{without}.", trouble.FIX_FIRST]
     if row["tsnr_clean"] > (1 + MATERIAL) * row["tsnr"]:
         opening += f" ({row['tsnr_clean']:.0f} without the faults above)"
     if run.short and row["lambda_high"] is not None:
@@ -292,6 +301,8 @@ def _in_few_words(run: RunRecord, roi: str | None) -> str:
     row, where = run.lead(roi), place(run, roi or run.main_roi)
     if missing := targets.shortfalls(row):
         where += f" ({', '.join(missing)})"
+    if run.aliased:
+        return "no tSNR to believe" + f" in {where}" * bool(roi)
     if _clips(run, row):
         return f"too many voxels clip for a tSNR in {where}"
     if row["tsnr"] is None:

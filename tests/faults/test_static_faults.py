@@ -7,10 +7,12 @@ import pytest
 from harness import Output
 
 from bold_noise_app.cli.main import main
+from bold_noise_app.derivatives.findings import MATERIAL
 from bold_noise_app.derivatives.participant import read_runs
 from bold_noise_app.faults.aliasing import STRONG, strongest_copies, within_copies
 from bold_noise_app.faults.coil import weak_side
 from bold_noise_app.faults.flicker import flickering_patches
+from bold_noise_app.report.words import one_line
 
 SHAPE, VOXEL_MM = (56, 56, 24), np.full(3, 4.0)
 X, Y, Z = np.indices(SHAPE) - (np.array(SHAPE)[:, None, None, None] - 1) / 2
@@ -23,9 +25,9 @@ def blob(x, y, width):
     return np.exp(-((X - x) ** 2 + (Y - y) ** 2 + Z**2) / (2 * width**2))
 
 
-def weak(snr0):
+def weak(snr0, normalised=None):
     mirror = np.argwhere(BRAIN) * [-1, 1, 1] + [SHAPE[0] - 1, 0, 0]
-    return weak_side(snr0, BRAIN, mirror, VOXEL_MM)
+    return weak_side(snr0, BRAIN, mirror, VOXEL_MM, normalised)
 
 
 @pytest.mark.parametrize("x", [-14, 14])
@@ -37,6 +39,13 @@ def test_a_weak_side_is_placed(x):
 
 def test_a_bright_rim_off_the_middle_is_no_weak_side():
     assert weak(HEAD * np.roll(BRIGHT_RIM, 2, 0) * (1 + Y / 60)) is None
+
+
+def test_a_slight_loss_counts_only_where_the_signal_should_be_even():
+    left, off_the_middle = 1 - 0.35 * blob(14, 5, 8), np.roll(BRIGHT_RIM, 3, 0)
+    assert weak(HEAD * BRIGHT_RIM * left) is None
+    assert weak(HEAD * BRIGHT_RIM * left, HEAD * left).ratio == pytest.approx(0.75, abs=0.05)
+    assert weak(HEAD * off_the_middle, HEAD) is None
 
 
 def aliased(size, axis, fold):
@@ -100,5 +109,9 @@ def test_in_a_real_run(case, kind, real_data, require, tmp_path):
     assert [finding.kind for finding in run.summary.findings] == [kind]
     assert not any(other.summary.findings for other in healthy)
     assert run.corrupted == (kind != "flicker")
+    if kind == "aliasing":
+        assert (run.lead()["tsnr"], run.lead()["limited_by"]) == (None, "artefact")
+        assert "too short" not in one_line(run)
     if kind == "coil":
+        assert run.summary.findings[0].tsnr_loss > MATERIAL
         assert "The protocol is good" not in Output(tmp_path / "out").text()

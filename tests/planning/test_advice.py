@@ -12,7 +12,15 @@ from bold_noise_app.planning.resolution import partial_volume
 
 HEADS = ["siemens-plain", "philips-task", "field-map", "two-jerks", "visible-pulse"]
 HEADS += ["short-multiband", "two-protocols"]
-VERDICTS = ("Try ", "The protocol is good", "Dropout leaves", "Elsewhere it costs", "No other")
+VERDICTS = (
+    "Try ",
+    "The protocol is good",
+    "No change is advised",
+    "Dropout leaves",
+    "Elsewhere it costs",
+    "No other",
+    "No named",
+)
 
 
 def as_flags(suggestion):
@@ -32,10 +40,10 @@ def test_the_suggestion_for_a_real_head(
     out = analyse(real_data / name, tmp_path, "--target", target) if target else real_output(name)
     start = ("--from", out.root, *["--run", "acq-coarse"] * (name == "two-protocols"))
     result, page = plan(*start), " ".join(out.text().split())
-    said = [text for text in result["advice"] if text.startswith(VERDICTS[:2]) or ", yet " in text]
+    said = [text for text in result["advice"] if text.startswith(VERDICTS[:3]) or ", yet " in text]
     record_property("advice", " ".join(said))
     assert said
-    for sentence in said + [text for text in result["advice"] if text.startswith(VERDICTS[3:])]:
+    for sentence in said + [text for text in result["advice"] if text.startswith(VERDICTS[4:])]:
         assert sentence in page
     if suggestion := result["suggestion"]:
         followed = plan(*start, *as_flags(suggestion))

@@ -125,7 +125,13 @@ def test_the_first_screen_the_terminal_and_the_sliders(out, page, capsys):
     smallest = re.search(r"detect a signal change of ([\d.]+)%", said)[1]
     assert_shows(smallest, planned["smallest_effect_percent"], said)
     assert f"detect a change of {smallest}%" in page.inner_text("#planner")
-    assert_shows(re.search(r"mean effect of ([\d.]+)%", said)[1], planned["effect_percent"], said)
-    advice = re.search(r"(Try |The protocol is good).*?\.(?= |$)", said, re.M)[0]
+    group = re.search(
+        r"needs (.*? participants) to find a mean change of ([\d.]+)%", page.inner_text("#planner")
+    )
+    assert_shows(group[2], planned["effect_percent"], said)
+    assert f"A group needs {group[1]}" in said
+    advice = re.search(r"(Try |The protocol is good|No change is advised).*?\.(?= |$)", said, re.M)[
+        0
+    ]
     assert advice in " ".join(planned["advice"])
     assert planned["tsnr"] == pytest.approx(grey.tsnr_clean[6], rel=0.002)

@@ -10,13 +10,15 @@ from ...models.published import USUAL_TE
 from ..plan import Plan
 from ..power import Test
 from .changes import SURE, WORTH_IT, Change, as_advised_on, best_change, sensitivity
-from .moves import DIMMED, readout_time
+from .moves import DIMMED, at_best_flip, readout_time
 from .multi_echo import best_echo_train, can_plan_echoes
 
 NOTED_COST = 0.97
 """A region that keeps more of its sensitivity is not said to pay for a change."""
 NOTED_DISTORTION = 1.15
 """A longer readout than this, over today's, is named as a price."""
+NOTED_FLIP = 1.1
+"""The Ernst angle is named if it gives so much more signal, even where that gains little."""
 DIRECTIONS = {1: ("left to right", "back to front"), -1: ("right to left", "front to back")}
 """Of phase encoding in axial slices, by its sign and its axis."""
 
@@ -96,35 +98,52 @@ def _prices(change: Change, now: Plan) -> list[str]:
         more = [f"less in {len(paying) - 3} more regions"] * (len(paying) > 3)
         said.append(f"Elsewhere it costs sensitivity: {listed(costs + more)}.")
     elif change.elsewhere:
-        said.append("No other region is predicted to lose by it.")
+        said.append(
+            f"No {'other' if now.study.aimed else 'named'} region is predicted to lose by it."
+        )
     elif "voxel_mm" in change.settings or "te" in change.settings:
         said.append("What it costs in other regions cannot be told from this pilot.")
     if readout_time(change.plan) > NOTED_DISTORTION * readout_time(now):
         said.append(
             f"Distortion would be {readout_time(change.plan) / readout_time(now):.1f} times as large."
         )
-    if "multiband" in change.settings and now.scan.encoding and now.scan.encoding.multiband == 1:
-        said.append("Ask whether your scanner has a multiband (simultaneous multi-slice) sequence.")
+    new, own = change.plan.scan.encoding, now.scan.encoding
+    if new and own and new.voxel_mm[2] < own.voxel_mm[2]:
+        said.append(f"The same slab then takes {new.n_slices:.0f} slices.")
+    if "multiband" in change.settings and own and own.multiband == 1:
+        said.append(
+            "If your scanner has multiband, pilot it first: it can leak between slices, and suffers more from motion."
+        )
     elif "tr" in change.settings:
         said.append("Check at the console that the slices fit into that TR.")
     return said
 
 
 def _no_change(now: Plan) -> list[str]:
-    nothing = f"no change of its settings would surely make {_subject(now)} 10% more sensitive and do no harm"
+    nothing = f"no setting that was tried gives {_subject(now)} a clear gain of 10% without harm"
     if now.study.aimed and now.series.kept < SERIOUS_DROPOUT:
         return [
             f"Dropout leaves {now.pilot.roi} {now.series.kept:.0%} of its signal, yet {nothing}."
         ]
     if now.pilot.short:
         return [
-            f"The protocol is good, as far as so short a run tells: {nothing}. A five-minute pilot would make sure."
+            f"No change is advised: {nothing}. To approve the protocol takes a five-minute pilot."
         ]
     return [f"The protocol is good: {nothing}."]
 
 
-def _echoes_pay(change: Change | None) -> bool:
-    return change is not None and change.low > SURE and change.gain >= WORTH_IT
+def _on_the_flip(now: Plan) -> list[str]:
+    """A flip angle far above the Ernst angle gives signal away. One below it may be meant."""
+    own, best = now.protocol, at_best_flip(now, now.protocol.tr).protocol
+    if not (own.flip and best.flip and best.flip < own.flip):
+        return []
+    more = now.pilot.excitation(best) / now.pilot.excitation(own)
+    said = f"A flip angle of {best.flip:.0f}° (now {own.flip:g}) gives {more - 1:.0%} more signal, though little more sensitivity."
+    return [said] * bool(more > NOTED_FLIP)
+
+
+def _echoes_pay(change: Change) -> bool:
+    return change.low > SURE and change.gain >= WORTH_IT
 
 
 def worth_changing(plan: Plan) -> list[str]:
@@ -136,11 +155,9 @@ def worth_changing(plan: Plan) -> list[str]:
         advice = f"Try {_settings(change, now)}. In the same scan time, that would make {_subject(now)} {_gain(change)}."
         said = [advice, *_prices(change, now)]
     else:
-        said = _no_change(now)
-        if _echoes_pay(best_echo_train(plan)):
-            said.append(
-                "Another sequence would gain, though: the planner finds multi-echo worth it."
-            )
+        said = _no_change(now) + _on_the_flip(now)
+        if (echoes := best_echo_train(plan)) and _echoes_pay(echoes):
+            said.append(f"Multi-echo is worth a pilot: it is predicted to be {_gain(echoes)}.")
     if (field := now.pilot.field) and not field.measured and now.series.kept < DIMMED:
         said.append("A field map would tell whether another tilt or phase direction helps.")
     return said
@@ -164,6 +181,8 @@ def on_multi_echo(plan: Plan) -> list[str]:
     return [
         f"{verdict}: {_settings(change, now)} would make {_subject(now)} {_gain(change)}. "
         "That counts optimal combination, and not denoising as by tedana."
+        + " It rests on a borrowed T2*, which a multi-echo pilot would measure."
+        * (not now.pilot.own_t2star)
     ]
 
 

@@ -118,12 +118,36 @@ def on_the_group(plan: Plan) -> list[str]:
         said.append(
             f"{count} participants have a power of {group.power():.0%}{f' ({low} to {high})' * (low != high)}."
         )
-    if not math.isnan(enough := 60 * group.enough_minutes):
-        said.append(
-            f"{'If that guess holds, then beyond' if group.between.source == 'literature' else 'Beyond'} {minutes(enough)} a person, more scanning saves under a tenth of the participants"
-            + (": add people, not minutes." if enough <= plan.task.seconds else ".")
+    return said + _on_minutes(group)
+
+
+def _on_minutes(group: GroupPlan) -> list[str]:
+    """Where more scanning stops helping. A guess is no reason to cut a scan short."""
+    if math.isnan(enough := 60 * group.enough_minutes):
+        return []
+    little = f"{minutes(enough)} a person, more scanning saves under a tenth of the participants"
+    if group.between.source == "literature":
+        return [
+            f"If that guess holds, then beyond {little}. Do not shorten a scan for a guess: "
+            "differences between conditions, correlations and individual differences need far more minutes."
+        ]
+    advice = ": add people, not minutes" * (enough <= group.plan.task.seconds)
+    return [f"Beyond {little}{advice}. That holds for the group's mean of this effect alone."]
+
+
+def _group_in_brief(group: GroupPlan) -> str:
+    """With a guessed SD, the number follows from Cohen's d, and hardly from the effect or the scan."""
+    plan = group.plan
+    test = f"p < {plan.test.p_value:g} uncorrected, power {plan.test.power:.0%}"
+    if group.between.source == "literature":
+        return (
+            f"A group needs {participants(group)} for a usual Cohen's d of {HIGH_D} to {LOW_D} ({test}). "
+            "That is a guess from the literature: give the planner your own effect and its SD between people."
         )
-    return said
+    source = ", taken from the pilot's active voxels" * bool(
+        plan.pilot.delta_r2star and not plan.test.effect
+    )
+    return f"A group needs {participants(group)} to find a mean effect of {figure(100 * plan.effect, 2)}%{source} ({test})."
 
 
 def in_brief(plan: Plan) -> list[str]:
@@ -137,17 +161,7 @@ def in_brief(plan: Plan) -> list[str]:
         f"{shown(plan, 'smallest_effect_percent', '%', 2)} in the typical voxel of {place(plan)}{after}."
     ]
     if not math.isnan((group := GroupPlan(plan)).within):
-        guess = (
-            ". That range comes from the literature, not from this pilot: give the planner your own effect and its SD between people"
-            * (group.between.source == "literature")
-        )
-        source = ", taken from the pilot's active voxels" * bool(
-            plan.pilot.delta_r2star and not plan.test.effect
-        )
-        said.append(
-            f"A group needs {participants(group)} to find a mean effect of {figure(100 * plan.effect, 2)}%{source} "
-            f"(p < {plan.test.p_value:g}, power {plan.test.power:.0%}){guess}."
-        )
+        said.append(_group_in_brief(group))
     return said
 
 
@@ -187,7 +201,9 @@ def design_assumed(plan: Plan) -> list[str]:
         f"{colour}{longer}. The test is two-sided, in the region's median voxel: half of the voxels need more.",
     ]
     if pilot.share_censored >= 0.005:
-        said.append(f"As in the pilot, {pilot.share_censored:.0%} of the volumes are censored.")
+        said.append(
+            f"As in the pilot, {pilot.share_censored:.0%} of the volumes are censored; the rest are taken as free of faults."
+        )
     if not plan.test.effect:
         said.append(
             f"The effect planned for is that of a planned ΔR2* of {pilot.delta_r2star:.2f}/s."

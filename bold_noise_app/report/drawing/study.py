@@ -49,7 +49,8 @@ def participants_chart(plan: Plan, small: bool = False) -> Chart | None:
     if math.isnan(group.within) or math.isnan(needed := group.needed()):
         return None
     between, enough = group.between, group.enough_minutes
-    marked = enough <= LONGEST_MINUTES
+    guessed = between.source == "literature"
+    marked = enough <= LONGEST_MINUTES and not guessed
     longest = max(3 * planned, 1.25 * enough if marked else 0)
     minutes = np.geomspace(min(plan.task.least_seconds / 60, planned), longest, LENGTHS)
     minutes = np.union1d(minutes, [planned])
@@ -59,7 +60,7 @@ def participants_chart(plan: Plan, small: bool = False) -> Chart | None:
             minutes,
             np.array([group.needed(sd, length) for length in minutes]),
             spreads[sd],
-            f"SD {figure(100 * sd, 2)}%",
+            f"d = {plan.effect / sd:.2g}" if guessed else f"SD {figure(100 * sd, 2)}%",
         )
         for sd in sorted(spreads, reverse=True)
     ]

@@ -32,9 +32,9 @@ OF_THE_GROUP = {
 OF_ONE_PERSON = {
     "smallest_effect_percent": "Smallest effect that the typical voxel detects at this TE, %",
     "minutes": "Scan duration, minutes",
-    "tsnr": "Clean tSNR: without motion or faults",
-    "snr0": "SNR0",
-    "lambda": "λ",
+    "tsnr": "Clean tSNR at this smoothing: without motion or faults",
+    "snr0": "SNR0 at this smoothing",
+    "lambda": "λ at this smoothing",
     "signal_kept": "Share of the signal that dropout leaves",
     "distortion_mm": "Distortion of the worst tenth, mm",
     "cnr": "Planned CNR: the effect over the noise, at this smoothing",

@@ -15,7 +15,7 @@ from ..drawing.gain import gain_picture, ranking_picture
 from ..drawing.maps import map_at_a_glance
 from ..page import Part, Section, Text, Widget
 from ..protocol_runs import ProtocolRuns, featured, run_title
-from .noise import curve_at_a_glance
+from .noise import REGRESSED, curve_at_a_glance
 from .ranking import answer, leading, target_answer
 from .region_ranking import ranked_target, rows_in
 from .smoothing import on_denoising
@@ -94,8 +94,11 @@ def _sound(participant: Participant, run: RunRecord | None) -> Answer:
     return Answer("Is the scan sound?", shown, picture, more)
 
 
-def _seen(run: RunRecord) -> Answer:
+def _seen(own: ProtocolRuns, several: bool) -> Answer:
+    run = own.typical
     said = region_words.targets_seen(run) if run.summary.targets else region_words.badly_served(run)
+    if said and several:
+        said.append(f"That is with {own.name}.")
     return Answer("Are my regions seen?", _paragraph(said), map_at_a_glance(run))
 
 
@@ -104,7 +107,7 @@ def _budget(run: RunRecord) -> list[Part]:
         rows, where = {roi: run.lead(roi) for roi in targets.seen_targets(run)}, "each target"
     else:
         rows, where = {"": run.lead()}, words.place(run, run.main_roi)
-    return budget_figure(rows, f"The fluctuations in {where}, unsmoothed.")
+    return budget_figure(rows, f"The fluctuations in {where}, unsmoothed. {REGRESSED}")
 
 
 def _limits(own: ProtocolRuns, several: bool, has_regions: bool) -> Answer:
@@ -178,8 +181,9 @@ def _detect(own: ProtocolRuns) -> Answer:
     more = [in_brief(own_plan(own.participant, run, roi))[:1] for roi in others]
     said, picture = in_brief(plan), participants_picture(plan)
     if own.participant.ranking:
-        said.append(
-            "Plan with these figures: those above are of the tissue that all protocols cover, rescaled to one TE."
+        said.insert(
+            1,
+            f"That is {own.name} as it was run; the ranking has only the tissue that all cover, at one TE.",
         )
     return Answer(
         question,
@@ -194,7 +198,7 @@ def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Sec
         answers = [_sound(participant, None)]
     else:
         own = featured(participant, protocols)
-        seen = _seen(own.typical)
+        seen = _seen(own, len(protocols) > 1)
         answers = [
             _sound(participant, own.typical),
             seen,

@@ -15,6 +15,7 @@ from ..drawing.viewer import viewer
 from ..page import Part, Section, Table, Text
 
 MOST_DRAWN = 6
+REGRESSED = "Drift, motion and task are regressed out, and do not count against tSNR."
 
 
 def acquisition(run: RunRecord) -> Text:
@@ -55,14 +56,16 @@ def regions_table(run: RunRecord) -> Section:
     ]  # fmt: skip
     header = ["Region", "Condition", "Voxels", "Signal", "tSNR", "SNR0", "λ", "σP/σ0", "Limited by"]
     title = "Condition by condition" if several else "The whole, and its tissues"
-    return Section(title, [Table(header, rows, words.TERMS)])
+    return Section(title, [Table(header, rows, words.terms(run))])
 
 
 def budget(run: RunRecord) -> Section:
     caption = (
         f"Shares of the variance before the regression, at {words.condition_label(run.lead())}. "
-        "Only thermal and physiological noise remain after it, and count against tSNR."
+        + REGRESSED
     )
+    if run.summary.seen.keys() - set(run.summary.regressed):
+        caption += " Heart and breath from the images stay in, as part of the physiological noise."
     rows = {targets.label(run, row["roi"]): row for row in run.lead_rows[:MOST_DRAWN]}
     return Section("Noise budget", budget_figure(rows, caption))
 

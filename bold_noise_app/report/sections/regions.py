@@ -31,8 +31,8 @@ def _table(run: RunRecord, rows: list[Row]) -> Table:
     header = ["Region", "Voxels", "In the slices", "Signal kept", "tSNR", "SNR0", "λ", "Limited by", "Smallest effect, standard test"]  # fmt: skip
     caption = (
         "Unsmoothed, and of the part in the slices alone; a voxel that is lost counts as zero. "
-        f"{words.TERMS} The standard test is five minutes of blocks, unsmoothed, in the typical "
-        "voxel, and as at a TE of 30 ms; the planner's smallest effect is for your own design and smoothing."
+        f"{words.terms(run)} The standard test is five minutes of blocks in the typical voxel, "
+        "as at a TE of 30 ms, and here without smoothing; the planner's smallest effect is for your own design and smoothing."
     )
     return Table(header, cells, caption)
 

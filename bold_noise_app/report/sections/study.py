@@ -14,14 +14,19 @@ SPECTRUM = (
 )
 PARTICIPANTS = (
     "Each line is for one SD of the true effect between people. "
-    "Where it is flat, add people, not minutes."
+    "Where it is flat, more minutes save no participants; a smaller effect would need more."
 )
 
 
 def participants_picture(plan: Plan) -> Widget | None:
     """Small, for a report's first screen. ``None`` if the plan has no sample size."""
     chart = participants_chart(plan, small=True)
-    return charts([chart], "") if chart else None
+    guessed = plan.group.between is None
+    return (
+        charts([chart], "For a plain task; subtler contrasts need more minutes." * guessed)
+        if chart
+        else None
+    )
 
 
 def _beside(title: str, said: list[Text], chart: Chart | None, caption: str) -> list[Part]:

@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...derivatives.findings import Finding
+from ...derivatives.findings import Finding, lost_to_aliasing
 from ...glm.regression import Regression
 from ...products.acquired import Condition
 from ...products.measured import MeasuredRun
 
-_APART = ("wrapped", "clipped", "frozen")
-"""Faults of the stored numbers, which both regressions have or lack alike."""
+_APART = ("wrapped", "clipped", "frozen", "aliasing")
+"""Faults that both regressions have or lack alike."""
 LOUDEST_PHYSIOLOGY = 0.015
 """Of λ. In a head that is never still, what lies above this is put down to motion."""
+
+
+def is_unmeasurable(run: MeasuredRun) -> bool:
+    return bool(run.inspection and lost_to_aliasing(run.inspection.findings))
 
 
 def sound_voxels(run: MeasuredRun, roi: Array) -> Array:
@@ -77,7 +81,10 @@ def with_faults(
 
 
 def priced_findings(run: MeasuredRun) -> list[Finding]:
-    """The costliest first, with prices that together make the loss that was measured in the brain."""
+    """The costliest first, with prices that together make the loss that was measured in the brain.
+
+    A coil's weak side keeps its own price, since that is against the other side.
+    """
     if not (run.inspection and run.inspection.findings):
         return []
     findings, lead, brain = run.inspection.findings, run.acquired.lead, run.regions.brain
@@ -86,7 +93,7 @@ def priced_findings(run: MeasuredRun) -> list[Finding]:
         clean = np.nanmean(run.regressions[lead.group].tsnr[lead.echo][sound_voxels(run, brain)])
         losses = 1 - min(1.0, float(have / clean)) ** weights
         findings = [
-            replace(f, tsnr_loss=float(loss)) if weight else f
+            replace(f, tsnr_loss=float(loss)) if weight and f.kind != "coil" else f
             for f, weight, loss in zip(findings, weights, losses, strict=True)
         ]
     return sorted(findings, key=lambda finding: -finding.tsnr_loss)

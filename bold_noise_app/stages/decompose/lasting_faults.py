@@ -8,9 +8,10 @@ from scipy import ndimage
 from ...anatomy.placement import Placement
 from ...anatomy.registration import voxel_positions
 from ...arrays import Array
-from ...derivatives.findings import Finding
-from ...faults.aliasing import STRONG, strongest_copies, within_copies
-from ...faults.coil import weak_side
+from ...dataset.reconstruction import is_normalised
+from ...derivatives.findings import Finding, lost_to_aliasing
+from ...faults.aliasing import OVERWHELMING, STRONG, strongest_copies, within_copies
+from ...faults.coil import side_ratio, weak_side
 from ...faults.flicker import flickering_patches
 from ...formatting import percent
 from ...products.inspected import Inspection
@@ -20,6 +21,8 @@ Found = tuple[Finding, Array | None]
 """A finding, and the voxels to measure without."""
 NEAR_AIR = 0.5
 """From here on, darkness is more likely dropout, which need not be alike on both sides."""
+EVEN_FLIP_TESLA = 3.5
+"""Above this field the flip angle differs between the sides, which no normalisation undoes."""
 MIDDLE_MNI, OFF_MIDDLE_MM = (0, -18, 18), (12, 25, 25)
 """The middle of the template's brain, and from how far off it a direction is named."""
 _DIRECTIONS = (("left", "right"), ("back", "front"), ("lower", "upper"))
@@ -47,6 +50,15 @@ def _loss(run: MeasuredRun, voxels: Array, within: Array) -> float:
     return max(0.0, 1 - float(tsnr[within].mean() / tsnr[within & ~voxels].mean()))
 
 
+def _loss_against_mirror(run: MeasuredRun, voxels: Array, brain: Array, mirror: Array) -> float:
+    """Of the brain's tSNR. Near the coil, even a weak side may have more of it than the middle."""
+    lead = run.acquired.lead
+    tsnr = np.nan_to_num(run.regressions[lead.group].tsnr[lead.echo], posinf=0)
+    ratio = side_ratio(tsnr, brain, mirror, run.acquired.grid.voxel_mm)
+    healthy = tsnr / np.where(voxels, ratio.clip(1e-3, 1), 1)
+    return 1 - float(tsnr[brain].sum() / healthy[brain].sum()) if tsnr[brain].any() else 0.0
+
+
 def _mirror(placement: Placement, where: Array) -> Array:
     """The index of each voxel's place on the other side. It is smooth, so a fit to a sample does."""
     index = np.argwhere(where)
@@ -70,16 +82,18 @@ def _aliasing(run: MeasuredRun, mean: Array) -> Found | None:
     copies = strongest_copies(mean, brain, voxel_mm)
     if copies.strength < STRONG:
         return None
+    overwhelming = copies.strength > OVERWHELMING
     description = (
         f"The images are aliased in every volume: where copies of the object would fall, the air has "
         f"{percent(copies.strength)} of its brightness. The copies lie over the object too, and count as "
-        "signal, so this run's mask and tSNR are not to be believed."
+        f"signal, so this run's figures are {'withheld' if overwhelming else 'not to be believed'}."
     )
     cure = (
         "Repeat the reference scan with the head still, and then the run. "
         "If the copies stay, have the scanner's ghost correction checked."
     )
-    return Finding("aliasing", run.acquired.times.size, 0.0, description, cure), None
+    loss = 1.0 if overwhelming else 0.0
+    return Finding("aliasing", run.acquired.times.size, loss, description, cure), None
 
 
 def _coil(run: MeasuredRun, mean: Array, sigma0: Array | None) -> Found | None:
@@ -92,7 +106,9 @@ def _coil(run: MeasuredRun, mean: Array, sigma0: Array | None) -> Found | None:
     if not brain.any():
         return None
     snr0 = mean / np.where(brain, sigma0, np.inf)
-    weak = weak_side(snr0, brain, _mirror(placement, brain), run.acquired.grid.voxel_mm)
+    protocol, mirror = run.acquired.protocol, _mirror(placement, brain)
+    even = is_normalised(protocol.metadata) and (protocol.field_strength or 0) < EVEN_FLIP_TESLA
+    weak = weak_side(snr0, brain, mirror, run.acquired.grid.voxel_mm, mean if even else None)
     if not weak:
         return None
     description = (
@@ -103,7 +119,7 @@ def _coil(run: MeasuredRun, mean: Array, sigma0: Array | None) -> Found | None:
         "Check the coil's plugs and selected elements, and that the head lay in its middle. "
         "If a phantom shows the same, tell the scanner's service."
     )
-    loss = _loss(run, weak.voxels, run.regions.brain)
+    loss = _loss_against_mirror(run, weak.voxels, brain, mirror)
     return Finding("coil", run.acquired.times.size, loss, description, cure), weak.voxels
 
 
@@ -172,9 +188,12 @@ def with_lasting_faults(run: MeasuredRun) -> MeasuredRun:
         return run
     inspection = run.inspection or Inspection([], [], run.head.poses)
     unsound = [v for v in (inspection.noisy_lines, *(v for _, v in found)) if v is not None]
+    findings = [*inspection.findings, *(finding for finding, _ in found)]
+    if lost_to_aliasing(findings):  # What fits no known fault was judged within the wrong mask.
+        findings = [finding for finding in findings if finding.kind != "other"]
     inspection = replace(
         inspection,
-        findings=[*inspection.findings, *(finding for finding, _ in found)],
+        findings=findings,
         noisy_lines=np.logical_or.reduce(unsound) if unsound else None,
     )
     return replace(run, inspection=inspection)

@@ -13,7 +13,7 @@ from ...products.acquired import AcquiredRun, Condition
 from ...products.measured import MeasuredRun
 from ...thermal.magnitude import true_signal
 from ...uncertainty.short_runs import expected_lam, is_short, lam_interval, sigma0_doubt, tsnr_doubt
-from .fault_costs import sound_voxels, with_faults
+from .fault_costs import is_unmeasurable, sound_voxels, with_faults
 from .physio_shares import physio_columns, physio_maps, with_seen_shares
 
 FLOOR_LIFTS = 0.02
@@ -85,6 +85,8 @@ def _bounded(run: MeasuredRun, roi: str, row: dict[str, Any]) -> dict[str, Any]:
 def _whole_row(
     run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None
 ) -> dict[str, Any]:
+    if is_unmeasurable(run):
+        return _acquisition(run, condition, roi) | {"limited_by": "artefact"}
     if not (left := run.acquired.unclipped(roi)).any():
         return _acquisition(run, condition, roi)
     roi, sound = left, sound_voxels(run, left)

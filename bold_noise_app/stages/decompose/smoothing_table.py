@@ -12,7 +12,7 @@ from ...products.acquired import Condition
 from ...products.measured import MeasuredRun
 from ...smoothing import unmask
 from ...uncertainty.short_runs import is_short
-from .fault_costs import sound_voxels
+from .fault_costs import is_unmeasurable, sound_voxels
 from .noise_table import snr0_map
 
 CLIPPED_WEIGHT = 0.1
@@ -76,7 +76,7 @@ def smoothing_rows_of(
 ) -> Iterator[Row]:
     """Of one condition, whose unsmoothed rows are ``plain``."""
     condition, support = run.acquired.conditions[index], run.regions.support
-    measured = bool(run.smoothing and run.smoothing.clean)
+    measured = bool(run.smoothing and run.smoothing.clean) and not is_unmeasurable(run)
     thermal = _thermal(run, condition)
     masks = {roi: run.acquired.unclipped(mask) for roi, mask in masks.items()}
     unsmoothed = run.regressions[condition.group].tsnr[condition.echo]
