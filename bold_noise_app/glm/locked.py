@@ -40,6 +40,14 @@ def _bases(
     return basis, added, _orthonormal(np.hstack([*added.values()]), basis)
 
 
+def _by_chance(columns: Array, kept: Array, known: Array) -> Array:
+    """A basis with the spectrum of ``columns``, and nothing of their phase: they are played backwards.
+
+    Noise is not white, so what chance gives a rhythm depends on its frequency.
+    """
+    return _orthonormal(columns[::-1] * kept[:, None], known)
+
+
 def locked_shares(
     echoes: Sequence[Series],
     design: Design,
@@ -70,12 +78,14 @@ def locked_shares(
                 return ((series @ columns.astype(np.float32)) ** 2).sum(axis=2)
 
             total = np.maximum((series**2).sum(axis=2), 1e-30)
-            dof = max(kept.sum() - basis.shape[1] - beyond.shape[1], 1)
-            noise = (total - power(basis) - power(beyond)).clip(0) / dof
-            for share, columns in zip(shares, (*added.values(), beyond), strict=True):
-                share[:, position[..., z][chosen]] = (
-                    power(columns) - columns.shape[1] * noise
-                ) / total
+            known, chance = np.hstack([basis, beyond]), []
+            for columns in added.values():
+                backwards = _by_chance(columns, kept, known)
+                chance.append(power(backwards) * columns.shape[1] / max(backwards.shape[1], 1))
+            for share, columns, own in zip(
+                shares, (*added.values(), beyond), (*chance, sum(chance)), strict=True
+            ):
+                share[:, position[..., z][chosen]] = (power(columns) - own) / total
 
     list(in_threads(one_slice, np.flatnonzero(support.any(axis=(0, 1))).tolist(), threads))
     return Locked(dict(zip(terms, shares, strict=False)), shares[-1])

@@ -44,6 +44,9 @@ LOCKED_HZ = 0.038
 """The same for the rate of the followed phase. Simulated nods gave 0.024 or less, and one real heart 0.041."""
 MOST_HIDDEN = 0.2
 """Of the cycles, within ``LOCKED_HZ`` of a multiple of 1/TR. At 0.28, two simulated shares were over 70% too low."""
+MOST_IRREGULAR = 0.7
+"""The span of the middle 80% of the cycles' lengths, over their median. Real runs had 0.45 or less;
+at 0.94 and more, three simulated shares of the breath were 29 to 49% too low."""
 LEAST_AGREEMENT = 0.6
 """Of the two sides' phases. With less, their error would cost over a third of the share."""
 BEYOND_CHANCE = 2.0
@@ -95,12 +98,16 @@ def _hidden(hertz: float) -> CannotTell:
     )
 
 
-def partly_hidden(rhythm: Rhythm, tr: float) -> str | None:
-    """Why a rhythm has a rate but no share: it passes in and out of hiding."""
-    hidden = np.mean([aliased_hz(1 / cycle, tr) < LOCKED_HZ for cycle in np.diff(rhythm.cycles)])
-    if hidden <= MOST_HIDDEN:
-        return None
-    return f"{hidden:.0%} of its cycles hide behind the TR, where they look like slow noise"
+def why_no_share(rhythm: Rhythm, tr: float) -> str | None:
+    """Why a rhythm has a rate but no share, if so: its phase is not followed throughout."""
+    lengths = np.diff(rhythm.cycles)
+    hidden = np.mean([aliased_hz(1 / length, tr) < LOCKED_HZ for length in lengths])
+    if hidden > MOST_HIDDEN:
+        return f"{hidden:.0%} of its cycles hide behind the TR, where they look like slow noise"
+    short, usual, long = np.percentile(lengths, [10, 50, 90])
+    if long - short > MOST_IRREGULAR * usual:
+        return "it is too irregular for the images to follow"
+    return None
 
 
 def _clock(cells: Cells) -> Array:

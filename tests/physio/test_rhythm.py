@@ -93,24 +93,11 @@ def driven(real_data, tmp_path_factory):
     return rows
 
 
-MISSED = {
-    ("clean", 1.0, "respiratory"): "a share of 2% reads low",
-    ("disturbed", 1.0, "respiratory"): "a share of 2% reads low",
-    ("weak", 1.2, "respiratory"): "a share of 2% reads low",
-    ("slow", 0.8, "respiratory"): "the breath is irregular",
-    ("slow", 1.0, "respiratory"): "the breath is irregular",
-    ("slow", 2.0, "respiratory"): "the breath is irregular",
-}
-"""Shares that are given, and are over 20% too low."""
-
-
 @pytest.mark.accuracy
 @pytest.mark.parametrize("cause", CAUSES)
 @pytest.mark.parametrize("tr", MULTIBAND)
 @pytest.mark.parametrize("name", RECORDINGS)
-def test_a_share_is_that_of_the_recording_or_is_withheld(driven, name, tr, cause, within, request):
-    if why := MISSED.get((name, tr, cause)):
-        request.applymarker(pytest.mark.xfail(reason=why, raises=AssertionError))
+def test_a_share_is_that_of_the_recording_or_is_withheld(driven, name, tr, cause, within):
     recorded, seen, unseen = driven(name, tr)
     share = f"share_{cause}"
     if cause in unseen:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...errors import CannotTell
 from ...physio.cells import Cells
-from ...physio.rhythm import Rhythm, find_breath, find_heart, partly_hidden
+from ...physio.rhythm import Rhythm, find_breath, find_heart, why_no_share
 from ...products.acquired import AcquiredRun
 from ...products.measured import Head, PhysioRegressors
 from ...products.options import RegressionOptions
@@ -49,7 +49,7 @@ def _add_seen(
             physio.unseen[cause] = rhythm
             continue
         physio.seen[cause] = seen_rhythm(cause, rhythm, cells.times, order)
-        if reason := partly_hidden(rhythm, cells.tr):
+        if reason := why_no_share(rhythm, cells.tr):
             physio.unseen[cause] = reason
         elif options.correct_physio:
             physio.terms[cause] = physio.seen[cause].terms
