@@ -85,8 +85,13 @@ def _in_short(
 ) -> Section:
     troubled = len({problem.label for problem in study.problems})
     counts = f"Participants: {len(study.participants)}. Finished runs: {len(study.runs)}. Outliers: {n_outliers}. Participants missing or with a failure: {troubled}."
+
+    def title(protocol: str, roi: str, site: str | None) -> str:
+        apart = roi != "GM" and (protocol, "GM", site) in groups
+        return "; ".join(filter(None, (protocol, site, "runs without tissue labels" * apart)))
+
     sections = [
-        Section("; ".join(filter(None, (key[0], key[2]))), _typical(study, runs, targets))
+        Section(title(*key), _typical(study, runs, targets))
         for key, runs in list(groups.items())[:MAX_TYPICAL]
     ]
     return Section("In short", [Text(counts), *best], sections, anchor="summary")

@@ -1,5 +1,8 @@
 """What is wrong with a run, in sentences that come before all others."""
 
+from collections.abc import Sequence
+
+from ..comparison.odd_runs import odd_runs
 from ..derivatives.findings import LASTING, MATERIAL, Finding
 from ..derivatives.run import RunRecord
 from ..formatting import percent
@@ -61,6 +64,19 @@ def sentence(finding: Finding) -> str:
     costly = LEAST_PRICED <= finding.tsnr_loss < 1
     price = f" That cost {percent(finding.tsnr_loss)} of the tSNR." * costly
     return f"{finding.description}{price} {finding.cure}"
+
+
+def unlike_the_others(runs: Sequence[RunRecord]) -> list[str]:
+    """A warning for each run that has far less SNR0 than its like."""
+    said = []
+    for odd in odd_runs(runs):
+        (roi, ratio), *rest = odd.ratios.items()
+        more = f", and is far lower in {len(rest)} more region{'s' * (len(rest) > 1)}" * bool(rest)
+        said.append(
+            f"{odd.run.name} is unlike the other runs of its protocol: SNR0 in {roi} is {percent(ratio)} of theirs{more}. "
+            "Check that the same coil elements were on, that the head lay as before, and the reference scan."
+        )
+    return said
 
 
 def foremost(finding: Finding) -> str:

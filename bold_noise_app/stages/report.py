@@ -20,6 +20,7 @@ from ..products.results import Published
 def close_participant(parts: list[Published], label: str, output_dir: Path) -> Published:
     """Runs that an earlier call left in the folder are taken in too."""
     from ..report.participant_page import participant_page
+    from ..report.trouble import unlike_the_others
 
     result = Published()
     for part in parts:
@@ -31,9 +32,11 @@ def close_participant(parts: list[Published], label: str, output_dir: Path) -> P
         )
     runs = read_runs(output_dir, label)
     models = [row for run in runs for row in run.summary.models]
-    models += saturation_rows([run for run in runs if not run.failure])
+    finished = [run for run in runs if not run.failure]
+    result.warnings += unlike_the_others(finished)
+    models += saturation_rows(finished)
     result.files += write_models(output_dir, label, models)
-    ranking, winners = rank_protocols([run for run in runs if not run.failure])
+    ranking, winners = rank_protocols(finished)
     result.files += write_ranking(output_dir, label, ranking, winners)
     table = output_dir / "series.tsv"
     series = read_table(table, ("series", "run", "skipped", "visit")) if table.exists() else []

@@ -7,6 +7,7 @@ import pytest
 from harness import Output
 
 from bold_noise_app.cli.main import main
+from bold_noise_app.comparison.odd_runs import odd_runs
 from bold_noise_app.derivatives.findings import MATERIAL
 from bold_noise_app.derivatives.participant import read_runs
 from bold_noise_app.faults.aliasing import STRONG, strongest_copies, within_copies
@@ -115,3 +116,20 @@ def test_in_a_real_run(case, kind, real_data, require, tmp_path):
     if kind == "coil":
         assert run.summary.findings[0].tsnr_loss > MATERIAL
         assert "The protocol is good" not in Output(tmp_path / "out").text()
+
+
+@pytest.mark.accuracy
+def test_an_element_on_the_midline_shows_against_the_other_runs(real_data, require, tmp_path):
+    script = real_data.parent / "faults" / "field.py"
+    require(script.exists(), "faults/field.py beside the real scans")
+    field = runpy.run_path(str(script))
+    data, affine, sidecar = field["load"]()
+    left = 1 - 0.6 * field["blob"](data.shape, (0.5, 0.2, 0.5), (11, 11, 9))[..., None]
+    first, second, third = np.split(data[..., :90], 3, axis=3)
+    noise = np.random.default_rng(0).normal(0, field["SIGMA0"], third.shape) * np.sqrt(1 - left**2)
+    for number, part in enumerate([first, second, np.abs(third * left + noise)], 1):
+        field["save"](tmp_path / "in", part, affine, sidecar, f"_run-{number}")
+    assert main([str(tmp_path / "in"), str(tmp_path / "out"), "--nprocs", "1"]) == 0
+    (odd,) = odd_runs(read_runs(tmp_path / "out", "01"))
+    assert (odd.run.entities["run"], next(iter(odd.ratios))) == ("3", "visual")
+    assert "run-3 is unlike the other runs" in Output(tmp_path / "out").text()

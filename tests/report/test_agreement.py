@@ -2,11 +2,13 @@
 
 import json
 import re
+import shutil
 
 import pandas as pd
 import pytest
 from harness import read_tsv, unfold
 
+from bold_noise_app.cli.main import main
 from bold_noise_app.cli.plan import main as plan
 from bold_noise_app.derivatives.participant import Participant
 from bold_noise_app.report.protocol_runs import run_title
@@ -125,13 +127,43 @@ def test_the_first_screen_the_terminal_and_the_sliders(out, page, capsys):
     smallest = re.search(r"detect a signal change of ([\d.]+)%", said)[1]
     assert_shows(smallest, planned["smallest_effect_percent"], said)
     assert f"detect a change of {smallest}%" in page.inner_text("#planner")
-    group = re.search(
-        r"needs (.*? participants) to find a mean change of ([\d.]+)%", page.inner_text("#planner")
-    )
-    assert_shows(group[2], planned["effect_percent"], said)
-    assert f"A group needs {group[1]}" in said
+    needed = re.search(r"A group needs (.*? participants)", said)[1]
+    group = f"needs {needed} to find a mean change of {planned['effect_percent']:#.2g}%"
+    assert group in page.inner_text("#planner")
+    assert group in " ".join(planned["advice"])
     advice = re.search(r"(Try |The protocol is good|No change is advised).*?\.(?= |$)", said, re.M)[
         0
     ]
     assert advice in " ".join(planned["advice"])
     assert planned["tsnr"] == pytest.approx(grey.tsnr_clean[6], rel=0.002)
+
+
+def tables_of(page, path):
+    page.goto(path.as_uri())
+    unfold(page)
+    return page.eval_on_selector_all("table", CELLS)
+
+
+def test_the_ranking_and_the_group_page(real_data, real_output, page, tmp_path):
+    root = shutil.copytree(real_output("two-protocols").root, tmp_path / "out")
+    assert main([str(real_data / "two-protocols"), str(root), "group"]) == 0
+    own, group = (tables_of(page, root / name) for name in ("sub-01.html", "group.html"))
+    ranking = read_tsv(root / "sub-01" / "sub-01_protocols.tsv").query("roi == 'GM'")
+    for tables, labels in ((own, ("“fine”", "“coarse”")), (group, ("protocol 1", "protocol 2"))):
+        ((_, *lines),) = (table for table in tables if table[0][0] == "Protocol, in GM")
+        cells = {line[0]: line[1:] for line in lines}
+        for label, acq in zip(labels, ("fine", "coarse"), strict=True):
+            rows = ranking[ranking.runs.str.contains(acq)].sort_values("fwhm_mm")
+            for text, row in zip(cells[label], rows.itertuples(), strict=True):
+                values = row.smallest_effect_percent, row.ci_low, row.ci_high
+                for shown, value in zip(re.findall(r"[\d.]+", text), values, strict=True):
+                    assert_shows(shown, value, text)
+                assert text.endswith("best") == (row.standing == "best")
+
+    noise = read_tsv(root / "group_noise.tsv")
+    summaries = [table for table in group if table[0][:3] == ["Region", "n", "tSNR"]]
+    for (header, *lines), acq in zip(summaries, ("fine", "coarse"), strict=True):
+        rows = noise[noise.run.str.contains(acq)].set_index("roi")
+        for line in lines:
+            for title in ("tSNR", "SNR0", "σP/σ0", "λ"):
+                assert_shows(line[header.index(title)], rows.loc[line[0], COLUMNS[title]], line)

@@ -120,7 +120,9 @@ def _prices(change: Change, now: Plan) -> list[str]:
 
 
 def _no_change(now: Plan) -> list[str]:
-    nothing = f"no setting that was tried gives {_subject(now)} a clear gain of 10% without harm"
+    nothing = (
+        f"no setting that the planner tried gives {_subject(now)} a clear gain of 10% without harm"
+    )
     if now.study.aimed and now.series.kept < SERIOUS_DROPOUT:
         return [
             f"Dropout leaves {now.pilot.roi} {now.series.kept:.0%} of its signal, yet {nothing}."

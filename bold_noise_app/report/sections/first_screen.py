@@ -56,7 +56,9 @@ def _faults(participant: Participant) -> list[Part]:
         others = len({own.name for own, _ in cases}) - 1
         where = f"In {run_title(run)}" + f", and less so in {others} more" * bool(others) + ": "
         said.append(Text(where * several + trouble.sentence(worst), "warning"))
-    return said
+    return said + [
+        Text(text, "warning") for text in trouble.unlike_the_others(participant.finished)
+    ]
 
 
 def _warnings(participant: Participant) -> list[Part]:

@@ -179,7 +179,7 @@ def ranking_section(participant: Participant, names: dict[str, str]) -> Section:
 def study_ranking(rows: Sequence[Row], own_mm: float) -> Section:
     if not rows:
         return Section(TITLE)
-    protocols = dict.fromkeys(row["protocol"] for row in rows)
+    protocols = sorted({row["protocol"] for row in rows})  # As the page lists them.
     names = {name: f"protocol {number}" for number, name in enumerate(protocols, 1)}
     parts: list[Part] = [
         Text(" ".join(answer(rows, own_mm, names))),
