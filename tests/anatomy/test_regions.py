@@ -113,6 +113,7 @@ def test_a_phantom_gets_none_even_without_its_flag(tmp_path):
     assert not stages_to_regions(tmp_path / "bids", tmp_path)[2].whole
 
 
+@pytest.mark.accuracy
 def test_a_hole_counts_against_its_region(tmp_path, within):
     """The brain mask leaves the hole out, so its tSNR alone would not change."""
     scan = replace(Scan(), n_volumes=30)

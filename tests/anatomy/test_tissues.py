@@ -17,6 +17,7 @@ from bold_noise_app.stages.regions import mni_template
 WHOLE = Scan(shape=(72, 80, 56), voxel_mm=(3, 3, 3), n_volumes=4)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("axis", [0, 1, 2])
 def test_tissues_of_a_turned_and_shifted_head(tmp_path, axis, within):
     turn, shift = np.roll([15, 0, 0], axis), np.roll([0, 20, 0], axis)

@@ -80,6 +80,7 @@ def test_the_monitors_own_marks_are_no_trigger(clean, tmp_path):
     assert row["share_cardiac"] > 0.1
 
 
+@pytest.mark.accuracy
 def test_a_fast_recording_removes_the_same_noise(clean, tmp_path):
     clock = np.arange(CLOCK[0], CLOCK[-1], 1 / 4000)
     traces = (np.interp(clock, CLOCK, trace) for trace in (BODY.pulse, BODY.belt))

@@ -15,6 +15,7 @@ def measured(bids, work):
     return measure_dropout(acquired, head, acquired.echoes, regions), regions.whole_masks()
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     ("source", "profile", "bumps"),
     [
@@ -64,6 +65,7 @@ def test_real_heads_lose_signal_above_air_and_not_at_the_crown(real_output, name
     assert max(kept["orbitofrontal"], kept["inferior-temporal"]) < 0.85
 
 
+@pytest.mark.accuracy
 def test_a_real_field_map_agrees_with_the_image(real_output, real_data, tmp_path, within):
     mapped = real_output("field-map")
     alone = analyse(real_data / "field-map", tmp_path, "--ignore", "fieldmaps")

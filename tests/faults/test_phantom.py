@@ -32,6 +32,7 @@ def test_fbirn_measures_against_closed_forms(within):
         within(name, found[name], value, rel=0.07)
 
 
+@pytest.mark.accuracy
 def test_a_phantom_with_and_without_the_flag(tmp_path):
     water = Tissue(1, 0.0728, 0.3, 0.001, 0.03)
     scan = Scan(shape=(56, 56, 44), n_volumes=24, phantom=True, tissues=(water,) * 3, snr0=300)

@@ -70,6 +70,7 @@ def test_an_object_that_never_changes_gets_no_verdict(faulty):
     assert [finding.kind for finding in findings] == ["frozen"]
 
 
+@pytest.mark.accuracy
 def test_both_real_jerks_are_named_first(real_output):
     out = real_output("two-jerks")
     assert list(out.findings().kind) == ["motion"]

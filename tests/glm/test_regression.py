@@ -38,6 +38,7 @@ def test_random_regressors_explain_nothing_beyond_chance():
     assert fit.voxelwise["share_motion"].mean() == pytest.approx(0, abs=0.01)
 
 
+@pytest.mark.accuracy
 def test_tsnr_equals_nipypes(real_data, tmp_path, within):
     from nipype.algorithms.confounds import TSNR
 

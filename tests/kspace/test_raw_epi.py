@@ -19,6 +19,7 @@ def maps_of(path, *flags):
     return {p.name.removesuffix(".nii.gz"): nib.load(p).get_fdata() for p in out.glob("*.nii.gz")}
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "fields",
     [

@@ -49,6 +49,7 @@ def test_the_generators_own_file(generate, within):
     assert np.median(maps["snr0"][:3, :3]) < 1.5  # The air, whose magnitude is near 4.
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     ("mixed", "noise_dwell", "filtered"), [(True, 5, False), (False, 20, False), (True, 2.5, True)]
 )

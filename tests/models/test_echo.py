@@ -81,6 +81,7 @@ def test_four_alternating_echo_times(tmp_path, within):
     assert np.mean(truth.active[out.image("active_mask") > 0]) > 0.95
 
 
+@pytest.mark.accuracy
 def test_separate_runs(tmp_path, within):
     for index, te in enumerate([0.015, 0.035, 0.06]):
         scan = Scan(

@@ -61,6 +61,7 @@ def test_each_published_k_through_the_command_line(tmp_path, k, channels, within
     assert "the data support" in out.text()
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("channels", [1, 32])
 def test_alternating_flips(tmp_path, channels, within):
     scan = Scan(

@@ -76,6 +76,7 @@ def brute_force(echoes, h, tes, centre=False):
     return np.mean(curves, axis=0)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("name", TRAJECTORIES)
 @pytest.mark.parametrize("kind", ["mask", "gaussian", "point", "centre", "real"])
 def test_contrast_equals_a_k_space_simulation(name, kind, within):

@@ -41,6 +41,7 @@ def test_realignment_undoes_a_pose(pose):
     assert np.abs(realign_volume(moved, pose, VOXEL) - blob(points)).max() < 0.003
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("name", ["siemens-plain", "philips-task"])
 def test_known_moves_of_a_real_volume(real_data, tmp_path, name, within):
     series, affine = real_series(real_data, name)
@@ -85,6 +86,7 @@ def test_a_slab_is_followed_in_plane(slices):
     assert ((found - scanner.motion) * [1, 1, 1, 50, 50, 50]).std(axis=0).max() < 0.1
 
 
+@pytest.mark.accuracy
 def test_motion_neither_invents_nor_costs_tsnr(tmp_path, within):
     scan = replace(Scan(), shape=(54, 66, 26), voxel_mm=(3, 3, 3), snr0=60, motion_mm=1.5)
     truth, out = simulate_and_analyse(tmp_path, scan)

@@ -92,6 +92,7 @@ def test_triggers(triggers, wrong):
     assert bool(out_of_step(triggers, np.arange(0, 100, 2.0), (-10, 120), 100)) == wrong
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("source", ["simulated", "clean"])
 def test_aliased_pulse_and_breath_are_removed(tmp_path, request, source, within):
     physio = simulate_physiology(310)

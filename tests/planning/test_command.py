@@ -201,6 +201,7 @@ def test_files_for_the_trajectory_and_the_pattern(plan, tmp_path, header):
     assert result["contrast_best_te_ms"] == pytest.approx(35.5, abs=0.3)
 
 
+@pytest.mark.accuracy
 def test_the_workflow_fits_the_readouts_curve(tmp_path):
     blocks = tuple((24.0 * i, 12.0) for i in range(1, 14))
     scan = replace(PILOT, n_volumes=170, echo_times=(0.018, 0.035, 0.052, 0.069), blocks=blocks)
@@ -240,6 +241,7 @@ def test_advice_that_a_user_could_miss(plan, real_output):
     assert "TR of 0.5 s cannot be reached" in result["warnings"][-1]
 
 
+@pytest.mark.accuracy
 def test_runs_that_support_k_shape_the_prediction(plan, tmp_path):
     for side in (3, 4, 5, 7):
         shape = (round(170 / side), round(200 / side), 4)

@@ -158,6 +158,7 @@ def test_a_preset_with_a_readout(page, tmp_path):
     check_moved(page, flags, 3)
 
 
+@pytest.mark.accuracy
 def test_real_regions_and_other_designs(page, real_output, tmp_path):
     flags = ["--from", real_output("siemens-plain").root, "--roi", "orbitofrontal"]
     result = open_plan(page, tmp_path, flags)

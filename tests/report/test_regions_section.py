@@ -67,6 +67,7 @@ def test_a_withheld_target_borrows_nothing(real_output, first_screen, page):
     assert one_line(participant.runs[0]).endswith("amygdala is withheld.")
 
 
+@pytest.mark.accuracy
 def test_a_large_atlas_keeps_its_figure_short_and_its_target(real_output, first_screen, page):
     def many(rows):
         return rows + [rows[i % 20] | {"roi": f"<i>{i}"} for i in range(400)]
@@ -78,6 +79,7 @@ def test_a_large_atlas_keeps_its_figure_short_and_its_target(real_output, first_
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+@pytest.mark.accuracy
 def test_a_region_of_both_tables_has_one_tsnr(real_output, first_screen, page):
     def with_own(rows):
         return [*rows, rows[0] | {"roi": "WM", "tsnr": 12.3}]

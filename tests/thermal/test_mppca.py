@@ -45,6 +45,7 @@ def real(request, real_data):
     return series, brain, estimate_mppca(series, brain)
 
 
+@pytest.mark.accuracy
 def test_added_noise_adds_in_quadrature(real, within):
     series, brain, before = real
     added = before.sigma0[brain].mean()
@@ -53,6 +54,7 @@ def test_added_noise_adds_in_quadrature(real, within):
     within("sigma0", after, np.hypot(before.sigma0[brain], added).mean(), rel=0.05)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(("n", "tolerance"), [(7, 0.07), (14, 0.04)])
 def test_a_few_volumes_give_the_whole_runs_sigma0(real, n, tolerance, within):
     series, brain, whole = real
@@ -97,6 +99,7 @@ def _resampled(series, order, spread=0.2, mean=0.3):
     )
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "process",
     [
@@ -142,6 +145,7 @@ def test_lambda_and_the_budget(tmp_path, within):
     assert grey.tsnr == pytest.approx(grey.snr0 / np.hypot(1, grey["lambda"] * grey.snr0))
 
 
+@pytest.mark.accuracy
 def test_interpolation_in_time_is_noticed_but_autocorrelation_is_not(real):
     series, brain, *_ = real
     shifted = series.copy()

@@ -11,6 +11,7 @@ from bold_noise_app.simulate.scan import GM, Scan
 from bold_noise_app.thermal.noise_scan import estimate_noise_scan
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("channels", [1, 8, 32])
 @pytest.mark.parametrize("kind", ["norf_volumes", "trailing_norf"])
 def test_sigma0_from_a_noise_scan(tmp_path, channels, kind, within):

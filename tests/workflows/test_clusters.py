@@ -43,6 +43,7 @@ def start(bids, folder, *flags, **options):
     )
 
 
+@pytest.mark.accuracy
 def test_eight_at_once_write_the_same_files(bids, in_turn, tmp_path):
     shared = ["-w", tmp_path / "work", "--bids-database-dir", tmp_path / "index"]
     jobs = [
