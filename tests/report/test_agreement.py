@@ -15,7 +15,9 @@ from bold_noise_app.report.protocol_runs import run_title
 from bold_noise_app.report.words import one_line
 
 DATASETS = ["philips-task", "two-protocols"]
-DATASETS += [pytest.param(name, marks=pytest.mark.accuracy) for name in ("siemens-plain", "two-jerks")]
+DATASETS += [
+    pytest.param(name, marks=pytest.mark.accuracy) for name in ("siemens-plain", "two-jerks")
+]
 QUESTIONS = [
     "Is the scan sound?",
     "Are my regions seen?",
