@@ -106,6 +106,7 @@ FORMS = {
 }
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("form", [*FORMS, zipped, annexed, with_phase, littered])
 def test_the_form_changes_no_number(clean, path, form):
     resave(path, FORMS[form]) if form in FORMS else form(path)

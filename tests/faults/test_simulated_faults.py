@@ -22,6 +22,8 @@ from bold_noise_app.simulate.demos import DEMOS
 from bold_noise_app.simulate.faults import KINDS, Fault
 from bold_noise_app.simulate.physiology import simulate_physiology
 
+pytestmark = pytest.mark.accuracy
+
 FAULTY = DEMOS["faults"]().runs
 
 

@@ -21,6 +21,7 @@ def true_best_te(truth, roi):
     return te[np.argmax(te / np.hypot(lam, sigma0 / signal * np.exp(te / GM.t2star)))]
 
 
+@pytest.mark.accuracy
 def test_three_simultaneous_echoes(tmp_path, within):
     tissues = (replace(GM, rho=0.3), replace(WM, rho=0.3), CSF)
     scan = Scan(

@@ -26,23 +26,10 @@ def test_too_few_or_too_alike_points(snr0):
         fit_saturation(snr0, saturation("krueger", snr0, 0.01))
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     ("k", "channels"),
-    [
-        (0.74, 32),
-        *(
-            pytest.param(*case, marks=pytest.mark.accuracy)
-            for case in (
-                (0.11, 1),
-                (0.27, 1),
-                (0.22, 12),
-                (0.38, 12),
-                (1.42, 32),
-                (1.70, 32),
-                (2.30, 32),
-            )
-        ),
-    ],
+    [(0.11, 1), (0.27, 1), (0.22, 12), (0.38, 12), (0.74, 32), (1.42, 32), (1.70, 32), (2.30, 32)],
 )
 def test_each_published_k_through_the_command_line(tmp_path, k, channels, within):
     base = replace(

@@ -14,10 +14,9 @@ from bold_noise_app.derivatives.participant import Participant
 from bold_noise_app.report.protocol_runs import run_title
 from bold_noise_app.report.words import one_line
 
-DATASETS = ["philips-task", "two-protocols"]
-DATASETS += [
-    pytest.param(name, marks=pytest.mark.accuracy) for name in ("siemens-plain", "two-jerks")
-]
+pytestmark = pytest.mark.accuracy
+
+DATASETS = ("philips-task", "siemens-plain", "two-jerks", "two-protocols")
 QUESTIONS = [
     "Is the scan sound?",
     "Are my regions seen?",

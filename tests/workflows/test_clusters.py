@@ -19,6 +19,8 @@ from bold_noise_app.simulate.bids import write_run
 from bold_noise_app.workflows.participant import init_bold_noise_wf
 from bold_noise_app.workflows.settings import Settings
 
+pytestmark = pytest.mark.accuracy
+
 COMMAND = [sys.executable, "-m", "bold_noise_app"]
 CONTAINERS = Path(__file__).parents[2] / "containers"
 LABELS = [str(n) for n in range(1, 9)]
@@ -43,7 +45,6 @@ def start(bids, folder, *flags, **options):
     )
 
 
-@pytest.mark.accuracy
 def test_eight_at_once_write_the_same_files(bids, in_turn, tmp_path):
     shared = ["-w", tmp_path / "work", "--bids-database-dir", tmp_path / "index"]
     jobs = [
