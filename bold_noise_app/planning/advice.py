@@ -113,7 +113,7 @@ def sentences(plan: Plan) -> list[str]:
         )
     elif plan.pilot.protocol.flip and plan.protocol.tr:
         said.append(
-            "Thermal noise is the larger at every flip angle, so a lower one would cost tSNR."
+            "Thermal noise is the larger at every flip angle, so any other than that would cost tSNR."
         )
     else:
         said.append("The lowest flip angle cannot be told without the pilot's flip angle and TR.")

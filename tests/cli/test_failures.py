@@ -100,6 +100,7 @@ def test_a_failure_names_the_file_and_the_cause(broken, name):
     assert "data's $(folder)" not in out.text()
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize("limit", [500_000, 5_000])
 def test_a_full_disk_is_named_and_the_next_try_succeeds(tmp_path, limit):
     write_run(tmp_path / "bids", RUN, TINY)

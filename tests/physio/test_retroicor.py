@@ -123,6 +123,7 @@ def test_a_scan_without_pulse_or_breath_loses_nothing(tmp_path, within):
     assert "interaction_sum_cos1" in read_tsv(out.one("*confounds_timeseries.tsv"))
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     ("sidecar", "fields", "expected", "corrected"),
     [

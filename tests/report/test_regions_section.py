@@ -90,6 +90,7 @@ def test_a_region_of_both_tables_has_one_tsnr(real_output, first_screen, page):
     assert "12.3" in rows.inner_text()
 
 
+@pytest.mark.accuracy
 def test_a_protocol_that_misses_a_region_is_not_ranked_in_it(real_output, first_screen):
     participant = changed(real_output("two-protocols"), "amygdala", "motor")
     rows = [row for row in participant.ranking if row["roi"] == "amygdala" and not row["fwhm_mm"]]

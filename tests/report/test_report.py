@@ -21,6 +21,7 @@ def ten(tmp_path_factory):
     return analyse(root / "bids", root / "out", "--motion", "none")
 
 
+@pytest.mark.accuracy
 def test_ten_runs_are_short_until_one_is_opened(ten, page):
     page.goto((ten.root / "sub-01.html").as_uri())
     assert page.evaluate("document.documentElement.scrollHeight") < 3000

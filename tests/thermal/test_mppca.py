@@ -14,6 +14,7 @@ from bold_noise_app.thermal.processed import sign_of_processing
 GRID = {"shape": (54, 66, 12), "voxel_mm": (3, 3, 3), "n_volumes": 80}
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     "case",
     [

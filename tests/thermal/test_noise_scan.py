@@ -46,6 +46,7 @@ def test_complex_noise_with_an_offset(tmp_path):
     assert row.sigma0_norf == pytest.approx(truth.sigma0.mean(), rel=0.015)
 
 
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
     ("corrupt", "reason"),
     [
