@@ -1,4 +1,4 @@
-"""The types that all layers share, and the size of a voxel."""
+"""The types that all layers share, the size of a voxel, and aliasing."""
 
 from typing import Any, Protocol
 
@@ -23,3 +23,8 @@ Row = dict[str, Any]
 def voxel_sizes(affine: Array) -> Array:
     """The sides of a voxel, in millimetres."""
     return np.linalg.norm(affine[:3, :3], axis=0)
+
+
+def aliased_hz(hertz: float, tr: float) -> float:
+    """Where a frequency lands in a series sampled every ``tr`` seconds."""
+    return abs(hertz - round(hertz * tr) / tr)

@@ -1,6 +1,7 @@
 """Numbers as they are shown in sentences and tables."""
 
 import math
+from collections.abc import Sequence
 
 
 def figure(value: float | None, digits: int = 3, scale: float = 1.0) -> str:
@@ -15,3 +16,14 @@ def figure(value: float | None, digits: int = 3, scale: float = 1.0) -> str:
 
 def percent(value: float | None) -> str:
     return "–" if value is None else f"{100 * value:.{1 if 0 < abs(value) < 0.095 else 0}f}%"
+
+
+def short(value: float, digits: int = 3) -> str:
+    """A setting as one would type it: to so many significant digits, without trailing zeros."""
+    text = figure(value, digits)
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def listed(parts: Sequence[str]) -> str:
+    """Words joined by commas and a last "and"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

@@ -35,7 +35,9 @@ class _LivingModule(SourceFileLoader):
 
         def find(name: str) -> Any:
             current = moved.renamed.get(name, name)
-            for home in () if name.startswith("_") else moved.homes:
+            # A submodule that is being imported is asked for too, and no home is loaded for it.
+            listed = name in vars(module).get("__all__", [name]) and not name.startswith("_")
+            for home in moved.homes if listed else ():
                 if current in (names := vars(importlib.import_module(PACKAGE + home))):
                     return names[current]
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""Where the names of releases 0.1.0 and 0.2.0 stand now."""
+"""Where the names of releases 0.1.0 to 0.3.0 stand now."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ class Moved:
 GONE_PACKAGES = ("analysis", "measure")
 MOVED = {
     "analysis.common_space": Moved(["comparison.common_space"]),
-    "analysis.console_settings": Moved(["dataset.encoding"]),
+    "analysis.console_settings": Moved(["_released.settings"]),
     "analysis.course_screen": Moved(
         ["stages.inspect.volumes"],
         {
@@ -38,9 +38,7 @@ MOVED = {
     "analysis.model_rows": Moved(["derivatives.model_rows"]),
     "analysis.noise_table": Moved(["stages.decompose.noise_table"]),
     "analysis.norf_volumes": Moved(["stages.thermal.norf_volumes"]),
-    "analysis.protocol_ranking": Moved(
-        ["comparison.protocol_ranking"], {"timecourse": "noise_in_time"}
-    ),
+    "analysis.protocol_ranking": Moved(["comparison.protocol_ranking", "_released.pilot"]),
     "analysis.raw_images": Moved(["stages.kellman.raw_images"]),
     "analysis.readout_fit": Moved(["stages.fit.readout_fit", "products.acquired"]),
     "analysis.run_pool": Moved(
@@ -72,19 +70,10 @@ MOVED = {
     "dataset.raw_header": Moved(["dataset.raw_data.header"]),
     "dataset.trajectory": Moved(["dataset.readout_files"]),
     "derivatives.files": Moved(["arrays"]),
-    "derivatives.pilot": Moved(
-        [
-            "planning.power",
-            "planning.starting_point",
-            "planning.own_plan",
-            "derivatives.pilot_choice",
-        ]
-    ),
+    "derivatives.pilot": Moved(["_released.pilot", "pilots.choice"]),
     "derivatives.run": Moved([], {"RunRecord.spoilt": "corrupted"}),
-    "derivatives.scaling": Moved(["planning.scaling", "_released.planner"]),
-    "derivatives.starting_point": Moved(
-        ["planning.starting_point", "planning.own_plan", "derivatives.pilot_choice"]
-    ),
+    "derivatives.scaling": Moved(["_released.pilot"]),
+    "derivatives.starting_point": Moved(["_released.pilot", "_released.plan", "pilots.choice"]),
     "intake.staging": Moved(["intake.staging"], {"Given": "UserSettings"}),
     "interfaces.given": Moved(["interfaces.inputs"], {"Given": "StageInputs"}),
     "interfaces.specs": Moved(["interfaces.specs"], {"BodyInputs": "PhysioInputs"}),
@@ -130,25 +119,24 @@ MOVED = {
     "measure.tissues": Moved(["anatomy.tissues"]),
     "measure.volumes": Moved(["faults.dummy_volumes"]),
     "measure.wrapping": Moved(["faults.wrapping"]),
-    "models.changes": Moved(["planning.search.changes", "planning.search.moves"]),
-    "models.encoding": Moved(["planning.encoding", "planning.g_factor"]),
-    "models.pilot": Moved(["planning.pilot"]),
-    "models.plan": Moved(["planning.plan"]),
-    "models.planned": Moved(["planning.planned"]),
-    "models.power": Moved(["planning.power"]),
-    "models.ranking": Moved(["planning.ranking"], {"Timecourse": "TemporalNoise"}),
+    "models.changes": Moved(["_released.plan"]),
+    "models.encoding": Moved(["_released.settings"]),
+    "models.pilot": Moved(["_released.pilot"]),
+    "models.plan": Moved(["_released.plan"]),
+    "models.planned": Moved(["_released.plan", "_released.settings"]),
+    "models.power": Moved(["_released.settings"]),
+    "models.ranking": Moved(["_released.pilot", "comparison.effects"]),
     "models.short_runs": Moved(["uncertainty.short_runs"]),
-    "models.smoothing": Moved(["planning.smoothing"]),
+    "models.smoothing": Moved(["_released.pilot", "planning.physics"]),
     "models.spread": Moved(["uncertainty.spread"]),
+    "planning": Moved(["_released.settings", "_released.pilot", "_released.plan"]),
     "products.acquired": Moved(["products.acquired"], {"Acquired": "AcquiredRun"}),
     "products.measured": Moved(
         ["products.measured"], {"Body": "PhysioRegressors", "Measured": "MeasuredRun"}
     ),
-    "report.advice": Moved(["planning.advice"]),
     "report.body": Moved(["report.sections.physio"]),
     "report.body_section": Moved(["report.sections.physio"]),
     "report.budget": Moved(["report.drawing.budget"]),
-    "report.change_words": Moved(["planning.search.change_words"]),
     "report.charts": Moved(["report.drawing.charts"]),
     "report.colours": Moved(["report.drawing.colours"]),
     "report.distributions": Moved(["report.sections.distributions"]),

@@ -34,6 +34,7 @@ CORTEX = {
 """The labels of ``aparc``, to which the left hemisphere adds 1000 and the right 2000."""
 NAMED_REGIONS = (*DEEP, *CORTEX)
 """Region number i + 1 has the name at i. Both sides are one region."""
+TISSUE_NAMES = {"GM": "grey matter", "WM": "white matter", "active": "the active voxels"}
 
 BRAIN_CENTRE = (0.0, -18.0, 10.0)
 """In MNI152 millimetres."""
@@ -66,3 +67,11 @@ def named_regions(aparc: Array, affine: Array, template: Template) -> Array:
                 grows = free & (regions == 0) & (beside > len(DEEP))
                 regions[grows] = beside[grows]
     return regions
+
+
+def region_name(roi: str) -> str:
+    """A tissue or a named region as a sentence has it. A user's region keeps its own name."""
+    if roi in TISSUE_NAMES or roi not in NAMED_REGIONS:
+        return TISSUE_NAMES.get(roi, roi)
+    words = roi.replace("-", " ")
+    return f"the {words}" if roi in (*DEEP, "insula", "temporal-pole") else f"{words} cortex"

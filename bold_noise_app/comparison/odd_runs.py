@@ -10,12 +10,11 @@ from statistics import median
 
 from ..arrays import Row
 from ..derivatives.protocols import by_protocol
+from ..derivatives.region_figures import MOSTLY_COVERED
 from ..derivatives.run import RunRecord
 
 FAR_LOWER = 0.8
 """A region's SNR0 over that of the other runs. Fifths of three healthy real runs had 0.89 or more."""
-WHOLE = 0.85
-"""Of a region's extent and of its signal. With less, another slab or shim may change its SNR0. A choice."""
 LEAST_VOXELS = 100
 """A choice: in fewer, a move of one voxel may change SNR0 as much."""
 
@@ -28,7 +27,7 @@ class OddRun:
 
 
 def _comparable(row: Row) -> bool:
-    whole = min(row["coverage"], row["signal_kept"] or 1) >= WHOLE
+    whole = min(row["coverage"], row["signal_kept"] or 1) >= MOSTLY_COVERED
     return bool(row["snr0"] and whole and row["n_voxels"] >= LEAST_VOXELS)
 
 
@@ -41,7 +40,7 @@ def snr0_ratios(run: RunRecord, others: Sequence[RunRecord]) -> dict[str, float]
     return {
         roi: row["snr0"] / median(usual[roi])
         for roi, row in run.lead_regions.items()
-        if roi in usual and row["snr0"] and row["coverage"] >= WHOLE
+        if roi in usual and row["snr0"] and row["coverage"] >= MOSTLY_COVERED
     }
 
 

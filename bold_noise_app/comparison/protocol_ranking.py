@@ -1,7 +1,8 @@
 """Which of a participant's protocols detects the smallest effect, and where."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,19 +11,14 @@ from ..derivatives.participant import Winners
 from ..derivatives.protocols import by_protocol
 from ..derivatives.run import RunRecord
 from ..models.noise import tsnr
-from ..models.published import USUAL_TE
-from ..planning.ranking import Effect, TemporalNoise, standings
-from ..planning.scaling import acquired_protocol, sampling_interval, voxel_colour
-from ..planning.smoothing import white_gain
+from ..models.published import usual_lam
 from ..smoothing import smooth_within
-from ..uncertainty.short_runs import expected_lam, sigma0_doubt, unseen_noise
 from .common_space import CommonSpace
+from .effects import Effect, smallest_effects, standings
 from .region_coverage import left_out
 
 LEAD, MAP_BLUR_MM = 1.1, 4.0
 """In the map, a protocol wins where it leads by this factor, after a blur of this SD."""
-GUESSED_LAM = 0.7
-"""Of the literature's λ, for a run that is too short to have a tSNR. The interval spans the rest."""
 NOT_IN_PLACE = "the head lay elsewhere in some runs, so each has its own region"
 WITH_HOLES = "each run in its own region, with its holes counted"
 NO_TSNR = "too short for tSNR: SNR0 with a λ from the literature"
@@ -35,61 +31,24 @@ def can_be_ranked(run: RunRecord) -> bool:
     )
 
 
-def _guessed_lam(run: RunRecord, roi: str) -> float:
-    return GUESSED_LAM * expected_lam(roi, run.summary.phantom)
-
-
-def noise_in_time(run: RunRecord, roi: str, fwhm_mm: float) -> TemporalNoise | None:
-    """A region that the run lacks takes the brain's."""
-    roi = roi if roi in run.all_rois else "brain"
-    plain, row = run.lead(roi), run.by_fwhm(roi).get(fwhm_mm)
-    if row is None:
-        return None
-    te, usual = plain["echo_time"] or USUAL_TE, expected_lam(roi, run.summary.phantom)
-    interval = sampling_interval(run)
-    if not row["tsnr_clean"]:
-        if not plain["snr0"]:
-            return None
-        ratio = _guessed_lam(run, roi) * plain["snr0"]
-        share = ratio**2 / (1 + ratio**2)
-        error = math.hypot(sigma0_doubt(plain["sigma0_source"], plain["n_volumes"]), share / 4)
-        return TemporalNoise(te, interval, 1e3, 0.4 * share, ratio, error)
-    usual *= math.exp(-white_gain(acquired_protocol(run).voxel_mm or (), fwhm_mm) / 2)
-    error = (plain["tsnr_se"] or 0.03 * plain["tsnr"]) / plain["tsnr"]
-    ratio = 1.0 if row["snr0"] is None else row["physio_ratio"] or 0
-    return TemporalNoise(
-        te,
-        interval,
-        plain["dof"],
-        row["autocorrelation"] or 0,
-        ratio,
-        error * math.sqrt(row["tsnr_clean"] / plain["tsnr_clean"]),
-        unseen_noise(row["lambda"] or 0, usual, run.seconds),
-        voxel_colour(run, roi, fwhm_mm, ratio),
-        run.summary.share_censored,
-    )
-
-
-def own_effect(run: RunRecord, roi: str, fwhm_mm: float) -> Effect | None:
-    """In the run's own region, from its tables alone."""
-    if roi not in run.all_rois or not (noise := noise_in_time(run, roi, fwhm_mm)):
-        return None
-    row = run.by_fwhm(roi)[fwhm_mm]
-    return noise.effect(row["tsnr_median"] or float(tsnr(row["snr0"], _guessed_lam(run, roi))))
-
-
 def _tsnr_map(run: RunRecord, fwhm_mm: float, space: CommonSpace) -> Array:
     if run.lead()["tsnr_clean"]:
         return space.sample(run.tsnr_map(fwhm_mm))
     snr0 = space.sample(run.paths.map(run.summary.lead_condition, "snr0"))
-    return tsnr(snr0, _guessed_lam(run, run.main_roi))
+    return tsnr(snr0, usual_lam(run.main_roi, run.summary.phantom))
+
+
+def _median_tsnr(run: RunRecord, roi: str, fwhm_mm: float) -> float:
+    """The median of :func:`_tsnr_map` in the run's own region."""
+    row = run.by_fwhm(roi)[fwhm_mm]
+    return row["tsnr_median"] or float(tsnr(row["snr0"], usual_lam(roi, run.summary.phantom)))
 
 
 def ranked_rows(effects: dict[str, Effect], shared: Row, extra: dict[str, Row]) -> Iterator[Row]:
     order = sorted(effects, key=lambda name: effects[name].value)
     beaten = [effects[order[0]].beats(effects[name]) for name in order[1:]]
     for rank, (name, standing) in enumerate(
-        zip(order, standings(beaten[0], beaten), strict=True), 1
+        zip(order, standings(all(beaten[:1]), beaten), strict=True), 1
     ):
         low, high = effects[name].interval
         yield (
@@ -119,37 +78,52 @@ def _note(runs: Sequence[RunRecord], in_place: bool) -> str | None:
     return "; ".join(text for text, holds in notes.items() if holds) or None
 
 
-def _effect(
-    run: RunRecord, roi: str, fwhm: float, mask: Array, values: Array | None
+def _in_common_tissue(
+    run: RunRecord, roi: str, effects: dict[float, Effect], fwhm: float, tsnrs: Array
 ) -> Effect | None:
-    if values is None:
-        return own_effect(run, roi, fwhm)
-    known, noise = values[mask][values[mask] > 0], noise_in_time(run, roi, fwhm)
-    return noise.effect(float(np.median(known))) if noise and known.size else None
+    """The effect in a run's own region, carried to the voxels that all runs cover."""
+    if fwhm not in effects or not (known := tsnrs[tsnrs > 0]).size:
+        return None
+    factor = _median_tsnr(run, roi, fwhm) / float(np.median(known))
+    return replace(effects[fwhm], value=factor * effects[fwhm].value)
 
 
 def _winners(
     groups: dict[str, list[RunRecord]], maps: dict[str, Array], fwhm: float, space: CommonSpace
 ) -> Winners:
     """Each voxel has its own tSNR, and the autocorrelation of the brain."""
-    brain, logs = space.masks["brain"], []
-    voxel_mm = np.linalg.norm(space.affine[:3, :3], axis=0)
-    for runs in groups.values():
-        own = []
-        for run in runs:
-            noise, known = noise_in_time(run, "brain", fwhm), brain & (maps[run.name] > 0)
-            assert noise is not None
-            blurred = smooth_within(
-                np.log(np.where(known, maps[run.name], 1)), known, MAP_BLUR_MM / voxel_mm
-            )
-            own.append(math.log(noise.effect(1).value) - blurred)
-        logs.append(np.mean(own, axis=0))
+    brain = space.masks["brain"]
+    sd = MAP_BLUR_MM / np.linalg.norm(space.affine[:3, :3], axis=0)
+
+    def log_effect(run: RunRecord) -> Array:
+        known = brain & (maps[run.name] > 0)
+        blurred = smooth_within(np.log(np.where(known, maps[run.name], 1)), known, sd)
+        effect = smallest_effects(run, "brain", with_intervals=False)[fwhm].value
+        return math.log(effect * _median_tsnr(run, "brain", fwhm)) - blurred
+
+    logs = [np.mean([log_effect(run) for run in runs], axis=0) for runs in groups.values()]
     first, second = np.sort(logs, axis=0)[:2]
     labels = np.where(second - first > math.log(LEAD), np.argmin(logs, axis=0), len(groups)) + 1
     names = dict(enumerate([*groups, "no clear difference"], 1))
     return Winners(
         (labels * brain).astype(np.int16), space.affine, names, space.reference.name, fwhm
     )
+
+
+def _rank(
+    groups: dict[str, list[RunRecord]],
+    effects: Mapping[str, Effect | None],
+    shared: Row,
+    extra: dict[str, Row],
+) -> list[Row]:
+    """``effects`` are by run. A protocol that has none leaves all unranked."""
+    found = {
+        name: [effect for run in runs if (effect := effects[run.name])]
+        for name, runs in groups.items()
+    }
+    if not (found and all(found.values())):
+        return []
+    return [*ranked_rows({name: Effect.pooled(own) for name, own in found.items()}, shared, extra)]
 
 
 def _named_rows(groups: dict[str, list[RunRecord]], widths: Sequence[float]) -> Iterator[Row]:
@@ -167,14 +141,10 @@ def _named_rows(groups: dict[str, list[RunRecord]], widths: Sequence[float]) -> 
             }
             for name, own in fit.items()
         }
-        for fwhm in widths if len(fit) > 1 else ():
-            found = {
-                name: [effect for run in own if (effect := own_effect(run, roi, fwhm))]
-                for name, own in fit.items()
-            }
-            if all(found.values()):
-                effects = {name: Effect.pooled(own) for name, own in found.items()}
-                yield from ranked_rows(effects, {"roi": roi, "fwhm_mm": fwhm}, extra)
+        effects = {run.name: smallest_effects(run, roi) for own in fit.values() for run in own}
+        for fwhm in widths:
+            at_width = {name: own.get(fwhm) for name, own in effects.items()}
+            yield from _rank(fit, at_width, {"roi": roi, "fwhm_mm": fwhm}, extra)
 
 
 def rank_protocols(runs: Sequence[RunRecord]) -> tuple[list[Row], Winners | None]:
@@ -189,20 +159,31 @@ def rank_protocols(runs: Sequence[RunRecord]) -> tuple[list[Row], Winners | None
         for name, own in groups.items()
     }
     widths = sorted(set.intersection(*(set(run.by_fwhm("brain")) for run in runs)))
-    masks = space.masks if space.in_place else dict.fromkeys(space.reference.rois, np.zeros(0))
+    rois = [
+        roi for roi in (space.masks if space.in_place else space.reference.rois) if roi != "active"
+    ]
+    # In the common space, a run that lacks a region takes the spectrum of its brain.
+    measured = {
+        (run.name, roi): (own, smallest_effects(run, own))
+        for run in runs
+        for roi in rois
+        for own in ["brain" if space.in_place and roi not in run.all_rois else roi]
+    }
     rows: list[Row] = []
     winners = None
     for fwhm in widths:
         maps = {run.name: _tsnr_map(run, fwhm, space) for run in runs if space.in_place}
-        for roi, mask in masks.items():
-            found = {
-                name: [e for run in own if (e := _effect(run, roi, fwhm, mask, maps.get(run.name)))]
-                for name, own in groups.items()
+        for roi in rois:
+            effects = {
+                run.name: _in_common_tissue(
+                    run, *measured[run.name, roi], fwhm, maps[run.name][space.masks[roi]]
+                )
+                if maps
+                else measured[run.name, roi][1].get(fwhm)
+                for run in runs
             }
-            if all(found.values()) and roi != "active":
-                effects = {name: Effect.pooled(own) for name, own in found.items()}
-                rows += ranked_rows(effects, {"roi": roi, "fwhm_mm": fwhm}, extra)
+            rows += _rank(groups, effects, {"roi": roi, "fwhm_mm": fwhm}, extra)
         if maps and fwhm in (0, space.reference.fwhm_mm):
             winners = _winners(groups, maps, fwhm, space)
-    rows.sort(key=lambda row: list(masks).index(row["roi"]))
+    rows.sort(key=lambda row: rois.index(row["roi"]))
     return [*rows, *_named_rows(groups, widths)], winners

@@ -3,10 +3,8 @@
 from collections.abc import Mapping, Sequence
 from statistics import mean
 
+from ..derivatives.region_figures import MOSTLY_COVERED
 from ..derivatives.run import RunRecord
-
-SAME_COVERAGE = 0.85
-"""Of what the fullest protocol covers. With less, a protocol is measured in other tissue. A choice."""
 
 
 def left_out(groups: Mapping[str, Sequence[RunRecord]], roi: str) -> dict[str, str]:
@@ -22,7 +20,7 @@ def left_out(groups: Mapping[str, Sequence[RunRecord]], roi: str) -> dict[str, s
             reasons[name] = "lacks this region"
         elif not any(row["n_voxels"] for row in own):
             reasons[name] = "covers none of it"
-        elif covered[name] < SAME_COVERAGE * max(covered.values()):
+        elif covered[name] < MOSTLY_COVERED * max(covered.values()):
             reasons[name] = f"covers only {covered[name]:.0%} of it"
         elif not any(row["signal"] for row in own):
             reasons[name] = "has no signal left in it"

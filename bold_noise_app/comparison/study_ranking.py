@@ -14,8 +14,8 @@ from ..derivatives.protocols import by_protocol
 from ..derivatives.run import RunRecord
 from ..derivatives.study import Study
 from ..models.moments import student
-from ..planning.ranking import Effect
-from .protocol_ranking import can_be_ranked, own_effect, ranked_rows
+from .effects import Effect, smallest_effects
+from .protocol_ranking import can_be_ranked, ranked_rows
 from .region_coverage import left_out
 
 ROIS = ("brain", "GM", "WM")
@@ -42,8 +42,9 @@ def _effects(
     for protocol, runs in by_protocol(heads).items():
         for roi in (roi for roi in wanted if roi not in ranked):
             covering = [run for run in runs if not is_outside(region_row(run, roi))]
+            effects = [smallest_effects(run, roi, with_intervals=False) for run in covering]
             for fwhm in runs[0].by_fwhm("brain"):
-                if found := [own for run in covering if (own := own_effect(run, roi, fwhm))]:
+                if found := [own[fwhm] for own in effects if fwhm in own]:
                     yield roi, fwhm, protocol, Effect.pooled(found)
 
 

@@ -1,5 +1,6 @@
 """The events of a study that has not been run, where no scan tells how long a run is."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,16 @@ MOST_TRIALS, MOST_TYPES = 20000, 200
 _CURE = "Give a BIDS events table, with onset, duration and trial_type, in seconds"
 
 
-def read_design_run(
-    path: Path, spellings: dict[str, str], warnings: list[str]
-) -> tuple[Events, float]:
+def read_design(
+    paths: Sequence[Path], warnings: list[str]
+) -> tuple[tuple[Events, ...], tuple[float, ...]]:
+    """The trials of each run, and its length."""
+    spellings: dict[str, str] = {}
+    runs, seconds = zip(*(_read_run(path, spellings, warnings) for path in paths), strict=True)
+    return runs, seconds
+
+
+def _read_run(path: Path, spellings: dict[str, str], warnings: list[str]) -> tuple[Events, float]:
     """A run's trials and its length. ``spellings`` keeps the first form of each trial type, across runs."""
     table = read_table(path, ["onset", "duration"], {"onsets": "onset", "durations": "duration"})
     onsets, durations = (np.array(table.numbers(column)) for column in ("onset", "duration"))

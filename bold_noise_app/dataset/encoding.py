@@ -1,17 +1,18 @@
-"""A run's encoding, from its sidecar and its grid."""
+"""A run's acquisition, from its sidecar and its grid."""
 
 import math
 import re
 
-from ..planning.encoding import Encoding
+from ..acquisition import MOST_SHOTS, Acquisition
+from ..models.published import USUAL_TE
 from .grid import Grid
-from .protocol import phase_axis
+from .protocol import ASSUMED_TR, Protocol, phase_axis
 from .readout_files import epi_duration
 from .reconstruction import zero_filling
 from .sidecars import Metadata
 
-MOST_SHOTS = 8
-"""Of a 2D image. A shorter ``RepetitionTimeExcitation`` there is the time from slice to slice."""
+LEAST_SILENCE = 1.0
+"""Seconds. A shorter pause at the end of a TR is slack, and no sparse design. A choice."""
 _THINNEST, _GAPLESS = 0.1, 0.995
 """Of the slices' spacing. A thinner slice is implausible, and a thicker one is rounding. Rules of thumb."""
 _ROUNDED = 1.01
@@ -85,7 +86,21 @@ def _channels(metadata: Metadata) -> int | None:
     return next((count for count in counts if count in COIL_SIZES), None)
 
 
-def read_encoding(metadata: Metadata, grid: Grid, tr: float) -> Encoding:
+def _silence(metadata: Metadata, tr: float) -> float:
+    """The end of each TR in which no slice is read."""
+    lasting = metadata.hint("FrameAcquisitionDuration") or metadata.hint("AcquisitionDuration")
+    times = metadata.get("SliceTiming")
+    if isinstance(times, list) and all(isinstance(time, int | float) for time in times):
+        moments = sorted(set(times))
+        if moments[1:] and not (lasting and lasting <= tr):
+            lasting = moments[-1] + (moments[-1] - moments[0]) / (len(moments) - 1)
+    silence = metadata.hint("DelayTime") or tr - (lasting or tr)
+    return silence if LEAST_SILENCE <= silence < tr else 0.0
+
+
+def read_acquisition(protocol: Protocol, grid: Grid, tr: float) -> Acquisition:
+    """With the echoes of the first volume, and the largest flip angle."""
+    metadata = protocol.metadata
     axis = 0 if phase_axis(metadata, grid) == 0 else 1
     filling, (x, y, spacing) = zero_filling(metadata, grid), grid.voxel_mm.tolist()
     thickness = _thickness(metadata, spacing)
@@ -95,10 +110,19 @@ def read_encoding(metadata: Metadata, grid: Grid, tr: float) -> Encoding:
         _acceleration(metadata, whole_time, matrix),
         metadata.hint("PartialFourier") or 1,
     )
-    return Encoding(
+    echo_times = tuple(te for te in protocol.echo_times[0] if te and te < 1)
+    flip = max(flip or 0 for flip in protocol.flip_angles)
+    untold = {"echo_times": not echo_times, "tr": bool(metadata.get(ASSUMED_TR))}
+    return Acquisition(
         voxel_mm=tuple(round(side, 4) for side in (x * filling[0], y * filling[1], thickness)),
-        matrix=matrix,
+        matrix=max(matrix, 1),
         n_slices=grid.shape[2],
+        echo_times=echo_times or (USUAL_TE,),
+        tr=tr,
+        flip=flip if 0 < flip <= 180 else None,
+        spin_echo=protocol.sequence == "spin echo",
+        silence=_silence(metadata, tr),
+        assumed=frozenset(name for name, holds in untold.items() if holds),
         gap=round(spacing / thickness - 1, 4),
         phase_axis=axis,
         bandwidth=metadata.hint("PixelBandwidth"),

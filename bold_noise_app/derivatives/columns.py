@@ -72,7 +72,12 @@ NOISE: dict[str, tuple[str, str | None]] = {
         "Factor by which tSNR would rise if the heart and breath that the images show were regressed out.",
         None,
     ),
+    "tsnr_mriqc": (
+        "The tSNR as MRIQC defines it: the median, after realignment, with drift and task left in.",
+        None,
+    ),
 }
+SINCE_FORMAT_4 = ("tsnr_mriqc",)
 SINCE_FORMAT_3 = (
     "cardiac_source",
     "respiratory_source",

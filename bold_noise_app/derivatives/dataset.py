@@ -7,7 +7,7 @@ from .. import __version__
 from ..errors import InputError
 from .files import read_json, write_json, write_text
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 NOT_IN_BIDS = (
     "*.html",

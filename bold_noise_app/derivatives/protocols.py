@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from ..acquisition import Acquisition
 from ..arrays import Row
 from ..models.published import krueger_row
 from ..models.saturation import saturation_groups
-from ..planning.encoding import Encoding
 from ..uncertainty.spread import Spread
 from .participant import Participant
 from .run import RunRecord
@@ -38,7 +38,7 @@ def protocol_of(run: RunRecord, row: Row | None = None) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _acceleration(encoding: Encoding | None) -> list[str]:
+def _acceleration(encoding: Acquisition | None) -> list[str]:
     if encoding is None:
         return []
     return [

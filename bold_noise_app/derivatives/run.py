@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..acquisition import Acquisition
 from ..arrays import Array, Row
 from ..dataset.sidecars import parse_name
 from ..errors import InputError
 from ..glm.spectra import RegionSpectrum
-from ..planning.voxels import VoxelSample
+from ..models.published import USUAL_TE
+from ..planning.pilot import VoxelSample
 from ..uncertainty.short_runs import is_short
 from . import columns, files
 from .findings import LASTING, Finding, TimeViews
@@ -205,7 +207,7 @@ class RunWriter:
         return [*self.written, self.paths.summary]
 
 
-_ADDED = (*columns.SINCE_FORMAT_2, *columns.SINCE_FORMAT_3)
+_ADDED = (*columns.SINCE_FORMAT_2, *columns.SINCE_FORMAT_3, *columns.SINCE_FORMAT_4)
 
 
 def _current(row: Row) -> Row:
@@ -290,6 +292,30 @@ class RunRecord:
     @property
     def seconds(self) -> float:
         return self.summary.n_volumes * self.rows[0]["repetition_time"]
+
+    @property
+    def sampling_interval(self) -> float:
+        """The time from one volume of the lead condition to the next."""
+        return self.seconds / self.lead()["n_volumes"]
+
+    @cached_property
+    def acquisition(self) -> Acquisition:
+        """The protocol of the lead condition. Format 1 kept no encoding, and so counts as unaccelerated."""
+        row, (_, lines, slices) = self.lead(), self.summary.shape
+        voxel_mm = tuple(row[f"voxel_{axis}"] for axis in "xyz")
+        scan = self.summary.encoding or Acquisition(voxel_mm, lines, slices, slice_overhead=None)
+        train = [own["echo_time"] for own in self.echo_train(self.main_roi)]
+        te, together = row["echo_time"] or USUAL_TE, row["n_volumes"] == self.summary.n_volumes
+        untold = {"echo_times": not row["echo_time"], "tr": self.summary.tr_assumed}
+        scan = replace(
+            scan,
+            echo_times=tuple(train) if train and together else (te,),
+            tr=row["repetition_time"],
+            flip=row["flip_angle"] if 0 < (row["flip_angle"] or 0) <= 180 else None,
+            spin_echo=row["sequence"] == "spin echo",
+            assumed=scan.assumed | {name for name, holds in untold.items() if holds},
+        )
+        return replace(scan.as_scanned() if self.summary.encoding else scan, echo_times=(te,))
 
     @property
     def short(self) -> bool:

@@ -7,10 +7,10 @@ from typing import Any
 
 from .. import __version__
 from .._released.by_key import ReadByKey
+from ..acquisition import Acquisition
 from ..arrays import Row
 from ..errors import InputError
 from ..models.readout import Readout
-from ..planning.encoding import Encoding
 from . import files
 from .dataset import FORMAT_VERSION, check_version
 from .findings import Finding
@@ -98,7 +98,8 @@ class RunSummary(ReadByKey):
     failure: str | None = None
     version: str = __version__
     """Of the release that wrote it."""
-    encoding: Encoding | None = None
+    encoding: Acquisition | None = None
+    """What the sidecar told. ``RunRecord.acquisition`` completes it, in every format."""
     tr_assumed: bool = False
     smoothing_mm: float = 0.0
     """The FWHM of the user's analysis."""
@@ -124,6 +125,9 @@ class RunSummary(ReadByKey):
             return stamp | {"failure": self.failure, "files": self.files}
         content = {k: v for k, v in asdict(self).items() if k not in ("failure", "version")}
         content["readout"] = {k: v for k, v in content["readout"].items() if v not in (None, ())}
+        if self.encoding:
+            stored = {name: content["encoding"][name] for name in _STORED}
+            content["encoding"] = stored | {"assumed": sorted(self.encoding.assumed)}
         return stamp | content
 
     @classmethod
@@ -146,11 +150,18 @@ class RunSummary(ReadByKey):
             raise InputError(path, "it is damaged", "Run the participant level again") from error
 
 
-def _encoding(content: dict[str, Any]) -> Encoding:
-    tuples: dict[str, Any] = {
-        key: tuple(value) for key, value in content.items() if isinstance(value, list)
-    }
-    return Encoding(**content | tuples)
+_STORED = (
+    "voxel_mm", "matrix", "n_slices", "gap", "phase_axis", "bandwidth", "echo_spacing",
+    "acceleration", "partial_fourier", "multiband", "excitations", "phase_direction", "file_axes",
+    "channels", "zero_filled", "axial", "silence",
+)  # fmt: skip
+"""The fields of an acquisition that the summary holds. The tables have its TE, TR and flip angle."""
+
+
+def _encoding(content: dict[str, Any]) -> Acquisition:
+    stored = {name: content[name] for name in _STORED if name in content}
+    stored |= {name: tuple(value) for name, value in stored.items() if isinstance(value, list)}
+    return Acquisition(**stored, assumed=frozenset(content.get("assumed", ())))
 
 
 _NESTED: dict[str, Callable[[Any], Any]] = {

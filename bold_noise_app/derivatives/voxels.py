@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..planning.voxels import VoxelSample
+from ..planning.pilot import VoxelSample
 from . import files
 
 _FIELDS = [field.name for field in fields(VoxelSample)]

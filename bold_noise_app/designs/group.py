@@ -1,34 +1,78 @@
-"""A one-sample test across participants (Mumford & Nichols 2008)."""
+"""Tests across participants (Mumford & Nichols 2008)."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from .search import least_enough
 
+GroupTest = Literal["one-sample", "two-sample", "correlation"]
+
 MOST_PARTICIPANTS = 100000
 LEAST_PARTICIPANTS = 3
 """Fewer give no SD between people worth the name."""
 
 
-def group_power(effect: float, sd: float, participants: int, p_value: float) -> float:
-    """Of a two-sided t test. ``sd`` is that of the participants' estimates: between and within, in quadrature."""
-    if participants < 2 or not sd > 0:
+def group_power(
+    effect: float, sd: float, participants: int, p_value: float, test: GroupTest = "one-sample"
+) -> float:
+    """The power of a two-sided test across participants.
+
+    Parameters
+    ----------
+    effect
+        The mean, the difference between two groups, or a correlation.
+    sd
+        The SD of the participants' estimates: between and within people, in quadrature. For a
+        correlation it is 1.
+    participants
+        Their number; for two samples, that of each group.
+    p_value
+        The threshold.
+    test
+        ``one-sample``, ``two-sample`` or ``correlation``.
+
+    Returns
+    -------
+    float
+        The power, or NaN if there are too few participants for the test.
+    """
+    if participants < 2 or not sd > 0 or not math.isfinite(size := abs(effect) / sd):
         return math.nan
-    dof, shift = participants - 1, abs(effect) / sd * math.sqrt(participants)
+    if test == "correlation":
+        return _correlation_power(size, participants, p_value)
+    groups = 2 if test == "two-sample" else 1
+    dof, shift = groups * (participants - 1), size * math.sqrt(participants / groups)
     critical = -special.stdtrit(dof, p_value / 2)
     # Far in a tail SciPy gives NaN for what is zero.
     missed, other_side = np.nan_to_num(special.nctdtr(dof, shift, [critical, -critical]))
-    return float(1 - missed + other_side) if math.isfinite(shift) else math.nan
+    return float(1 - missed + other_side)
 
 
-def participants_needed(effect: float, sd: float, p_value: float, power: float) -> float:
-    """The least number that has this power; NaN if no study could."""
+def _correlation_power(correlation: float, participants: int, p_value: float) -> float:
+    """By Fisher's z with its bias (Cohen 1988, chapter 3)."""
+    if participants < 4:
+        return math.nan
+    t = -special.stdtrit(participants - 2, p_value / 2)
+    critical = math.asinh(t / math.sqrt(participants - 2))
+    expected = math.atanh(min(correlation, 1 - 1e-12)) + correlation / (2 * (participants - 1))
+    tails = np.array([expected - critical, -expected - critical]) * math.sqrt(participants - 3)
+    return float(special.ndtr(tails).sum())
+
+
+def participants_needed(
+    effect: float, sd: float, p_value: float, power: float, test: GroupTest = "one-sample"
+) -> float:
+    """The least number of participants that has a power, or NaN if no study could.
+
+    The other parameters are those of :func:`group_power`.
+    """
     return least_enough(
-        lambda count: group_power(effect, sd, count, p_value) >= power,
+        lambda count: group_power(effect, sd, count, p_value, test) >= power,
         LEAST_PARTICIPANTS,
         MOST_PARTICIPANTS,
     )

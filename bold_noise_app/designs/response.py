@@ -18,8 +18,8 @@ PEAK, UNDERSHOOT, UNDERSHOOT_RATIO, LENGTH_S = 6, 16, 0.167, 32.0
 
 
 @cache
-def _step_response() -> tuple[Array, Array]:
-    """To a stimulus that begins and stays. Its plateau is one."""
+def step_response() -> tuple[Array, Array]:
+    """The seconds, and the response to a stimulus that begins and stays. Its plateau is one."""
     seconds = np.linspace(0, LENGTH_S, 641)
     rise = gammainc(PEAK, seconds) - UNDERSHOOT_RATIO * gammainc(UNDERSHOOT, seconds)
     return seconds, rise / rise[-1]
@@ -30,7 +30,7 @@ def _steps_at(moments: Array, times: Array) -> Array:
     first, last = np.searchsorted(times, moments), np.searchsorted(times, moments + LENGTH_S)
     reached = first[:, None] + np.arange((last - first).max(initial=0))
     rising = reached < last[:, None]
-    values = np.interp(times[reached[rising]] - moments[rising.nonzero()[0]], *_step_response())
+    values = np.interp(times[reached[rising]] - moments[rising.nonzero()[0]], *step_response())
     settled = np.bincount(last, minlength=times.size + 1).cumsum()[:-1]
     return np.bincount(reached[rising], values, times.size) + settled
 

@@ -19,8 +19,8 @@ LEAST_CYCLES = 2
 """Of task and rest. One alone cannot be told from drift."""
 LONGEST_RUN_S = 1200.0
 """Blocks that go on for longer are worked out as several runs."""
-SAME_RUNS = 1.5
-"""A length of up to so many times a design's is its own, with rest at the end. A longer one repeats it."""
+EACH_RUN = 0.75
+"""A length under this share of what several runs need together, that holds the longest, is that of each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +75,19 @@ class TaskDesign:
         return replace(self, repeats=seconds / sum(self.run_seconds))
 
     def lasting(self, seconds: float) -> "TaskDesign":
-        """In a scan of this length: the runs end sooner or later, or else are repeated."""
-        share = seconds / sum(self.run_seconds)
-        if self.block_s or share > SAME_RUNS:
-            return self.repeated_for(seconds)
-        return replace(
-            self, run_seconds=tuple(share * own for own in self.run_seconds), repeats=1.0
-        )
+        """The design in a scan of this length. A longer one repeats it, and a shorter one cuts it."""
+        return _lasting(self, seconds)
+
+
+@lru_cache(256)
+def _lasting(design: TaskDesign, seconds: float) -> TaskDesign:
+    """The same object each time, so that its regressors are worked out once."""
+    lengths, share = design.run_seconds, seconds / sum(design.run_seconds)
+    if design.block_s or share >= 1:
+        return design.repeated_for(seconds)
+    if lengths[1:] and share < EACH_RUN and seconds >= max(lengths) - RESPONSE_S:
+        return replace(design, run_seconds=(seconds,) * len(lengths), repeats=1.0)
+    return replace(design, run_seconds=tuple(share * own for own in lengths), repeats=1.0)
 
 
 def trial_types(runs: tuple[Events, ...]) -> list[str]:

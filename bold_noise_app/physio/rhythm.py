@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
+from ..arrays import Array, aliased_hz
 from ..errors import CannotTell
 from .cells import CLIPPED_SD, Cells, high_passed
 
@@ -85,11 +85,6 @@ class Rhythm:
 
     def at(self, times: Array, side: int | None = None) -> Array:
         return np.interp(times, self.clock, self.whole if side is None else self.sides[side])
-
-
-def aliased_hz(hertz: float, tr: float) -> float:
-    """Where a frequency lands in a series sampled every ``tr`` seconds."""
-    return abs(hertz - round(hertz * tr) / tr)
 
 
 def _hidden(hertz: float) -> CannotTell:

@@ -1,10 +1,24 @@
 """What a protocol that has not been acquired would give, and what to change."""
 
-from .encoding import Console
-from .pilot import PRESETS, Pilot, Protocol
-from .plan import Plan
-from .power import Test
-from .search.changes import best_change
-from .starting_point import read_pilot
+from ..acquisition import Acquisition
+from .model import Analysis, Prediction, predict
+from .pilot import PilotNoise
+from .presets import PROTOCOLS, reference_head
+from .search import advise
+from .study import Group, Limits, StudyPlan
 
-__all__ = ["Console", "PRESETS", "Pilot", "Plan", "Protocol", "Test", "best_change", "read_pilot"]
+__all__ = [
+    "Acquisition",
+    "Analysis",
+    "Group",
+    "Limits",
+    "PROTOCOLS",
+    "PilotNoise",
+    "Prediction",
+    "StudyPlan",
+    "advise",
+    "predict",
+    "reference_head",
+]
+# The names of earlier releases, which ``_released`` supplies when they are asked for.
+__all__ += ["Console", "PRESETS", "Pilot", "Plan", "Protocol", "Test", "best_change", "read_pilot"]

@@ -8,7 +8,7 @@ from ..dataset.labels import Labels
 from ..derivatives.findings import TimeViews
 from ..derivatives.summary import RunSummary
 from ..glm.spectra import RegionSpectrum
-from ..planning.voxels import VoxelSample
+from ..planning.pilot import VoxelSample
 from .acquired import AcquiredRun
 from .series import StoredSeries
 

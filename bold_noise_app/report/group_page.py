@@ -9,8 +9,8 @@ from ..derivatives.run import RunRecord
 from ..derivatives.study import Study
 from ..formatting import figure
 from ..models.published import KRUEGER_TABLE, TRIANTAFYLLOU_K
-from ..planning import advice
-from ..planning.own_plan import own_plan
+from ..pilots.plans import own_plan
+from ..planning import text
 from ..uncertainty.spread import Spread
 from . import trouble, words
 from .page import Part, Section, Table, Text, render, with_interval
@@ -73,7 +73,7 @@ def _typical(study: Study, runs: list[RunRecord], targets: Sequence[str]) -> lis
     if roi is None or run.corrupted:
         said += words.verdict(run, participant)
     if not (run.summary.phantom or run.corrupted or run.summary.tr_assumed):
-        advised = advice.in_short(own_plan(participant, run, roi))
+        advised = text.verdict(own_plan(participant, run, roi))
         said += [f"The advice is for {roi}."] * bool(advised and roi and targets[1:]) + advised
     if not targets:
         said += badly_served(runs)

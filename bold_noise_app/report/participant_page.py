@@ -6,7 +6,7 @@ from dataclasses import replace
 from ..arrays import Row
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
-from . import targets, words
+from . import words
 from .drawing.maps import Slices
 from .page import Part, Section, Text, render
 from .planner import planner
@@ -32,15 +32,29 @@ def _folded(sections: list[Section]) -> list[Section]:
     return [replace(section, folded=True) for section in sections]
 
 
+def _planner(own: ProtocolRuns) -> list[Part]:
+    """For the targets, or else the main region. Its advice stands above it."""
+    if not (plan := own.plan):
+        return []
+    run = own.typical
+    flags = {
+        "--from": ["OUTPUT_DIR"],
+        "--run": [run.name],
+        "--smoothing-mm": [f"{plan.analysis.fwhm_mm:g}"],
+    }
+    plans = [plan, *(replace(plan, pilot=pilot) for pilot in plan.other_targets)]
+    if not (parts := planner(plans, flags, advised=False)):
+        return []
+    phantom = [Text("A phantom has no physiology: plan a study from a person's scan.", "note")]
+    notes = [*words.on_the_plans_tsnr(run), "For all regions, add --html plan.html to the command."]
+    return [*phantom * run.summary.phantom, *parts, Text(" ".join(notes), "note")]
+
+
 def _plans(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
     """A planner for each protocol, under its verdict unless that opens the page."""
     title, sections = "Plan the next scan", []
     for own in protocols:
-        parts: list[Part] = planner(own.plan) if own.plan else []
-        if parts and (target := targets.worst_target(own.typical)):
-            parts.insert(0, Text(f"For {words.place(own.typical, target)}.", "note"))
-        if parts:
-            parts += map(Text, words.on_the_plans_tsnr(own.typical), ["note"])
+        parts = _planner(own)
         if len(protocols) == 1:
             return Section(title, parts, anchor="planner")
         if own is not featured(participant, protocols):

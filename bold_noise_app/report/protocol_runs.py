@@ -7,9 +7,9 @@ from ..arrays import Row
 from ..derivatives.participant import Participant
 from ..derivatives.protocols import by_protocol
 from ..derivatives.run import RunRecord
-from ..planning.own_plan import own_plan
-from ..planning.plan import Plan
-from ..planning.search.change_words import worth_changing
+from ..pilots.plans import own_plan
+from ..planning.study import StudyPlan
+from ..planning.text import worth_changing
 from . import region_words, targets, trouble, words
 from .page import Part, Text
 from .sections.ranking import leading
@@ -46,7 +46,7 @@ class ProtocolRuns:
         return sorted(best, key=lambda run: run.lead()["tsnr"] or 0)[len(best) // 2]
 
     @cached_property
-    def plan(self) -> Plan | None:
+    def plan(self) -> StudyPlan | None:
         """For the worst-served target, or without targets for the main region."""
         run, roi = self.typical, targets.subject(self.typical)
         if run.corrupted or run.summary.tr_assumed or roi is None:

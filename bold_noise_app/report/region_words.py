@@ -6,7 +6,7 @@ from ..arrays import Row
 from ..derivatives.findings import MATERIAL
 from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
-from ..planning.search.change_words import listed as all_listed
+from ..formatting import listed as all_listed
 from . import targets, trouble, words
 
 FAR_LOWER = 0.55

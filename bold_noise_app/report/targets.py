@@ -1,13 +1,12 @@
 """Which regions a run's verdict speaks of, and which it serves badly."""
 
 from ..arrays import Row
+from ..derivatives.region_figures import MOSTLY_COVERED, SLIVER, ranked_targets, whole_name
 from ..derivatives.run import RunRecord
 from ..formatting import percent
-from ..planning.own_plan import SLIVER, ranked_targets
-from ..planning.results import whole_name
 
-MOST, WHOLE = 0.5, 0.85
-"""Of a region, in the slices: most of it, and as good as all. Choices of wording."""
+MOST = 0.5
+"""More than this share of a region is called most of it."""
 
 
 def absence(run: RunRecord, roi: str) -> str | None:
@@ -28,7 +27,7 @@ def is_mostly_lost(row: Row) -> bool:
     return row.get("signal_kept") is not None and row["signal_kept"] < MOST
 
 
-def is_cut_off(row: Row, share: float = WHOLE) -> bool:
+def is_cut_off(row: Row, share: float = MOSTLY_COVERED) -> bool:
     """Whether less than ``share`` lies in the slices. A row of the noise table is never."""
     return row.get("coverage", 1) < share
 

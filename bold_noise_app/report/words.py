@@ -1,12 +1,12 @@
 """The plain sentences about a run."""
 
+from ..anatomy.atlas import region_name
 from ..arrays import Row
 from ..derivatives.findings import MATERIAL
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from ..formatting import figure, percent
 from ..models.noise import tsnr
-from ..planning.study.study_words import TISSUE_NAMES
 from . import physio_gain, targets, trouble
 from .sections.smoothing import BALANCED, FAINT, at_own_smoothing, is_narrow, smoothed_limit
 
@@ -34,7 +34,7 @@ MUCH_MOTION_MM, SOME_MOTION_MM, MOTION_SHARE = 0.3, 0.1, 0.15
 
 
 def place(run: RunRecord, roi: str) -> str:
-    return f"the {targets.label(run, roi)}" if roi == "brain" else TISSUE_NAMES.get(roi, roi)
+    return f"the {targets.label(run, roi)}" if roi == "brain" else region_name(roi)
 
 
 def limit(row: Row) -> str:

@@ -16,8 +16,6 @@ SHORT_S, SHORT_VOLUMES = 75.0, 30
 """Below either, a run names its largest noise only if its whole interval agrees."""
 
 MOST_MISSED = 0.8
-SLOW_S = 4.0
-"""What a short run misses stays correlated for about so long, as BOLD's own fluctuations do."""
 LEAST_IN_A_HEAD = 0.008
 """Real white matter gains more λ with time than the literature's 0.006 allows for."""
 

@@ -5,16 +5,16 @@ import json
 import nibabel as nib
 import numpy as np
 import pytest
+from bold_noise_app.planning.encoding import Console, Encoding
+from bold_noise_app.planning.g_factor import depth_weight, g_costs
+from bold_noise_app.planning.plan import Plan
 from harness import RUN, analyse, edit_json
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
 from bold_noise_app.models.published import krueger_model
-from bold_noise_app.planning.encoding import Console, Encoding
-from bold_noise_app.planning.g_factor import depth_weight, g_costs
 from bold_noise_app.planning.pilot import Pilot, Protocol
-from bold_noise_app.planning.plan import Plan
 from bold_noise_app.simulate.bids import write_labels, write_run
 from bold_noise_app.simulate.scan import Scan
 

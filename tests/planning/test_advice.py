@@ -3,12 +3,11 @@
 import nibabel as nib
 import numpy as np
 import pytest
+from bold_noise_app.planning.resolution import partial_volume
 from dephasing import BUMPS, field, positions, write_dephased
 from harness import analyse, edit_json
 from hypothesis import given
 from hypothesis import strategies as st
-
-from bold_noise_app.planning.resolution import partial_volume
 
 HEADS = ["siemens-plain", "philips-task", "field-map", "two-jerks", "visible-pulse"]
 HEADS += ["short-multiband", "two-protocols"]

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bold_noise_app.planning.plan import Plan
+from bold_noise_app.planning.power import Test
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, signal, special, stats
@@ -9,8 +11,6 @@ from scipy import linalg, signal, special, stats
 from bold_noise_app.models.noise import NoiseModel
 from bold_noise_app.models.readout import Readout
 from bold_noise_app.planning.pilot import PRESETS, Pilot, Protocol
-from bold_noise_app.planning.plan import Plan
-from bold_noise_app.planning.power import Test
 
 
 def test_murphys_formula_is_the_case_of_half_power():

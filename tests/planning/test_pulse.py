@@ -4,9 +4,9 @@ import re
 from types import SimpleNamespace
 
 import numpy as np
+from bold_noise_app.planning.study.pulse import BodyRhythm, body_rhythms, folded_onto_design
 
 from bold_noise_app.designs.task_design import block_design
-from bold_noise_app.planning.study.pulse import BodyRhythm, body_rhythms, folded_onto_design
 
 DESIGN = block_design(20, 300)
 PULSE = [BodyRhythm("cardiac", 1.025, 0.03, 0.1)]

@@ -9,6 +9,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from bold_noise_app.planning.study.rest_plan import plan_rest
 from harness import analyse, edit_image, read_tsv
 from nilearn.glm.contrasts import compute_contrast
 from nilearn.glm.first_level import make_first_level_design_matrix, run_glm
@@ -17,7 +18,6 @@ from scipy import ndimage, stats
 from bold_noise_app.cli.plan import build_parser, make_plan
 from bold_noise_app.designs import Events, TaskDesign
 from bold_noise_app.designs.flaws import flaws
-from bold_noise_app.planning.study.rest_plan import plan_rest
 
 pytestmark = [pytest.mark.accuracy, pytest.mark.filterwarnings("ignore")]
 RUNS = ("siemens-plain", "two-jerks", "visible-pulse")

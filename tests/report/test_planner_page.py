@@ -7,6 +7,8 @@ from io import StringIO
 
 import numpy as np
 import pytest
+from bold_noise_app.planning.study.group_plan import GroupPlan
+from bold_noise_app.report.sections.study import participants_picture
 from harness import SLAB, simulate_and_analyse
 
 from bold_noise_app.cli.plan import main, make_plan
@@ -14,8 +16,6 @@ from bold_noise_app.cli.plan_parser import build_parser
 from bold_noise_app.derivatives.files import plain
 from bold_noise_app.formatting import figure
 from bold_noise_app.planning import advice
-from bold_noise_app.planning.study.group_plan import GroupPlan
-from bold_noise_app.report.sections.study import participants_picture
 from bold_noise_app.simulate.scan import Scan
 
 PILOT = Scan(**SLAB, n_volumes=200, echo_times=(0.014, 0.032, 0.05), flip_angles=(77,), snr0=120)

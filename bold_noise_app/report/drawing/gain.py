@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ...arrays import Row
 from ...formatting import figure
-from ...planning.plan import Plan
-from ...planning.search.changes import best_change
+from ...planning.search import advise
+from ...planning.study import StudyPlan
 from ..page import Part, Widget
 
 MOST_RANKED = 4
@@ -22,9 +22,9 @@ class Length:
     is_best: bool = False
 
 
-def gain_picture(plan: Plan) -> list[Part]:
+def gain_picture(plan: StudyPlan) -> list[Part]:
     """Nothing if no change is advised."""
-    if not (change := best_change(plan)):
+    if not (change := advise(plan).best):
         return []
     bars = [
         Length("now", 1 / change.gain, ""),

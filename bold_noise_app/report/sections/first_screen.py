@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, field, replace
 
 from ...derivatives.participant import Participant
+from ...derivatives.region_figures import MOSTLY_COVERED
 from ...derivatives.run import RunRecord
 from ...designs.flaws import flaws
-from ...planning.own_plan import own_plan
-from ...planning.search.change_words import listed
-from ...planning.study.study_words import in_brief
+from ...formatting import listed
+from ...pilots.plans import own_plan
+from ...planning.text import on_one_person
 from .. import region_words, targets, trouble, words
 from ..drawing.budget import budget_figure
 from ..drawing.gain import gain_picture, ranking_picture
@@ -19,11 +20,9 @@ from .noise import REGRESSED, curve_at_a_glance
 from .ranking import answer, leading, target_answer
 from .region_ranking import ranked_target, rows_in
 from .smoothing import on_denoising
-from .study import participants_picture
 from .thermal import disagreement
 from .time_series import steadiness_at_a_glance
 
-SAME_COVERAGE = 0.85
 MOST_TOLD = 2
 """Of the things wrong, and of an answer's sentences. The rest are folded away."""
 MOST_TARGETS = 3
@@ -139,7 +138,7 @@ def _on_coverage(protocols: list[ProtocolRuns]) -> list[str]:
     return [
         f"They are compared where all have slices: {name} covers only {share:.0%} of the brain that {most} covers."
         for name, volume in covered.items()
-        if (share := volume / covered[most]) < SAME_COVERAGE
+        if (share := volume / covered[most]) < MOSTLY_COVERED
         and not protocols[0].typical.summary.phantom
     ]
 
@@ -180,19 +179,16 @@ def _detect(own: ProtocolRuns) -> Answer:
     if not plan or run.summary.phantom or math.isnan(plan.values["smallest_effect_percent"]):
         return Answer(question, [])
     others = [roi for roi in targets.seen_targets(run) if roi != plan.pilot.roi]
-    more = [in_brief(own_plan(own.participant, run, roi))[:1] for roi in others]
-    said, picture = in_brief(plan), participants_picture(plan)
+    more = [line for roi in others for line in on_one_person(own_plan(own.participant, run, roi))]
+    said = on_one_person(plan)
     if own.participant.ranking:
-        said.insert(
-            1,
-            f"That is {own.name} as it was run; the ranking has only the tissue that all cover, at one TE.",
+        said.append(
+            f"That is for {own.name}; the ranking compares only tissue that every protocol covers."
         )
-    return Answer(
-        question,
-        _paragraph(said) + _paragraph(flaws(plan.task, plan.tr)[:1], "warning"),
-        [picture] if picture else [],
-        _paragraph([sentence for brief in more for sentence in brief]),
-    )
+    else:
+        said.append("For a sample size, give your effect under “Plan the next scan”.")
+    flawed = flaws(plan.analysis.task, plan.acquisition.tr)[:1]
+    return Answer(question, _paragraph(said) + _paragraph(flawed, "warning"), [], _paragraph(more))
 
 
 def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Section:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ...arrays import Row
+from ...arrays import Row, aliased_hz
 from ...derivatives.run import RunRecord
 from ...derivatives.summary import SeenSummary, TraceSummary
 from ...formatting import figure, percent
-from ...physio.rhythm import aliased_hz
 from .. import physio_gain, words
 from ..drawing.charts import Axis, Chart, Curve, charts
 from ..drawing.colours import INK, NOISE

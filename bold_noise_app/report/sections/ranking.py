@@ -9,8 +9,9 @@ from ...derivatives import files
 from ...derivatives.participant import Participant, winners_path
 from ...derivatives.run import RunRecord, beside
 from ...formatting import figure, percent
-from ...planning.scaling import acquired_protocol, unexplained_noise
-from ...planning.starting_point import read_pilot
+from ...pilots.measure import measure_pilot
+from ...pilots.plans import unexplained_noise
+from ...planning.physics import steady_state
 from ..drawing.colours import OTHERS
 from ..drawing.maps import Slices, draw_outlines, label_names
 from ..page import Part, Section, Table, Text
@@ -41,7 +42,9 @@ def leading(rows: Sequence[Row], own_mm: float) -> list[Row]:
 
 
 def _sentence(rows: list[Row], names: dict[str, str], where: str = "") -> str:
-    first, second = (names.get(row["protocol"], row["protocol"]) for row in rows[:2])
+    first, second = (names.get(row["protocol"], row["protocol"]) for row in (*rows, *rows)[:2])
+    if not rows[1:]:
+        return f"In {where}, {first} is best, since no other protocol covers it."
     when = f"After {rows[0]['fwhm_mm']:g} mm of smoothing" if rows[0]["fwhm_mm"] else "Unsmoothed"
     when = f"In {where}, {when.lower()}" if where else when
     effects = " against ".join(f"{figure(row['smallest_effect_percent'], 2)}%" for row in rows[:2])
@@ -102,17 +105,17 @@ def _reasons(
     roi = first.main_roi if first.main_roi in second.rois else "brain"
     if target and target in first.all_rois and target in second.all_rois:
         roi = target
-    pilot, protocol = read_pilot(participant, second, roi), acquired_protocol(first)
-    own, other = first.summary.encoding, second.summary.encoding
+    pilot, new, old = measure_pilot(participant, second, roi), first.acquisition, second.acquisition
     factors = {
-        "the voxel volume": pilot.size(protocol),
-        "the sampling time": own.sampling_over(other) if own and other and other.is_told else None,
-        "the signal from flip angle and TR": pilot.excitation(protocol),
+        "the voxel volume": new.voxel_volume / old.voxel_volume,
+        "the sampling time": old.readout_is_known and new.sampling_over(old),
+        "the signal from flip angle and TR": steady_state(new, pilot.t1)
+        / steady_state(old, pilot.t1),
         "the g-factor (thermal noise that its other settings do not explain)": unexplained_noise(
-            pilot, second, first, roi
+            pilot, second, first
         ),
-        "the volumes a minute": (pilot.protocol.tr or 1) / (protocol.tr or 1),
-        "the echo time, with which the effect grows": (protocol.te or 1) / (pilot.protocol.te or 1),
+        "the volumes a minute": old.tr / new.tr,
+        "the echo time, with which the effect grows": new.te / old.te,
     }
     said = [
         f"{figure(f, 2)} times {name}"
@@ -159,16 +162,16 @@ def ranking_section(participant: Participant, names: dict[str, str]) -> Section:
         return Section(TITLE)
     by_name = {run.name: run for run in participant.finished}
     summary, target = participant.finished[0].summary, ranked_target(participant)
-    first, second, *_ = (
-        rows_in(participant, target) if target else leading(rows, summary.smoothing_mm)
-    )
+    compared = rows_in(participant, target) if target else []
+    compared, target = (compared, target) if compared[1:] else ([], None)
+    first, second, *_ = compared or leading(rows, summary.smoothing_mm)
     runs = (by_name[row["runs"].split(",")[0]] for row in (first, second))
     reasons = " ".join(_reasons(participant, next(runs), next(runs), first["fwhm_mm"], target))
     short = [names.get(row["protocol"], row["protocol"]) for row in (first, second)]
     shown = [roi for roi in summary.targets if rows_in(participant, roi)] or [_main_roi(rows)]
     parts: list[Part] = [
         *[Text(f"No target is ranked, so this is of {shown[0]} instead.")]
-        * bool(summary.targets and not target),
+        * bool(summary.targets and not ranked_target(participant)),
         *(_table(rows, names, roi) for roi in shown),
         Text(f"{f'In {target}, beside' if target else 'Beside'} {short[1]}, {short[0]} {reasons}"),
     ]

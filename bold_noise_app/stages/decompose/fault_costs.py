@@ -50,6 +50,9 @@ def with_faults(
     fit, echo = run.as_acquired[condition.group], condition.echo
     roi = roi & np.isfinite(fit.tsnr[echo])
     findings = run.inspection.findings if run.inspection else []
+    if roi.any():
+        undetrended = fit.mean[echo][roi] / np.sqrt(_total_variance(fit, echo, roi))
+        row["tsnr_mriqc"] = float(np.median(undetrended))
     if not findings or not roi.any():
         return row
     row |= {

@@ -6,11 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ...dataset.encoding import read_encoding
+from ...dataset.encoding import read_acquisition
 from ...dataset.protocol import Protocol, read_protocol
 from ...dataset.runs import Run
 from ...errors import InputError
-from ...planning.planned import accelerated_alike
 from ...products.measured import MeasuredRun
 from ...products.pool import RunPool
 
@@ -67,10 +66,9 @@ def _obstacle(one: MeasuredRun, other: MeasuredRun) -> str | None:
 def _other_protocols(one: MeasuredRun, other: MeasuredRun) -> bool:
     """Whether the two differ in so much that nobody meant them to be pooled."""
     a, b = (
-        read_encoding(r.acquired.protocol.metadata, r.acquired.grid, r.acquired.tr)
-        for r in (one, other)
+        read_acquisition(r.acquired.protocol, r.acquired.grid, r.acquired.tr) for r in (one, other)
     )
-    return not (np.allclose(a.voxel_mm, b.voxel_mm, rtol=0.02) and accelerated_alike(a, b))
+    return not (np.allclose(a.voxel_mm, b.voxel_mm, rtol=0.02) and a.accelerated_like(b))
 
 
 def pools(runs: list[MeasuredRun]) -> list[RunPool]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array, Row
-from ...comparison.protocol_ranking import own_effect
+from ...comparison.effects import smallest_effects
 from ...derivatives import columns
 from ...derivatives.run import RunPaths, RunRecord
 from ...derivatives.summary import RunSummary
@@ -20,7 +20,7 @@ from .smoothing_table import smoothing_rows_of
 
 _WITH_LOST = (
     "signal", "tsnr", "tsnr_median", "tsnr_clean", "tsnr_se", "tsnr_unbiased",
-    "tsnr_uncorrected", "snr0", "snr0_unbiased",
+    "tsnr_uncorrected", "tsnr_mriqc", "snr0", "snr0_unbiased",
 )  # fmt: skip
 """The columns in which a lost voxel counts as zero."""
 
@@ -93,8 +93,13 @@ def _with_effects(
     record = RunRecord(
         RunPaths(Path(), ""), summary, _filled(noise, columns.NOISE), rows, smoothed, spectra
     )
+    effects = {
+        row["roi"]: smallest_effects(record, row["roi"], with_intervals=False)
+        for row in rows
+        if not summary.tr_assumed
+    }
     for row in smoothed:
-        effect = None if summary.tr_assumed else own_effect(record, row["roi"], row["fwhm_mm"])
+        effect = effects.get(row["roi"], {}).get(row["fwhm_mm"])
         row["smallest_effect_percent"] = effect and effect.value
     unsmoothed = {
         row["roi"]: row["smallest_effect_percent"] for row in smoothed if not row["fwhm_mm"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...dataset.dates import acquisition_date
-from ...dataset.encoding import read_encoding
+from ...dataset.encoding import read_acquisition
 from ...dataset.protocol import ASSUMED_TR
 from ...derivatives.summary import RunSummary, SeenSummary, TaskSummary
 from ...motion.estimation import MAX_SLAB_SLICES
@@ -39,7 +39,7 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         scanner=acquired.protocol.scanner,
         device=metadata.text("DeviceSerialNumber") or None,
         readout=sidecar_readout(acquired),
-        encoding=read_encoding(metadata, acquired.grid, acquired.tr),
+        encoding=read_acquisition(acquired.protocol, acquired.grid, acquired.tr),
         smoothing_mm=run.smoothing.own_mm if run.smoothing else 0.0,
         tr_assumed=bool(metadata.get(ASSUMED_TR)),
         shape=list(acquired.grid.shape),

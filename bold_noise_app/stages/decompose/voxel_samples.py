@@ -4,7 +4,7 @@ import numpy as np
 
 from ...anatomy.atlas import BRAIN_CENTRE
 from ...arrays import Array
-from ...planning.voxels import VoxelSample
+from ...planning.pilot import VoxelSample
 from ...products.measured import MeasuredRun
 
 SAMPLED = 200

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from ...dataset.encoding import read_encoding
+from ...dataset.encoding import read_acquisition
 from ...dataset.fieldmaps import FieldMap, read_fieldmap, read_run_phase
 from ...dropout.signal import Epi, dephased_part, signal_kept
 from ...errors import CannotTell, InputError
@@ -55,10 +55,7 @@ def _gather(
     acquired: AcquiredRun, head: Head, echoes: list[StoredSeries], regions: Regions
 ) -> _Evidence:
     protocol, grid, placement = acquired.protocol, acquired.grid, regions.placement
-    encoding, spin_echo = (
-        read_encoding(protocol.metadata, grid, acquired.tr),
-        protocol.sequence == "spin echo",
-    )
+    scan = read_acquisition(protocol, grid, acquired.tr)
     where, seen, prior = regions.support, None, None
     if placement:
         where = where | (placement.expected & head.usable)
@@ -66,9 +63,9 @@ def _gather(
         prior = usual_field(placement, where, grid, protocol.field_strength or 3.0)
     return _Evidence(
         where,
-        [encoding.epi(c.echo_time or USUAL_TE, spin_echo) for c in acquired.conditions],
+        [scan.epi(c.echo_time or USUAL_TE) for c in acquired.conditions],
         acquired.conditions.index(acquired.lead),
-        encoding.read_phase_slice,
+        scan.read_phase_slice,
         seen,
         prior,
     )

@@ -1,1 +1,0 @@
-"""The search for a better protocol, and its result in words."""

@@ -1,1 +1,0 @@
-"""What a planned study detects: in one person, in a group and at rest."""
