@@ -54,7 +54,9 @@ def analysed(data, folder):
 def physiology(tested, lengths):
     """The spectrum of all but thermal noise. A scan counts by its length."""
     variances = np.array([own.physio_share / own.tsnr**2 for own in tested])
-    spectra = [beyond_white(own.spectrum.power(HERTZ, STANDARD.tr), own.physio_share)[0] for own in tested]
+    spectra = [
+        beyond_white(own.spectrum.power(HERTZ, STANDARD.tr), own.physio_share)[0] for own in tested
+    ]
     return np.average(spectra, axis=0, weights=np.multiply(lengths, variances) + 1e-12)
 
 
@@ -77,7 +79,9 @@ def region_mean(pilots):
     lengths = [pilot.source.seconds for pilot in known]
     return {
         "snr0": geometric_mean(own.tsnr / np.sqrt(1 - own.physio_share) for own in tested),
-        "lam": np.average([np.sqrt(own.physio_share) / own.tsnr for own in tested], weights=lengths),
+        "lam": np.average(
+            [np.sqrt(own.physio_share) / own.tsnr for own in tested], weights=lengths
+        ),
         "spectrum": physiology(tested, lengths),
     }
 
@@ -144,7 +148,10 @@ def scaled_to(head, sites):
         return head | {"thermal_scale": np.exp(logs[0]), "drift": np.exp(logs[1])}
 
     fit = least_squares(
-        lambda logs: site_errors(scaled(logs), sites), [0, np.log(0.01)], loss="soft_l1", f_scale=0.15
+        lambda logs: site_errors(scaled(logs), sites),
+        [0, np.log(0.01)],
+        loss="soft_l1",
+        f_scale=0.15,
     )
     return scaled(fit.x)
 

@@ -52,7 +52,9 @@ def _over_first(table, value):
 def smith_tsnr(data):
     """Of the echo nearest to 30 ms."""
     table = read_tsv(data / "published/multiband-tsnr.tsv")
-    return _over_first(table[table.echo == np.where(table.protocol.str.contains("me1"), 1, 2)], "tsnr")
+    return _over_first(
+        table[table.echo == np.where(table.protocol.str.contains("me1"), 1, 2)], "tsnr"
+    )
 
 
 def smith_errors(data, region):

@@ -1,6 +1,8 @@
 """What earlier releases wrote and offered still works."""
 
+import inspect
 import json
+import re
 import shutil
 from importlib import import_module
 from operator import attrgetter
@@ -17,6 +19,52 @@ from bold_noise_app.derivatives.participant import Participant
 from bold_noise_app.simulate.bids import write_run
 
 FORMAT_1 = Path(__file__).parent / "data" / "format-1"
+RELEASED = json.loads(FORMAT_1.with_name("released-names.json").read_text())
+"""The parameters of each public name: ``name=`` may be left out, and ``*name`` is given by keyword."""
+
+
+def parameters(thing):
+    if spec := getattr(thing, "input_spec", None):
+        inputs = spec()
+        return [f"*{name}" + "=" * (not inputs.trait(name).mandatory) for name in inputs.get()]
+    try:
+        found = inspect.signature(thing).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [
+        "*" * (own.kind == own.KEYWORD_ONLY) + own.name + "=" * (own.default is not own.empty)
+        for own in found
+        if own.kind not in (own.VAR_POSITIONAL, own.VAR_KEYWORD)
+    ]
+
+
+def takes_every_call(new, old):
+    in_order = [[name.strip("=") for name in side if name[0] != "*"] for side in (new, old)]
+    optional = [{name.strip("*="): name.endswith("=") for name in side} for side in (new, old)]
+    kept = optional[1].keys() <= optional[0].keys()
+    no_more_needed = all(may or optional[1].get(name) is False for name, may in optional[0].items())
+    return in_order[0][: len(in_order[1])] == in_order[1] and kept and no_more_needed
+
+
+def test_every_released_name_takes_its_released_calls():
+    broken = [
+        path
+        for path, old in RELEASED["names"].items()
+        if not takes_every_call(parameters(named(path.removeprefix("bold_noise_app."))), old)
+    ]
+    assert not broken
+    assert not takes_every_call(["a", "b"], ["a", "b="])
+    assert not takes_every_call(["b=", "a="], ["a="])
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_every_released_flag_is_in_the_help(command, capsys):
+    module = command.removeprefix("bold-noise").strip("-") or "main"
+    with pytest.raises(SystemExit):
+        import_module(f"bold_noise_app.cli.{module}").main(["--help"])
+    assert set(RELEASED["flags"][command]) <= set(
+        re.findall(r"--[\w-]*\w", capsys.readouterr().out)
+    )
 
 
 def test_format_1_opens_whole(tmp_path, capsys):

@@ -35,9 +35,9 @@ class _LivingModule(SourceFileLoader):
 
         def find(name: str) -> Any:
             current = moved.renamed.get(name, name)
-            # A submodule that is being imported is asked for too, and no home is loaded for it.
-            listed = name in vars(module).get("__all__", [name]) and not name.startswith("_")
-            for home in moved.homes if listed else ():
+            # A submodule is asked for before it is imported, and no home must be loaded for that.
+            submodule = PathFinder.find_spec(name, vars(module).get("__path__", []))
+            for home in () if submodule or name.startswith("_") else moved.homes:
                 if current in (names := vars(importlib.import_module(PACKAGE + home))):
                     return names[current]
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")

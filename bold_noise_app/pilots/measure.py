@@ -41,7 +41,7 @@ from ..planning.pilot import (
 )
 from ..planning.presets import split_model, split_ranges
 from ..planning.uncertainty import throughout, with_range
-from ..uncertainty.short_runs import WHOLE_S, expected_lam, sigma0_doubt, tsnr_doubt, unseen_noise
+from ..uncertainty.short_runs import expected_lam, sigma0_doubt, tsnr_doubt, unseen_noise
 
 NOISE_FLOOR = 3.0
 """An echo whose SNR0 is lower lies in the noise floor, and tells no decay."""
@@ -53,6 +53,9 @@ LEAST_KEPT = 0.01
 """A region that keeps less of its signal has nothing to scale from."""
 LONGEST_T2STAR = 0.1
 """Seconds. No tissue of the brain has more, whatever is taken out of its decay."""
+ONE_SPECTRUM = 3.3
+"""Over the root of a run's seconds: the 95% error of the logarithm of a region mean's noise, whose
+spectrum is that of a single time series. Set on halves of real runs."""
 LEAST_RHYTHM = 0.03
 """A share of the region's variance. A pulse or breath with less is not worth another TR. A choice."""
 
@@ -148,15 +151,34 @@ def pilot_from(
             ),
         ),
     )
-    if noise.ranges and not noise.lacks and run.seconds < WHOLE_S:
+    if noise.ranges and not noise.lacks and run.short:
         pilot = replace(pilot, alternatives=((pilot, with_slow_noise(pilot, run.summary.phantom)),))
+    if mean := pilot.region_mean:
+        factor = math.exp(ONE_SPECTRUM / math.sqrt(run.seconds))
+        low, high = (
+            replace(mean, snr0=mean.snr0 / f, lam=mean.lam * f) for f in (1 / factor, factor)
+        )
+        pilot = with_range(pilot, region_mean=(low, high))
     if pilot.share_censored:
         pilot = with_range(pilot, share_censored=(0, pilot.share_censored))
-    for ends in noise.ranges:
-        pilot = with_range(pilot, model=ends)
+    ends = [
+        (_with_model(pilot, run, figures, a), _with_model(pilot, run, figures, b))
+        for a, b in noise.ranges
+    ]
+    pilot = replace(pilot, alternatives=(*pilot.alternatives, *ends))
     if delta.low is not None:
         pilot = with_range(pilot, delta_r2star=(delta.low, delta.high))
     return _without_dropout_in_t2star(pilot) if own_t2star and not t2star else pilot
+
+
+def _with_model(
+    pilot: PilotNoise, run: RunRecord, figures: RegionFigures, model: NoiseModel
+) -> PilotNoise:
+    """However the unsmoothed noise is split, the smoothed noise stays as it was measured."""
+    te, levels = pilot.acquisition.te, pilot.levels
+    if pilot.source.smoothing_measured and not math.isclose(model.lam(te), pilot.model.lam(te)):
+        levels = smoothing_levels(run, figures, model)
+    return replace(pilot, model=model, levels=levels, alternatives=())
 
 
 def with_slow_noise(pilot: PilotNoise, phantom: bool = False) -> PilotNoise:

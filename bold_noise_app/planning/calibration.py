@@ -13,22 +13,25 @@ def _between(value: float, low: float, high: float, shared: bool = False) -> Any
 class Calibration:
     """The constants of :func:`predict`. The intervals try each at the ends of its range."""
 
-    in_plane_cost: float = _between(0.05, 0.02, 0.08)
+    in_plane_cost: float = _between(0.03, 0.01, 0.07)
     in_plane_power: float = 2.2
-    """ln g at an in-plane acceleration R of 2, and its power of R − 1: g is 1.05, 1.25 and 1.75 at
-    2, 3 and 4. These are round figures for head coils of 20 to 32 channels (Wiggins et al. 2006)."""
+    """ln g at an in-plane acceleration R of 2, and its power of R − 1: g is 1.03, 1.15 and 1.4 at
+    2, 3 and 4. These are round figures for a coil of 32 channels (Wiggins et al. 2006)."""
+    regularised: float = _between(0, 0, 0.5)
+    """The power of R that a regularised reconstruction gives back. The plan counts on none, but in
+    Smith et al. and across sites, an R of 2 cost a tenth to a quarter less than the textbook's."""
 
-    multiband_cost: float = _between(0.0078, 0.003, 0.0125)
-    multiband_power: float = 1.8
-    channel_power: float = 0.62
+    multiband_cost: float = _between(0.0057, 0.002, 0.0095)
+    multiband_power: float = 1.95
+    channel_power: float = 0.69
     """ln g of multiband M over a whole brain is the cost times (M·R − 1) to the first power, and
     fewer channels raise it by the second. Fitted to Smith et al., Risk et al. and ``two-protocols``."""
     slab_power: float = 0.8
     """A thinner slab, whose simultaneous slices lie closer, raises ln g by this power. Set on a phantom."""
-    g_at_surface: float = 0.55
-    g_in_middle: float = 3.2
+    g_at_surface: float = 0.72
+    g_in_middle: float = 1.6
     """ln g there, over its mean in the brain. Fitted with the multiband cost."""
-    regional_cost: float = _between(1, 0.65, 1.35)
+    regional_cost: float = _between(1, 0.65, 1.6)
     """A factor of a named region's ln g, since its aliases depend on more than its depth."""
 
     sampling_power: float = _between(0.5, 0.43, 0.57)
@@ -37,7 +40,7 @@ class Calibration:
     """Of the literature's T1. A choice that spans published values at 3 T."""
     averaging_offset: float = _between(0, -0.08, 0.08)
     """Added to the power by which λ falls with the voxel's volume. Set on real runs averaged 2 × 2."""
-    aliased_share: float = _between(1.0, 0.5, 1.0)
+    aliased_share: float = _between(0.85, 0.5, 1.0)
     """The share of the flat part of physiological noise that a shorter TR averages away. Set on a
     GLM of real runs from which volumes were left out."""
     cortex_mm: float = _between(3, 2, 8)
@@ -49,10 +52,10 @@ class Calibration:
     template_gradient: float = _between(1, -0.3, 1.5)
     """The second, without a field map: the template correlates by only 0.3 to 0.45 with a real one."""
 
-    run_noise: float = _between(1, 1 / 1.2, 1.2, shared=True)
-    run_physiology: float = _between(1, 1 / 1.22, 1.22, shared=True)
+    run_noise: float = _between(1, 1 / 1.22, 1.22, shared=True)
+    run_physiology: float = _between(1, 1 / 1.17, 1.17, shared=True)
     """Factors of all noise, and of physiological noise, in the same person's next run. Set on the
-    runs of ``one-slice``, on halves of long runs, and on MRIQC's tSNR in 17 published protocols."""
+    runs of ``one-slice``, and on halves of long runs."""
 
 
 CALIBRATION = Calibration()
@@ -75,6 +78,6 @@ USUAL_DELTA_R2STAR = 1 / 3
 """In 1/s, the effect that is planned for if none is known: 1% at a TE of 30 ms."""
 T2STAR_RANGE, SPLIT_RANGE = 1.3, 3.0
 """Factors, at 95%, of a T2* and of a ratio of BOLD-like to other noise that come from the literature."""
-SITE_RANGE = (1.35, 1.5)
+SITE_NOISE, SITE_THERMAL = (1 / 1.3, 1.6), (1 / 1.5, 1.5)
 """Factors, at 95%, of all noise and of thermal noise at an unknown site. Set on MRIQC's tSNR in 28
-published protocols."""
+published protocols, of which more are far worse than far better."""

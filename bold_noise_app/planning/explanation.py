@@ -7,7 +7,6 @@ from ..designs.efficiency import least_volumes, precision
 from ..designs.flaws import flaws
 from ..designs.folding import folded_onto_design
 from ..formatting import figure, short
-from ..uncertainty.short_runs import WHOLE_S
 from . import physics, text
 from .calibration import CALIBRATION, USUAL_CHANNELS
 from .optima import optima
@@ -165,7 +164,7 @@ def limit_warnings(plan: StudyPlan) -> list[str]:
         "shortest_tr": figure(scan.shortest_tr),
     }
     said = [LIMIT_WARNINGS[key].format_map(words) for key, holds in applies.items() if holds]
-    return said + [LIMIT_WARNINGS["far"].format(what=what) for what in far]
+    return [LIMIT_WARNINGS["far"].format(what=what) for what in far] + said
 
 
 def pilot_warnings(plan: StudyPlan) -> list[str]:
@@ -244,7 +243,7 @@ def on_the_source(plan: StudyPlan) -> list[str]:
             }[source.lacks or source.split]
         )
     said += [f"In the fit across echo times, {note}." for note in source.fit_notes]
-    if source.kind == "pilot" and not source.lacks and source.seconds < WHOLE_S:
+    if source.short and not source.lacks:
         said.append(
             f"The pilot lasts {source.seconds:.0f} s, too short to show all slow noise. The intervals allow for what five minutes would add."
         )

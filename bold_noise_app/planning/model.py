@@ -19,6 +19,7 @@ from ..designs.efficiency import Precision, precision
 from ..designs.task_design import TaskDesign, block_design
 from ..models.noise import NoiseModel, tsnr
 from ..models.trajectory import Pattern, Timing, timing
+from ..uncertainty.short_runs import MOST_MISSED
 from . import physics
 from .calibration import CALIBRATION, USUAL_DELTA_R2STAR, Calibration
 from .physics import CombinedEchoes
@@ -326,6 +327,6 @@ def _region_mean(
     own_lam = float(pilot.model.lam(own.te))
     by_te = float(pilot.model.lam(planned.te)) / own_lam if own_lam else 1.0
     level = constants.run_noise * constants.run_physiology
-    lam = level * mean.lam * by_te / math.sqrt(1 - pilot.slow_share)
+    lam = level * mean.lam * by_te / math.sqrt(1 - min(pilot.slow_share, MOST_MISSED))
     share = 1 - 1 / (1 + (lam * snr0) ** 2)
     return TestedNoise(float(tsnr(snr0, lam)), share, _mixed(pilot, share, mean.spectrum))

@@ -17,7 +17,9 @@ from .pilot import PilotNoise
 def with_reachable_te(pilot: PilotNoise, scan: Acquisition, pattern: Pattern) -> Acquisition:
     """If the trajectory cannot reach the scan's TE, the scan at the TE of its highest contrast."""
     timing = readout_timing(pilot, scan, pattern)
-    return scan if timing.reaches(scan.te) else scan.replace(te=timing.best_te(pilot.model.t2star))
+    if timing.reaches(scan.te):
+        return scan
+    return scan.replace(te=min(timing.best_te(pilot.model.t2star), float(TE_GRID[-1])))
 
 
 def balance_voxel(pilot: PilotNoise, scan: Acquisition, constants: Calibration) -> float:

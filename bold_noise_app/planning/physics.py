@@ -75,7 +75,8 @@ def g_factor(pilot: PilotNoise, scan: Acquisition, constants: Calibration) -> fl
         rise = constants.g_in_middle - constants.g_at_surface
         weight = constants.regional_cost * (constants.g_at_surface + rise * pilot.depth)
     before = log_g(own, own.channels or scan.channels, constants)
-    return math.exp(weight * (log_g(scan, scan.channels, constants) - before))
+    given_back = (scan.acceleration / own.acceleration) ** constants.regularised
+    return math.exp(weight * (log_g(scan, scan.channels, constants) - before)) / given_back
 
 
 def fourier_gain(scan: Acquisition, fwhm_mm: float) -> float:

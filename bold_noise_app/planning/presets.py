@@ -14,7 +14,7 @@ from ..designs.colour import MeasuredColour
 from ..models.noise import NoiseModel, lam_between, tsnr
 from ..models.published import KRUEGER_TE, T1, WU_LI, WU_LI_DELTA_R2STAR, krueger_model
 from ..names import require_name
-from .calibration import SITE_RANGE, SPLIT_RANGE, T2STAR_RANGE, WHOLE_BRAIN_MM
+from .calibration import SITE_NOISE, SITE_THERMAL, SPLIT_RANGE, T2STAR_RANGE, WHOLE_BRAIN_MM
 from .pilot import PilotNoise, Provenance, RegionMean, SmoothingLevel, VoxelSample
 from .uncertainty import with_range
 
@@ -120,7 +120,9 @@ def stored_pilot(roi: str, stored: dict[str, Any]) -> PilotNoise:
             SmoothingLevel(**level | {"spectrum": spectrum(level["spectrum"])})
             for level in own["levels"]
         ),
-        region_mean=RegionMean(mean["snr0"] / stored["thermal_scale"], mean["lam"], spectrum(mean["spectrum"])),
+        region_mean=RegionMean(
+            mean["snr0"] / stored["thermal_scale"], mean["lam"], spectrum(mean["spectrum"])
+        ),
         drift=stored["drift"],
         voxels=VoxelSample(**{name: np.array(values) for name, values in own["voxels"].items()}),
         share_lost=own["share_lost"],
@@ -149,8 +151,8 @@ def _at_unknown_site(pilot: PilotNoise) -> PilotNoise:
         model = plain.model.scaled(physiological, thermal)
         return replace(plain, model=model, region_mean=mean, drift=plain.drift * physiological)
 
-    whole, thermal = SITE_RANGE
-    ends = (at(1 / whole, 1 / whole), at(whole, whole)), (at(1, 1 / thermal), at(1, thermal))
+    (quiet, noisy), (good_coil, poor_coil) = SITE_NOISE, SITE_THERMAL
+    ends = (at(quiet, quiet), at(noisy, noisy)), (at(1, good_coil), at(1, poor_coil))
     return replace(pilot, alternatives=(*pilot.alternatives, *ends))
 
 

@@ -47,7 +47,7 @@ ECHOES, LATEST_FIRST, LATEST_LAST = 3, 0.02, 0.075
 """The usual number of echoes. At 3 T, a later first one saves no dropout, and a later last one has little signal."""
 
 Settings = dict[str, Any]
-Objection = Literal["dropout", "harm", "small", "uncertain"]
+Objection = Literal["distortion", "dropout", "harm", "small", "uncertain"]
 LIMITED = {
     "voxel_mm": "voxel",
     "echo_times": "te",
@@ -155,7 +155,9 @@ class Adviser:
         found = [] if self.best or not self._found[1] else [self._found[1]]
         options = {own.acquisition: own for own in (*found, *self.others)}.values()
         least = max(self.best.gain / STEP_WORTH_IT if self.best else 1, NEAR_THRESHOLD[0])
-        return [o for o in options if o.gain >= least and o.objection not in ("harm", "dropout")]
+        return [
+            o for o in options if o.gain >= least and o.objection in (None, "small", "uncertain")
+        ]
 
     @property
     def matters_little(self) -> bool:
@@ -235,6 +237,8 @@ class Adviser:
         def kept(pilot: PilotNoise, own: Acquisition) -> float:
             return self.predicted(pilot, own).voxel.echoes.kept
 
+        if scan.total_readout_time > max(LONGEST_READOUT, self.now.total_readout_time):
+            return "distortion"
         if any(kept(pilot, self.now) - kept(pilot, scan) > DEEPER for pilot in self.targets):
             return "dropout"
         gains = [self._gain_in(pilot, scan) for pilot in self.targets]
@@ -263,9 +267,8 @@ class Adviser:
         folds, own_folds = (own.multiband * own.acceleration for own in (scan, now))
         most_folds = min((now.channels or USUAL_CHANNELS) / CHANNELS_A_FOLD, max(MULTIBANDS))
         unfolds = folds <= max(most_folds, own_folds) and not physics.beyond_the_coil(scan)
-        distorts = scan.total_readout_time > max(LONGEST_READOUT, now.total_readout_time)
         in_time = scan.echoes_fit and scan.slices_fit and scan.tr <= max(LONGEST_TR, now.tr)
-        return kept and unfolds and in_time and not distorts
+        return kept and unfolds and in_time
 
     def best_flip(self, scan: Acquisition) -> float | None:
         """The Ernst angle. A spin echo keeps its own, as does a scan that does not tell it."""

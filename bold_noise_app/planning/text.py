@@ -487,6 +487,9 @@ def as_flags(new: Acquisition, now: Acquisition) -> str:
 
 def why_rejected(adviser: Adviser, change: Change) -> str:
     against = change.gain / (adviser.best.gain if adviser.best else 1)
+    if change.objection == "distortion":
+        longer = change.acquisition.total_readout_time / adviser.now.total_readout_time
+        return f"{against - 1:+.0%}, but {longer:.1f} times the distortion"
     if change.objection == "dropout":
         return "deepens the dropout"
     if change.objection == "harm":

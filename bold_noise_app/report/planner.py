@@ -19,6 +19,7 @@ from ..planning.model import USUAL_SECONDS, readout_timing, voxel_noise
 from ..planning.pilot import PilotNoise
 from ..planning.study import StudyPlan
 from ..planning.uncertainty import uncertain_inputs
+from ..uncertainty import short_runs
 from .page import Part, Section, Text, Widget, render
 
 Flags = dict[str, list[str]]
@@ -81,7 +82,7 @@ def _plain(value: Any) -> Any:
 
 def _constants() -> dict[str, Any]:
     """The numbers that the modules of the prediction name, so that the script holds none of its own."""
-    modules = (acquisition, calibration, physics, explanation, signal)
+    modules = (acquisition, calibration, physics, explanation, signal, short_runs)
     found = {
         name: value
         for module in (*modules, efficiency, group, response, task_design)

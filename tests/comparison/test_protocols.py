@@ -7,15 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from bold_noise_app.planning.encoding import Console
-from bold_noise_app.planning.plan import Plan
-from bold_noise_app.planning.search.changes import best_change
 from harness import RUN, SLAB, analyse, edit_json, read_tsv, simulate_and_analyse
 from nilearn.glm.first_level import make_first_level_design_matrix
 from scipy import ndimage
 
 from bold_noise_app.cli.plan import main
-from bold_noise_app.planning.pilot import PRESETS, Protocol
+from bold_noise_app.planning import PRESETS, Console, Plan, Protocol, best_change
 from bold_noise_app.simulate.bids import write_labels, write_run
 from bold_noise_app.simulate.scan import Scan
 from bold_noise_app.simulate.scanner import Scanner

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from nilearn.glm.first_level import make_first_level_design_matrix
 
-from bold_noise_app.cli.plan import main
+from bold_noise_app.cli.plan import main, make_plan
+from bold_noise_app.cli.plan_parser import build_parser
 
 
 @pytest.fixture(scope="session")
@@ -20,6 +21,12 @@ def plan():
         return json.loads(printed.getvalue())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def quick_plan():
+    """The plan that these flags make, without the search for advice."""
+    return lambda *flags: make_plan(build_parser().parse_args(list(map(str, flags))))
 
 
 @pytest.fixture(scope="session")

@@ -5,21 +5,16 @@ import json
 import nibabel as nib
 import numpy as np
 import pytest
-from bold_noise_app.planning.encoding import Console, Encoding
-from bold_noise_app.planning.g_factor import depth_weight, g_costs
-from bold_noise_app.planning.plan import Plan
 from harness import RUN, analyse, edit_json
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from bold_noise_app.models.published import krueger_model
-from bold_noise_app.planning.pilot import Pilot, Protocol
+from bold_noise_app.planning import Acquisition
+from bold_noise_app.planning.physics import depth_of, log_g
 from bold_noise_app.simulate.bids import write_labels, write_run
 from bold_noise_app.simulate.scan import Scan
 
-SMITH_SETTINGS = {1: (1.0, 0.03, (3.39, 1.15, 0.626)), 2: (7 / 8, 0.032, (4.71, 1.615, 0.878))}
-"""By in-plane acceleration: partial Fourier, TE, and the TRs of multiband 1, 3 and 6."""
 RISK = {
     2: (2.85, 80, (1.04, 1.14, 1.24)),
     4: (1.44, 65, (1.07, 1.22, 1.45)),
@@ -28,40 +23,12 @@ RISK = {
     12: (0.512, 43, (1.28, 1.66, 2.68)),
 }
 """By multiband: TR, flip angle, and the 10th, 50th and 90th centiles of the SD over that at 1."""
-RISK_MISSES = {8: 0.45, 12: 1.2}
-"""These miss the target of 20%, and are held to where they are. From this pilot, the short TR alone
-gives about the published medians: their spheres hold more physiology, or their g-factor is lower."""
-
-
-@pytest.mark.parametrize(
-    ("acceleration", "channels", "row"),
-    [
-        (1, 20, (26.8, 26.2, 22.7)),
-        (1, 64, (30.1, 29.7, 29.8)),
-        (2, 20, (26.1, 21.0, 12.2)),
-        (2, 64, (28.7, 25.0, 19.1)),
-    ],
-)
-def test_the_table_of_smith_et_al(acceleration, channels, row, within):
-    """Krüger & Glover's physiology, with the thermal noise that gives the row's first entry.
-
-    The constants of multiband and of the channels were set on these rows, so this is no blind test.
-    """
-    part, te, trs = SMITH_SETTINGS[acceleration]
-    usual, voxel = krueger_model("GM"), (2.7,) * 3
-    thermal = np.sqrt(row[0] ** -2 - usual.lam(te) ** 2)
-    encoding = Encoding(
-        voxel, 80, 51, acceleration=acceleration, partial_fourier=part, channels=channels
-    )
-    model = usual.scaled(1, float(thermal * usual.snr0(te)))
-    pilot = Pilot(model, Protocol(te, voxel, 20, trs[0]), encoding=encoding)
-    for multiband, tr, tsnr in zip((3, 6), trs[1:], row[1:], strict=True):
-        planned = Plan(pilot, Protocol(tr=tr), console=Console(multiband=multiband))
-        within(f"multiband {multiband}", planned.values["tsnr"], tsnr, rel=0.2)
+RISK_MISSES = {12: 0.5}
+"""This misses the target of 20%, and is held to where it is."""
 
 
 @pytest.mark.accuracy
-def test_the_table_of_risk_et_al(real_output, plan, tmp_path, within):
+def test_the_table_of_risk_et_al(real_output, quick_plan, tmp_path, within):
     """A real 32-channel pilot. 5.3 mm of smoothing averages as much as a sphere of 5 mm radius."""
     out, like = real_output("two-protocols"), tmp_path / "risk.nii.gz"
     nib.save(nib.Nifti1Image(np.ones((104, 104, 72, 2), np.uint8), np.diag([2, 2, 2, 1])), like)
@@ -71,7 +38,9 @@ def test_the_table_of_risk_et_al(real_output, plan, tmp_path, within):
     regions = out.regions("*coarse").index
 
     def tsnr(*flags):
-        return np.array([plan(*start, "--roi", roi, *flags)["tsnr"] for roi in regions])
+        return np.array(
+            [quick_plan(*start, "--roi", roi, *flags).values["tsnr"] for roi in regions]
+        )
 
     first = tsnr()
     for multiband, (tr, flip, centiles) in RISK.items():
@@ -146,11 +115,11 @@ def test_fewer_channels_cost_more_and_the_sidecar_tells_them(white_pilot, plan):
     ],
 )
 def test_a_coils_name_tells_its_channels(tmp_path, name, channels):
-    from bold_noise_app.cli.plan_protocol import read_like
+    from bold_noise_app.cli.plan_inputs import read_like
 
     nib.save(nib.Nifti1Image(np.ones((16, 16, 8, 2), np.uint8), np.eye(4)), tmp_path / "a.nii")
     (tmp_path / "a.json").write_text(json.dumps({"RepetitionTime": 2, "ReceiveCoilName": name}))
-    assert read_like(tmp_path / "a.nii").encoding.channels == channels
+    assert read_like(tmp_path / "a.nii")[0].channels == channels
 
 
 def test_a_combination_beyond_the_coil_is_flagged(plan):
@@ -172,7 +141,10 @@ def test_a_preset_gets_the_check_of_timing(plan):
 
 @given(st.integers(1, 4), st.integers(1, 12), st.floats(20, 180), st.integers(4, 96))
 def test_g_never_falls_with_more_folds_a_thinner_slab_or_fewer_channels(r, mb, slab, channels):
-    own = sum(g_costs(r, mb, slab, channels))
+    def cost(r, mb, slab, channels):
+        return log_g(Acquisition((3, 3, slab / 10), 64, 10, multiband=mb, acceleration=r), channels)
+
+    own = cost(r, mb, slab, channels)
     assert own >= 0
     for harder in (
         (r + 1, mb, slab, channels),
@@ -180,9 +152,9 @@ def test_g_never_falls_with_more_folds_a_thinner_slab_or_fewer_channels(r, mb, s
         (r, mb, slab / 2, channels),
         (r, mb, slab, channels // 2),
     ):
-        assert sum(g_costs(*harder)) >= own
+        assert cost(*harder) >= own
 
 
 @given(st.tuples(*[st.floats(-90, 90)] * 3), st.floats(0, 1))
 def test_g_grows_towards_the_middle(place, nearer):
-    assert depth_weight(nearer * np.array([place])) >= depth_weight(np.array([place])) > 0
+    assert depth_of(nearer * np.array([place])) >= depth_of(np.array([place])) >= 0

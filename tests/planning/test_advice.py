@@ -3,27 +3,20 @@
 import nibabel as nib
 import numpy as np
 import pytest
-from bold_noise_app.planning.resolution import partial_volume
 from dephasing import BUMPS, field, positions, write_dephased
 from harness import analyse, edit_json
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bold_noise_app.planning import text
+from bold_noise_app.planning.physics import partial_volume
+
 HEADS = ["siemens-plain", "philips-task", "field-map", "two-jerks", "visible-pulse"]
 HEADS += ["short-multiband", "two-protocols"]
-VERDICTS = (
-    "Try ",
-    "The protocol is good",
-    "No change is advised",
-    "Dropout leaves",
-    "Elsewhere it costs",
-    "No other",
-    "No named",
-)
 
 
 def as_flags(suggestion):
-    names = ("te_ms", "voxel_mm", "flip_deg", "tr_s", "multiband", "acceleration")
+    names = ("te_ms", "voxel_mm", "flip_deg", "tr_s", "multiband", "acceleration", "slices")
     for name in (*names, "slice_tilt_deg", "phase_direction"):
         if (value := suggestion[name]) is not None:
             yield f"--{name.replace('_', '-')}"
@@ -34,16 +27,17 @@ def as_flags(suggestion):
 @pytest.mark.parametrize("target", [None, "orbitofrontal"])
 @pytest.mark.parametrize("name", HEADS)
 def test_the_suggestion_for_a_real_head(
-    real_data, real_output, plan, tmp_path, name, target, record_property
+    real_data, real_output, plan, quick_plan, tmp_path, name, target, record_property
 ):
     out = analyse(real_data / name, tmp_path, "--target", target) if target else real_output(name)
     start = ("--from", out.root, *["--run", "acq-coarse"] * (name == "two-protocols"))
     result, page = plan(*start), " ".join(out.text().split())
-    said = [text for text in result["advice"] if text.startswith(VERDICTS[:3]) or ", yet " in text]
+    said = text.verdict(quick_plan(*start))
     record_property("advice", " ".join(said))
     assert said
-    for sentence in said + [text for text in result["advice"] if text.startswith(VERDICTS[4:])]:
+    for sentence in said:
         assert sentence in page
+        assert sentence in " ".join(result["advice"])
     if suggestion := result["suggestion"]:
         followed = plan(*start, *as_flags(suggestion))
         record_property("kept", f"{result['signal_kept']} to {followed['signal_kept']}")

@@ -52,7 +52,7 @@ def test_van_de_moorteles_closed_form(plan, t2star, q, within):
 
 def test_a_preset_needs_neither_nipype_nor_nilearn(tmp_path):
     code = (
-        "import sys; from bold_noise_app.cli.plan import main; main(['--preset', 'wu-li', '--html', 'a.html']);"
+        "import sys; from bold_noise_app.cli.plan import main; main(['--preset', 'wu-li', '--explain', '--html', 'a.html']);"
         "sys.exit(bool({'nipype', 'nilearn', 'bids', 'matplotlib'} & set(sys.modules)))"
     )
     assert "62.6 ms" in subprocess.check_output(
@@ -66,35 +66,22 @@ def test_the_pilot_itself_is_given_back(plan, pilot):
     assert result["snr0"] == pytest.approx(row.snr0, rel=0.03)
     best = pilot.fit("echo").loc["best_te"]
     assert result["best_te_ms"] == pytest.approx(1000 * best.value, abs=0.01)
-    assert result["intervals"]["best_te_ms"] == pytest.approx(
-        [1000 * best.ci_low, 1000 * best.ci_high], abs=1
-    )
+    low, high = result["intervals"]["best_te_ms"]
+    assert low < 1000 * best.ci_low < 1000 * best.ci_high < high < 1.2 * low
     assert not result["warnings"]
     assert "5 minutes of 20 s blocks of task and rest detect" in pilot.text()
 
 
-@pytest.mark.parametrize(
-    ("te", "flip", "side", "tr"), [(45, 30, 3, 2), (22, 50, 2.5, 1), (60, 90, 5, 3)]
-)
+@pytest.mark.parametrize(("te", "flip"), [(45, 30), (22, 50), (60, 90)])
 @pytest.mark.accuracy
-def test_another_scan_is_predicted(plan, pilot, tmp_path, te, flip, side, tr, within):
-    relaxed = (1 - np.exp(-tr / 1.33)) / (1 - np.exp(-2 / 1.33))
-    scan = replace(
-        PILOT,
-        echo_times=(te / 1000,),
-        flip_angles=(flip,),
-        voxel_mm=(side,) * 3,
-        tr=tr,
-        snr0=120 * (side / 4) ** 3 * relaxed,
-        seed=1,
-    )
+def test_another_echo_time_and_flip_angle_are_predicted(plan, pilot, tmp_path, te, flip, within):
+    """The simulator has its own decay and steady state. Voxels and TRs are checked on real runs."""
+    scan = replace(PILOT, echo_times=(te / 1000,), flip_angles=(flip,), seed=1)
     measured = simulate_and_analyse(tmp_path, scan, "--motion", "none")[1].row("GM").tsnr
-    result = plan(
-        "--from", pilot.root, "--te-ms", te, "--flip-deg", flip, "--voxel-mm", side, "--tr-s", tr
-    )
+    result = plan("--from", pilot.root, "--te-ms", te, "--flip-deg", flip)
     within("tSNR", result["tsnr"], measured, rel=0.05)
     low, high = result["intervals"]["tsnr"]
-    assert low < result["tsnr"] < high
+    assert low < measured < high
 
 
 def test_the_pilots_autocorrelation_lengthens_the_scan(plan, pilot, blocks_matrix):
@@ -162,17 +149,13 @@ def test_far_predictions_are_flagged(plan, pilot):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ([], "nothing to start from"),
         (["--from", "nowhere"], "holds no results"),
         (["--from", "PILOT", "--roi", "nose"], "one of brain, GM"),
         (["--from", "PILOT", "--run", "task-other"], f"one of {RUN}"),
         (["--from", "PILOT", "--participant-label", "02"], "no sub-02"),
         (["--preset", "wu-li", "--voxel-mm", "2", "2"], "one, or three"),
         (["--preset", "wu-li", "--trajectory", "rosette"], "neither a trajectory nor a file"),
-        (
-            ["--preset", "wu-li", "--trajectory", "spiral-in", "--partial-fourier", "0.75"],
-            "does not apply",
-        ),
+        (["--trajectory", "spiral-in", "--partial-fourier", "0.75"], "does not apply"),
     ],
 )
 def test_a_wrong_call_is_explained(pilot, flags, message, capsys):

@@ -2,21 +2,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bold_noise_app.planning.plan import Plan
-from bold_noise_app.planning.power import Test
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, signal, special, stats
 
+from bold_noise_app.designs import block_design
 from bold_noise_app.models.noise import NoiseModel
 from bold_noise_app.models.readout import Readout
-from bold_noise_app.planning.pilot import PRESETS, Pilot, Protocol
+from bold_noise_app.planning import PRESETS, Pilot, Plan, Protocol, Test
 
 
-def test_murphys_formula_is_the_case_of_half_power():
-    test = Test(p_value=0.05, power=0.5)
+def test_murphys_formula_is_the_case_of_half_power(within):
+    """Murphy, Bodurka & Bandettini (2007), for a square wave, which slow blocks come near."""
+    pilot = Pilot(NoiseModel(1e9, 0, 0, 1 / 50), Protocol(0.03, tr=2))
+    plan = Plan(
+        pilot, test=Test(0.001, p_value=0.05, power=0.5), design=block_design(300, 1200, 1e9)
+    )
     murphy = 8 * (special.erfcinv(0.05) / (50 * 0.001)) ** 2
-    assert test.volumes_needed(50 * 0.001) == pytest.approx(murphy, rel=0.001)
+    within("the volumes", plan.values["volumes_needed"], murphy, rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,11 @@ import re
 from types import SimpleNamespace
 
 import numpy as np
-from bold_noise_app.planning.study.pulse import BodyRhythm, body_rhythms, folded_onto_design
 
+from bold_noise_app.derivatives.region_figures import Figures
+from bold_noise_app.designs.folding import BodyRhythm, folded_onto_design
 from bold_noise_app.designs.task_design import block_design
+from bold_noise_app.pilots.measure import _rhythms
 
 DESIGN = block_design(20, 300)
 PULSE = [BodyRhythm("cardiac", 1.025, 0.03, 0.1)]
@@ -33,6 +35,6 @@ def test_a_pulse_that_is_sampled_or_lands_elsewhere_gives_no_warning():
 
 def test_only_a_share_that_matters_counts():
     cycles = SimpleNamespace(per_minute=60.0, events=list(np.arange(100.0)))
-    summary = SimpleNamespace(seen={"cardiac": cycles}, recordings={})
-    assert not body_rhythms(summary, {"share_cardiac": 0.01})
-    assert body_rhythms(summary, {"share_cardiac": 0.1}) == (BodyRhythm("cardiac", 1, 0.02, 0.1),)
+    run = SimpleNamespace(summary=SimpleNamespace(seen={"cardiac": cycles}, recordings={}))
+    assert not _rhythms(run, Figures(share_cardiac=0.01))
+    assert _rhythms(run, Figures(share_cardiac=0.1)) == (BodyRhythm("cardiac", 1, 0.02, 0.1),)

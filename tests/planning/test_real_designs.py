@@ -1,70 +1,32 @@
 """Plans against nilearn's GLM, and against correlations, in real runs."""
 
 import itertools
-import shutil
 from dataclasses import replace
 from functools import cache
 
-import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from bold_noise_app.planning.study.rest_plan import plan_rest
-from harness import analyse, edit_image, read_tsv
-from nilearn.glm.contrasts import compute_contrast
-from nilearn.glm.first_level import make_first_level_design_matrix, run_glm
-from scipy import ndimage, stats
+from harness import analyse, read_tsv
+from nilearn.glm.first_level import make_first_level_design_matrix
+from real_runs import (
+    VOXELS,
+    WIDTHS,
+    Run,
+    alternating,
+    as_design,
+    blocks,
+    jittered,
+    median_spread,
+    part_of,
+)
+from scipy import stats
 
-from bold_noise_app.cli.plan import build_parser, make_plan
-from bold_noise_app.designs import Events, TaskDesign
 from bold_noise_app.designs.flaws import flaws
 
 pytestmark = [pytest.mark.accuracy, pytest.mark.filterwarnings("ignore")]
 RUNS = ("siemens-plain", "two-jerks", "visible-pulse")
-WIDTHS, VOXELS, DRAWS = (0, 6), 500, 40
-
-
-class Run:
-    """A realigned run, read without the product."""
-
-    def __init__(self, output):
-        self.output = output
-        image = nib.load(output.one("*cleaned_bold.nii.gz"))
-        *sides, self.tr = map(float, image.header.get_zooms())
-        self.series, self.n = image.get_fdata(dtype=np.float32), image.shape[3]
-        confounds = read_tsv(output.one("*confounds_timeseries.tsv"))
-        self.confounds = confounds.filter(regex="^(trans|rot)_.$|motion_outlier").fillna(0).values
-        self.kept = ~confounds.filter(regex="motion_outlier").any(axis=1).values
-        tissues = any(output.root.rglob("*rois_dseg.nii.gz"))
-        mask = output.image("rois_dseg" if tissues else "brain_mask") == 1
-        chosen = np.random.default_rng(0).choice(mask.sum(), VOXELS, replace=False)
-        smoothed = (
-            ndimage.gaussian_filter(self.series, [*(fwhm / 2.355 / np.array(sides)), 0])
-            for fwhm in WIDTHS
-        )
-        voxels = np.vstack([own[mask][chosen] for own in smoothed]).T
-        self.percent = 100 * (voxels / voxels.mean(axis=0) - 1)
-
-    def plan(self, *flags):
-        flags = ("--from", self.output.root, *flags)
-        return make_plan(build_parser().parse_args(list(map(str, flags))))
-
-    def glm(self, events, weights):
-        matrix = make_first_level_design_matrix(
-            np.arange(self.n) * self.tr, events, "spm", high_pass=1 / 128, add_regs=self.confounds
-        )
-        contrast = np.array([weights.get(name, 0.0) for name in matrix.columns])
-        return compute_contrast(*run_glm(self.percent, matrix.values, "ar1", bins=10), contrast)
-
-    def region_means(self):
-        labels = self.output.image("regions_dseg")
-        table = read_tsv(self.output.one("*regions_dseg.tsv"))
-        seen = self.output.regions().query("coverage > 0.5").index
-        return {
-            name: self.series[labels == index].mean(axis=0, dtype=float)
-            for index, name in zip(table["index"], table["name"], strict=True)
-            if name in seen
-        }
+DRAWS = 40
 
 
 @pytest.fixture(scope="module")
@@ -74,40 +36,15 @@ def real_run(real_data, tmp_path_factory):
     )
 
 
-def blocks(seconds, rng, length=20):
-    length *= rng.uniform(0.75, 1.25)
-    onsets = np.arange(rng.uniform(-length, length), seconds, 2 * length)
-    return pd.DataFrame({"onset": onsets, "duration": length, "trial_type": "a"}), {"a": 1}
-
-
-def jittered(seconds, rng):
-    onsets = np.cumsum(2 + rng.exponential(4, 400))
-    onsets = onsets[onsets < seconds - 10]
-    kinds = rng.choice(["a", "b"], onsets.size)
-    return pd.DataFrame({"onset": onsets, "duration": 1.0, "trial_type": kinds}), {"a": 1, "b": -1}
-
-
-def alternating(seconds, rng):
-    onsets = np.arange(rng.uniform(0, 8), seconds - 8, rng.uniform(3.5, 4.5))
-    kinds = np.resize(["a", "b"], onsets.size)
-    return pd.DataFrame({"onset": onsets, "duration": 2.0, "trial_type": kinds}), {"a": 1, "b": -1}
-
-
-def median_spread(estimates):
-    """Of (draw, voxel), whose true value is zero. The median of an RMS lies a little under the SD."""
-    draws = len(estimates)
-    return np.median(np.sqrt(np.square(estimates).sum(axis=0) / stats.chi2.median(draws)))
-
-
 def planned_over_found(pilot, run, design):
     """At each of ``WIDTHS``."""
     plans = [pilot.plan("--smoothing-mm", fwhm) for fwhm in WIDTHS]
     scores, rng = [], np.random.default_rng(0)
     for _ in range(DRAWS):
         events, weights = design(run.n * run.tr, rng)
-        trials = Events(*(np.array(events[column].tolist()) for column in events))
-        task = TaskDesign((trials,), (run.n * run.tr,), weights)
-        errors = [100 * replace(plan, design=task).effect_se for plan in plans]
+        task = as_design(events, weights, run.n * run.tr)
+        plans = [replace(plan, analysis=replace(plan.analysis, design=task)) for plan in plans]
+        errors = [plan.values["effect_se_percent"] for plan in plans]
         scores.append(run.glm(events, weights).effect_size() / np.repeat(errors, VOXELS))
     return [1 / median_spread(own) for own in np.split(np.array(scores), len(WIDTHS), axis=1)]
 
@@ -127,14 +64,10 @@ def test_the_standard_error_is_the_spread_of_a_glm(name, design, real_run, withi
 
 
 def test_one_half_of_a_run_predicts_the_other(real_data, tmp_path, within):
-    halves = []
-    for half in range(2):
-        bids = shutil.copytree(
-            real_data / "siemens-plain", tmp_path / f"bids{half}", copy_function=shutil.copyfile
-        )
-        (path,) = bids.rglob("*_bold.nii.gz")
-        edit_image(path, lambda series, half=half: np.array_split(series, 2, axis=3)[half])
-        halves.append(Run(analyse(bids, tmp_path / f"out{half}", "--save-cleaned")))
+    parts = slice(0, 78), slice(78, None)
+    halves = [
+        Run(part_of(real_data / "siemens-plain", tmp_path / str(own.start), own)) for own in parts
+    ]
     ratios = [
         planned_over_found(pilot, run, design)
         for pilot, run in (halves, halves[::-1])
@@ -150,7 +83,7 @@ def test_blocks_are_ranked_as_a_glm_ranks_them(name, real_run, record_property):
     lengths = [length for length in (2, 10, 20, 150) if length < run.n * run.tr - 30]
     planned, found = [], []
     for length in lengths:
-        planned.append(100 * run.plan("--block-s", length, "--volumes", run.n).effect_se)
+        planned.append(100 * run.plan("--block-s", length, "--volumes", run.n).prediction.effect_se)
         estimates = []
         # One length is one frequency, whose noise in one run is a single draw; so its neighbours count too.
         for own, first in itertools.product(np.linspace(0.9, 1.1, 5) * length, (0.9, 1.3)):
@@ -172,10 +105,10 @@ def test_a_real_tasks_plan_has_the_error_of_its_glm(width, real_run, real_data, 
     variance = run.glm(events, dict.fromkeys(kinds, 1 / len(kinds))).effect_variance()
     found = np.median(np.split(np.sqrt(variance).ravel(), 2)[width])
     plan = run.plan("--smoothing-mm", WIDTHS[width])
-    within(f"the error at {WIDTHS[width]} mm", 100 * plan.effect_se, found, rel=0.15)
+    within(f"the error at {WIDTHS[width]} mm", 100 * plan.prediction.effect_se, found, rel=0.15)
     given = run.plan("--smoothing-mm", WIDTHS[width], "--events", path, "--volumes", run.n)
-    assert given.effect_se == pytest.approx(plan.effect_se, rel=0.03)
-    assert flaws(plan.task, plan.tr) == []
+    assert given.prediction.effect_se == pytest.approx(plan.prediction.effect_se, rel=0.03)
+    assert flaws(plan.analysis.task, plan.acquisition.tr) == []
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -197,7 +130,7 @@ def test_the_precision_of_a_correlation_is_its_spread_over_stretches(name, real_
     )
     pairs = list(itertools.combinations(range(len(means)), 2))
     planned = [
-        plan_rest(replace(plan, rest=replace(plan.rest, pilots=(pilots[a], pilots[b])))).precision
+        replace(plan, rest=replace(plan.rest, pilots=(pilots[a], pilots[b]))).at_rest.precision
         for a, b in pairs
     ]
     within(

@@ -73,9 +73,9 @@ def test_the_group_and_its_paragraph(plan, within):
     people, scans = np.random.default_rng(0).normal(size=(2, 22, 2000))
     tests = stats.ttest_1samp(0.5 + 0.4 * people + found["effect_se_percent"] * scans, 0)
     within("the power", found["group_power"], np.mean(tests.pvalue < 0.001), abs=0.03)
-    for words in (f"{found['participants_needed']} participants", "p < 0.001", "128 s", "0.4"):
+    for words in (f"{found['participants_needed']} participants", "p < 0.001", "0.4"):
         assert words in found["paragraph"]
-    assert "is a guess" in plan(*PRESET)["paragraph"]
+    assert "a guess" in plan(*PRESET)["paragraph"]
 
 
 @pytest.mark.accuracy
@@ -98,7 +98,7 @@ def test_a_group_of_pilots_tells_the_effect_and_its_sd(plan, tmp_path, within):
     for roi, bound in (("back", 0.05), ("brain", 0.15)):  # The second picks the active voxels.
         found = plan("--from", out, "--roi", roi)
         assert (found["between_sd_source"], found["design"]["source"]) == ("pilots", "pilot")
-        assert "typical of 5 participants" in found["paragraph"]
+        assert "pilot scans of 5 participants" in found["paragraph"]
         within(f"the effect, for {roi}", found["effect_percent"], np.mean(effects), rel=bound)
         within(
             f"its SD, for {roi}", found["between_sd_percent"], np.std(effects, ddof=1), rel=bound

@@ -6,11 +6,10 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from bold_noise_app.planning.plan import Plan
-from bold_noise_app.planning.starting_point import read_pilot
 from harness import analyse, measure, read_tsv
 
 from bold_noise_app.derivatives.participant import Participant
+from bold_noise_app.planning import Plan, read_pilot
 
 
 def test_a_short_multiband_run_is_raw_and_claims_little(real_output):

@@ -140,8 +140,8 @@ document.querySelectorAll("form.planner").forEach((form, number) => {
     const factors = [max(min(...measured) / te, te / max(...measured), 1), voxel.size, voxel.excitation, voxel.sampling];
     const far = Object.entries(K.FAR).filter(([, most], i) => !(1 / most <= factors[i] && factors[i] <= most));
     return [
-      ...Object.keys(applies).filter((name) => applies[name]).map((name) => fill(warnings[name], filled)),
       ...far.map(([what]) => fill(warnings.far, { what })),
+      ...Object.keys(applies).filter((name) => applies[name]).map((name) => fill(warnings[name], filled)),
     ];
   }
 

@@ -40,7 +40,7 @@ function plannerModel(K) {
   function gFactor(pilot, scan, c) {
     const weight = pilot.depth === null ? 1 : c.regional_cost * (c.g_at_surface + (c.g_in_middle - c.g_at_surface) * pilot.depth);
     const before = logG(pilot.acquisition, pilot.acquisition.channels || scan.channels, c);
-    return exp(weight * (logG(scan, scan.channels, c) - before));
+    return exp(weight * (logG(scan, scan.channels, c) - before)) / (scan.acceleration / pilot.acquisition.acceleration) ** c.regularised;
   }
 
   function samplingOver(scan, pilot) {
@@ -160,7 +160,7 @@ function plannerModel(K) {
     const own = voxelNoise({ ...pilot, readout: null }, pilot.acquisition, 0, K.CALIBRATION).echoes, planned = voxelNoise(pilot, scan, 0, c);
     const snr0 = (pilot.region_mean.snr0 * planned.echoes.snr0) / own.snr0 / sqrt(planned.size);
     const byTe = lamAt(pilot.model, own.te) ? lamAt(pilot.model, planned.echoes.te) / lamAt(pilot.model, own.te) : 1;
-    const lam = (c.run_noise * c.run_physiology * pilot.region_mean.lam * byTe) / sqrt(1 - pilot.slow_share);
+    const lam = (c.run_noise * c.run_physiology * pilot.region_mean.lam * byTe) / sqrt(1 - min(pilot.slow_share, K.MOST_MISSED));
     return { tsnr: snr0 / hypot(1, lam * snr0), spectrum: mixed(pilot, 1 - 1 / (1 + (lam * snr0) ** 2), pilot.region_mean.spectrum) };
   }
 
