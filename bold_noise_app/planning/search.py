@@ -163,6 +163,8 @@ class Adviser:
     def matters_little(self) -> bool:
         """Whether another run of the same person could well get other advice."""
         gains = [own.gain for own in ([self.best] if self.best else self.close)]
+        if not self.best and (echoes := self.multi_echo) and not echoes.objection:
+            gains.append(echoes.gain)
         return bool(gains) and max(gains) < NEAR_THRESHOLD[1]
 
     @cached_property

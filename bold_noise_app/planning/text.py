@@ -13,7 +13,7 @@ from ..dropout.signal import SERIOUS_DROPOUT
 from ..formatting import figure, listed, short
 from .physics import steady_state
 from .pilot import PilotNoise
-from .search import DIMMED, LIMITED, WORTH_IT, Adviser, Change, advise, differences
+from .search import DIMMED, LIMITED, NEAR_THRESHOLD, WORTH_IT, Adviser, Change, advise, differences
 from .study import StudyPlan
 from .uncertainty import Interval
 
@@ -349,7 +349,7 @@ def verdict(plan: StudyPlan) -> list[str]:
         first = adviser.close[0]
         return [
             f"No change is advised{', and the choice matters little' * adviser.matters_little}.",
-            f"At most, {_alternative(adviser, first)} would make {_subject(adviser)} {_gain(first)}.",
+            f"The nearest is {_alternative(adviser, first)}, which would make {_subject(adviser)} {_gain(first)}.",
         ]
     if plan.aimed and kept < SERIOUS_DROPOUT:
         return [f"Dropout leaves {place(plan.pilot)} {kept:.0%} of its signal, yet {nothing}."]
@@ -405,12 +405,18 @@ def further_advice(plan: StudyPlan) -> list[str]:
         )
     ernst = now.replace(flip=adviser.best_flip(now))
     more = steady_state(ernst, t1) / steady_state(now, t1)
-    if not adviser.best and more > NOTED_FLIP and (ernst.flip or 0) < (now.flip or 0):
+    if (
+        not (adviser.best or adviser.close)
+        and more > NOTED_FLIP
+        and (ernst.flip or 0) < (now.flip or 0)
+    ):
         said.append(
             f"A flip angle of {ernst.flip:g}° (now {now.flip:g}) gives {more - 1:.0%} more signal, though little more sensitivity."
         )
     if not adviser.best and (echoes := adviser.multi_echo) and not echoes.objection:
-        said.append(f"Multi-echo is worth a pilot: it is predicted to be {_gain(echoes)}.")
+        said.append(
+            f"Multi-echo is worth a pilot: {_settings(echoes.acquisition, now)} would be {_gain(echoes)}."
+        )
     kept = adviser.predicted(plan.pilot, now).voxel.echoes.kept
     if kept < DIMMED and not plan.pilot.field_measured and plan.pilot.source.kind == "pilot":
         said.append("A field map would tell whether another tilt or phase direction helps.")
@@ -487,7 +493,7 @@ def as_flags(new: Acquisition, now: Acquisition) -> str:
 
 def why_rejected(adviser: Adviser, change: Change) -> str:
     against = change.gain / (adviser.best.gain if adviser.best else 1)
-    if change.objection == "distortion":
+    if change.objection == "distortion" and against > NEAR_THRESHOLD[0]:
         longer = change.acquisition.total_readout_time / adviser.now.total_readout_time
         return f"{against - 1:+.0%}, but {longer:.1f} times the distortion"
     if change.objection == "dropout":
@@ -495,7 +501,9 @@ def why_rejected(adviser: Adviser, change: Change) -> str:
     if change.objection == "harm":
         roi, gain = min(change.elsewhere.items(), key=lambda pair: pair[1], default=("", 1))
         return f"costs {region_name(roi)} {1 - gain:.0%}" if gain < 1 else "harms another target"
-    if round(against, 2) < 1:
+    if round(against, 2) == 1:
+        return "gains nothing"
+    if against < 1:
         return f"{1 - against:.0%} less sensitive"
     return f"gains {'an uncertain' if against > WORTH_IT else 'only'} {against - 1:.0%}"
 
@@ -519,7 +527,9 @@ def card(plan: StudyPlan) -> dict[str, str]:
         lines["Gain"] = f"{_gain(best)}. To plan with it, add {as_flags(chosen, plan.acquisition)}"
         lines["Cost"] = " ".join(costs(plan))
     close = [f"{_alternative(adviser, own)} ({own.gain - 1:+.0%})" for own in adviser.close]
-    lines["About as good"] = "; ".join(close[:MOST_NAMED])
+    lines["About as good" if best or adviser.matters_little else "Also possible"] = "; ".join(
+        close[:MOST_NAMED]
+    )
     lines["Rejected"] = "; ".join(
         f"{_alternative(adviser, own)} ({why_rejected(adviser, own)})" for own in rejected(adviser)
     )

@@ -28,7 +28,7 @@ OUTPUTS = {
     "participants_needed": "Participants needed",
     "group_power": "Power of your participants",
     "smallest_effect_percent": "Smallest change in one person, %",
-    "effect_se_percent": "Its standard error, %",
+    "effect_se_percent": "Standard error in one person, %",
     "tsnr": "tSNR at this smoothing",
     "snr0": "SNR0, against thermal noise alone",
     "lambda": "λ, physiological noise over the signal",

@@ -75,7 +75,7 @@ def badly_served(run: RunRecord) -> list[str]:
 def _extent(run: RunRecord, roi: str) -> str:
     """How much of a target the run has."""
     if reason := targets.absence(run, roi):
-        return f"The region {roi} {reason}."
+        return f"{opening(words.place(run, roi))} {reason}."
     row, where = run.lead(roi), words.place(run, roi)
     kept, lacks = row.get("signal_kept"), []
     if targets.is_mostly_lost(row):
@@ -93,7 +93,12 @@ def _extent(run: RunRecord, roi: str) -> str:
             else f", and keeps {percent(kept)} of its signal"
         )
         lacks.append(f"lies in the slices{signal}")
-    return f"The region {where} {'. It '.join(lacks)}."
+    return f"{opening(where)} {'. It '.join(lacks)}."
+
+
+def opening(place: str) -> str:
+    """A region's name at the start of a sentence. The user's own name keeps its spelling."""
+    return f"The {place[4:]}" if place.startswith("the ") else f"The region {place}"
 
 
 def targets_seen(run: RunRecord) -> list[str]:
@@ -105,7 +110,7 @@ def targets_seen(run: RunRecord) -> list[str]:
 
 def _of_a_target(run: RunRecord, roi: str) -> str:
     if reason := targets.absence(run, roi):
-        return f"The region {roi} {reason}, so there is no verdict on it."
+        return f"{opening(words.place(run, roi))} {reason}, so there is no verdict on it."
     row, where = run.lead(roi), words.place(run, roi)
     if row["tsnr"] is None:
         snr0 = f"; thermal noise alone would allow {figure(row['snr0'])} (SNR0)" * bool(row["snr0"])

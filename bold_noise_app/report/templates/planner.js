@@ -170,7 +170,7 @@ document.querySelectorAll("form.planner").forEach((form, number) => {
     show("participants_needed", sized ? count(group.needed[0]) : "–", group.needed.slice(1).map(count), group.needed[0]);
     show("group_power", percent(group.power[0]), group.power.slice(1).map(percent), group.power[0]);
     const guessed = !(group.known || group.d || group.test === "correlation") ? `, for a guessed d of ${K.USUAL_D}` : "";
-    const detects = `One person shows a change of ${figure(values.smallest_effect_percent, 2)}%; tSNR is ${figure(values.tsnr)}.`;
+    const detects = `In one person it detects a change of ${figure(values.smallest_effect_percent, 2)}%; tSNR is ${figure(values.tsnr)}.`;
     part("result").textContent = (sized ? `${participants(group)}${guessed}. ` : "") + detects;
     part("paragraph").textContent = paragraph(region, scan, analysis, values, group);
     const quoted = (word) => (/^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
