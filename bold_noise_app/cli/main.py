@@ -15,13 +15,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, without_folders
+from ..errors import InputError
 from ..names import require_names
 from ..workflows.orphans import follow_parent
 from ..workflows.scratch import remove_leftovers
 from .console import log, prepare_environment, run_command
 from .loose_input import as_dataset
-from .parser import build_parser
+from .parser import build_parser, take_level_back
 from .readout import read_readout
 
 if TYPE_CHECKING:
@@ -205,7 +205,9 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
     log.info("Analysing %d run%s.", len(runs), "s" * (len(runs) > 1))
     reports, failures = analyse(runs, settings)
     for failure in failures:
-        log.error("%s", without_folders(failure.message) if settings.arranged else failure.message)
+        log.error(
+            "%s", failure.message if settings.arranged else failure.in_full or failure.message
+        )
         log.debug("%s", failure.traceback)
     sys.stderr.flush()
     _print_verdicts(runs, settings.output_dir, {failure.run for failure in failures})
@@ -234,6 +236,7 @@ def _group(args: argparse.Namespace) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
+    take_level_back(args)
     for name in ("bids_dir", "output_dir", "work_dir", "bids_database_dir", "rois", "atlas"):
         setattr(args, name, _absolute(getattr(args, name)))
     if (args.analysis_level, args.bids_dir) != ("group", args.output_dir):

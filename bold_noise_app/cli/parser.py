@@ -9,6 +9,20 @@ from .console import flag_group, new_parser, number
 from .loose_input import add_loose_flags
 from .readout import add_readout_flags
 
+LEVELS = ["participant", "group"]
+
+
+class _Unstated(str):
+    """A default, which the same word is not if it was typed."""
+
+
+def take_level_back(args: argparse.Namespace) -> None:
+    """A level that follows a flag's list, as in ``--target amygdala group``, is not of that list."""
+    for values in vars(args).values() if isinstance(args.analysis_level, _Unstated) else ():
+        if isinstance(values, list) and values[1:] and str(values[-1]) in LEVELS:
+            args.analysis_level = str(values.pop())
+            return
+
 
 def _label(prefix: str) -> Callable[[str], str]:
     return lambda text: text.removeprefix(f"{prefix}-")
@@ -43,8 +57,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "analysis_level",
         nargs="?",
-        default="participant",
-        choices=["participant", "group"],
+        default=_Unstated("participant"),
+        choices=LEVELS,
         help="the level of the analysis (default: participant)",
     )
 

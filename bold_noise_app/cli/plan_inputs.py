@@ -178,7 +178,7 @@ class Planner:
         """The user's events, else the blocks that were asked for, else the pilot's task, else usual blocks."""
         args, cautions = self.args, list[str]()
         if args.events:
-            from ..dataset.design_files import read_design
+            from ..dataset.events import read_design
 
             runs, seconds = read_design(args.events, cautions)
             own = TaskDesign(runs, seconds, all_against_rest(runs))

@@ -7,7 +7,7 @@ from ..acquisition import MOST_SHOTS, Acquisition
 from ..models.published import USUAL_TE
 from .grid import Grid
 from .protocol import ASSUMED_TR, Protocol, phase_axis
-from .readout_files import epi_duration
+from .readout_files import epi_duration, partial_fourier
 from .reconstruction import zero_filling
 from .sidecars import Metadata
 
@@ -17,8 +17,6 @@ _THINNEST, _GAPLESS = 0.1, 0.995
 """Of the slices' spacing. A thinner slice is implausible, and a thicker one is rounding. Rules of thumb."""
 _ROUNDED = 1.01
 """Allows for a sidecar's rounding. An interval longer than this many TRs is in milliseconds."""
-_HALF_FOURIER = 0.5
-"""Partial Fourier must cover the centre of k-space, so more than half of the lines."""
 COIL_SIZES = (4, 8, 12, 15, 16, 20, 21, 24, 32, 44, 48, 64, 96, 128)
 """The channels of head coils that are sold. Another number in a coil's name is a model's."""
 RESTORING_MAKERS = r"ge\b|general electric|philips"
@@ -81,6 +79,8 @@ def _phase_direction(metadata: Metadata, grid: Grid) -> int:
 def _channels(metadata: Metadata) -> int | None:
     """As the coil's name has them: Head_32, HeadNeck_64, 8HRBRAIN, 1Tx32Rx_Head, SENSE-Head-8."""
     name = metadata.text("ReceiveCoilName") or metadata.text("CoilString")
+    if re.fullmatch(r"head[\s_]?matrix", name, re.I):
+        return 12  # Siemens' coil for the Trio, whose name has no number.
     name = re.sub(r"\d+(\.\d)?\s*T(x|esla)?(?![a-z])|\d+\s*Tx", " ", name, flags=re.I)
     counts = [int(digits) for digits in re.findall(r"(?<![\d.])\d{1,3}(?![\d.])", name)]
     return next((count for count in counts if count in COIL_SIZES), None)
@@ -106,13 +106,22 @@ def read_acquisition(protocol: Protocol, grid: Grid, tr: float) -> Acquisition:
     thickness = _thickness(metadata, spacing)
     matrix = (metadata.hint("ReconMatrixPE") or grid.shape[axis]) / filling[axis]
     whole_time = epi_duration(metadata, grid.shape[axis])
-    acceleration, part = (
+    acceleration, (part, part_assumed) = (
         _acceleration(metadata, whole_time, matrix),
-        metadata.hint("PartialFourier") or 1,
+        partial_fourier(metadata),
     )
     echo_times = tuple(te for te in protocol.echo_times[0] if te and te < 1)
     flip = max(flip or 0 for flip in protocol.flip_angles)
     untold = {"echo_times": not echo_times, "tr": bool(metadata.get(ASSUMED_TR))}
+    untold |= {
+        "partial_fourier": part_assumed,
+        "acceleration": not metadata.hint("ParallelReductionFactorInPlane"),
+        "multiband": not (
+            metadata.hint("MultibandAccelerationFactor")
+            or metadata.get("SliceTiming")
+            or _across_slices(metadata) > 1
+        ),
+    }
     return Acquisition(
         voxel_mm=tuple(round(side, 4) for side in (x * filling[0], y * filling[1], thickness)),
         matrix=max(matrix, 1),
@@ -128,7 +137,7 @@ def read_acquisition(protocol: Protocol, grid: Grid, tr: float) -> Acquisition:
         bandwidth=metadata.hint("PixelBandwidth"),
         echo_spacing=whole_time and whole_time * acceleration / matrix,
         acceleration=acceleration,
-        partial_fourier=part if _HALF_FOURIER < part < 1 else 1.0,
+        partial_fourier=part,
         multiband=_multiband(metadata, grid.shape[2]),
         excitations=_excitations(metadata, grid.shape[2], tr),
         phase_direction=_phase_direction(metadata, grid),

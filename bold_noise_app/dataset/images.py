@@ -129,7 +129,7 @@ def open_image(path: Path) -> Image:
         affine, offset = header.get_best_affine(), _data_offset(header)
         header.get_slope_inter()
     except (HeaderDataError, KeyError, ValueError, OverflowError) as error:
-        raise InputError(path, f"its header is corrupt ({error})", _AGAIN) from error
+        raise InputError(path, "its header is corrupt", _AGAIN) from error
     shape, rest = (*dims, 1, 1)[:3], [n for n in dims[3:] if n != 1]
     if len(dims) < 2 or min(dims) < 1 or len(rest) > 1 or dtype.kind not in "iufc":
         cause = f"it has the shape {dims} and the type {dtype}"

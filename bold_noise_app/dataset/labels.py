@@ -1,5 +1,6 @@
 """Label images with their names, and fMRIPrep's tissue maps."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import distribution
@@ -17,6 +18,17 @@ from .text import MISSING, read_table
 RESERVED = ("brain", "active")
 _ROUNDING = 0.01
 """How far a label may lie from a whole number, for a file's scaling. A rule of thumb."""
+_BACKGROUND = r"^(n/?a|bg|0|[\W_]*)$|backgr|unknown|clear|none|outside|unlabel|undefined|empty|air"
+"""What tools call the label 0."""
+_MNI_BOXES = (
+    ((-90, -126, -72), (90, 90, 108)),
+    ((-96, -132, -78), (96, 96, 114)),
+    ((-98, -134, -72), (98, 98, 116)),
+    ((-78, -112, -70), (78, 76, 85)),
+    ((-78, -112, -50), (78, 76, 85)),
+)
+"""The corners of the grids of FSL, of ICBM 2009c and 2009a, and of SPM 12 and 8, in millimetres."""
+_BOX_SLACK_MM = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +38,14 @@ class Labels:
     volume: Array
     affine: Array
     names: dict[int, str]
+
+
+def fills_mni_box(shape: Sequence[int], affine: Array) -> bool:
+    """Whether a grid is one of those on which atlases in MNI space come."""
+    corners = np.sort(
+        [affine[:3, 3], affine[:3, :3] @ (np.array(shape) - 1) + affine[:3, 3]], axis=0
+    )
+    return any(np.abs(corners - box).max() <= _BOX_SLACK_MM for box in _MNI_BOXES)
 
 
 def table_of(path: Path) -> Path:
@@ -59,6 +79,11 @@ def read_labels(path: Path, taken: Sequence[str] = ()) -> Labels:
     volume = np.rint(volume).astype(np.int32)
     table = table_of(path)
     given = read_names(table) if table.exists() or table.is_symlink() else {}
+    if volume.max() == max(given, default=-2) + 1 and not re.search(
+        _BACKGROUND, given.get(0, ""), re.I
+    ):
+        cause = f"it counts from 0 to {max(given)}, and its image from 1 to {volume.max()}"
+        raise InputError(table, cause, "Add 1 to each index; in the image, 0 is no region")
     names: dict[int, str] = {}
     for index in map(int, np.unique(volume[volume > 0])):
         name = " ".join(given.get(index, "").split())

@@ -1,5 +1,6 @@
 """A user's k-space trajectory and activation pattern, and the EPI readout that a sidecar describes."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,8 @@ _ALIASES = {
 }
 LONGEST = 0.5
 """Seconds. No readout lasts longer, so larger times are milliseconds, or else microseconds."""
+USUAL_FOURIER, _HALF_FOURIER = 0.75, 0.5
+"""The commonest partial Fourier; and any must cover the centre of k-space."""
 _FEWEST_SAMPLES = 10
 """Far fewer than any real trajectory has."""
 _CENTRE = 0.1
@@ -85,12 +88,33 @@ def read_pattern(path: Path) -> tuple[Array, tuple[float, float]]:
 
 
 def epi_duration(metadata: Metadata, lines: int) -> float | None:
-    """The time that all ``lines`` would take. The sidecar's times already allow for acceleration."""
+    """The time that all lines of the acquired matrix would take. ``lines`` are the image's.
+
+    The sidecar's times allow for acceleration, and are per line of the image. For Siemens and GE,
+    dcm2niix leaves the spacing as it was acquired, so zero filling adds lines that took no time. For
+    Philips it spreads the real time over the image's lines.
+    """
     lines = int(metadata.hint("ReconMatrixPE") or lines)
+    philips = "philips" in metadata.text("Manufacturer").lower()
+    acquired = min(metadata.hint("AcquisitionMatrixPE") or lines, lines)
     for prefix in ("", "Estimated"):
         spacing, total = (
             metadata.hint(prefix + key) for key in ("EffectiveEchoSpacing", "TotalReadoutTime")
         )
-        if duration := spacing * lines if spacing else total and total * lines / max(lines - 1, 1):
+        if spacing := spacing or (total and total / max(lines - 1, 1)):
+            duration = spacing * (lines if prefix or philips else acquired)
             return duration / 1000 if duration > LONGEST else duration
     return None
+
+
+def partial_fourier(metadata: Metadata) -> tuple[float, bool]:
+    """The fraction of the lines that was acquired, and whether it is only assumed."""
+    if stated := metadata.hint("PartialFourier"):
+        return stated if _HALF_FOURIER < stated < 1 else 1.0, False
+    options = re.split(r"\W+", metadata.text("ScanOptions").upper())
+    # In DICOM, PFF is along the readout; GE's EPI writes it for the phase axis.
+    of_ge = "PFF" in options and re.match(r"ge\b|general", metadata.text("Manufacturer"), re.I)
+    enabled = metadata.text("PartialFourierEnabled").upper() in ("YES", "Y", "TRUE")
+    along_phase = metadata.text("PartialFourierDirection").upper() in ("", "PHASE", "COMBINATION")
+    used = bool(of_ge or "PFP" in options or (enabled and along_phase))
+    return USUAL_FOURIER if used else 1.0, used

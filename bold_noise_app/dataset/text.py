@@ -165,6 +165,8 @@ class Table:
 
     path: Path
     rows: dict[int, dict[str, str]]
+    header: tuple[str, ...] = ()
+    """The names as the file has them. A column that was found by an alias has both."""
 
     def texts(self, column: str) -> list[str]:
         return [row.get(column, "") for row in self.rows.values()]
@@ -191,13 +193,13 @@ def read_table(
     for position, (_, line) in enumerate(lines[:50]):
         for separator in SEPARATORS:
             cells = split_line(line.lstrip("#"), separator)
-            names = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
+            names = header = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
             if not set(required) <= set(names):
                 names = [(aliases or {}).get(name, name) for name in names]
             if set(required) <= set(names) and not (
                 len(names) == 1 and any(s in line.strip() for s in SEPARATORS)
             ):
-                return _rows(path, names, separator, lines[position:], required)
+                return _rows(path, names, header, separator, lines[position:], required)
     if not lines:
         return Table(path, {})
     cure = f"Start the table with a header that names {', '.join(required)}"
@@ -207,6 +209,7 @@ def read_table(
 def _rows(
     path: Path,
     names: list[str],
+    header: list[str],
     separator: str,
     lines: list[tuple[int, str]],
     required: Sequence[str],
@@ -222,5 +225,7 @@ def _rows(
         if any(cells[len(names) :]):
             cause = f"line {number} has more cells than the header"
             raise InputError(path, cause, "Separate the cells with single tabs")
-        rows[number] = dict(zip(names, cells, strict=False))
-    return Table(path, rows)
+        rows[number] = dict(zip(header, cells, strict=False)) | dict(
+            zip(names, cells, strict=False)
+        )
+    return Table(path, rows, tuple(header))

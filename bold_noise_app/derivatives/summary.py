@@ -1,5 +1,6 @@
 """A run's ``_summary.json`` as a typed record. It is written and read here alone."""
 
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -14,6 +15,11 @@ from ..models.readout import Readout
 from . import files
 from .dataset import FORMAT_VERSION, check_version
 from .findings import Finding
+
+
+def device_tag(serial: str) -> str | None:
+    """Four digits of a hash, which many serial numbers share."""
+    return f"scanner {hashlib.sha256(serial.encode()).hexdigest()[:4]}" if serial else None
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class RunSummary(ReadByKey):
     site: str | None = None
     scanner: str | None = None
     device: str | None = None
-    """What tells two scanners of one model and site apart."""
+    """A tag that tells two scanners of one model and site apart."""
     readout: Readout = Readout()
     shape: list[int] = field(default_factory=list)
     """With the slices last."""
@@ -109,8 +115,8 @@ class RunSummary(ReadByKey):
     """Why a head has no named regions."""
     dropout_source: str | None = None
     """``field map``, ``phase``, ``echoes`` or ``image``."""
-    trials: list[tuple[float, float, str]] = field(default_factory=list)
-    """The task's onsets, from the first volume that counts, its durations and its trial types."""
+    trials: list[tuple[Any, ...]] = field(default_factory=list)
+    """The task's onsets, from the first volume that counts, its durations, its trial types and any modulation."""
     share_censored: float = 0.0
     """Of the volumes of the typical slice."""
     seen: dict[str, SeenSummary] = field(default_factory=dict)
@@ -135,6 +141,8 @@ class RunSummary(ReadByKey):
         """What an earlier format did not hold takes its default."""
         known = {f.name: content[f.name] for f in fields(cls) if content.get(f.name) is not None}
         nested = {name: read(known[name]) for name, read in _NESTED.items() if name in known}
+        if "device" in known and content.get("FormatVersion", FORMAT_VERSION) < 4:
+            known["device"] = device_tag(known["device"])
         return cls(**known | nested, version=content.get("Version", __version__))
 
     def write(self, path: Path) -> Path:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .efficiency import filtered, least_volumes, precision
-from .task_design import INSTANT_S, Events, TaskDesign
+from .task_design import INSTANT_S, TaskDesign
 
 SHORTEST_BLOCK_S = 10.0
 """Shorter blocks keep under nine tenths of a slow design's regressor."""
@@ -58,11 +58,7 @@ def _filtered_away(design: TaskDesign, tr: float, error: float) -> list[str]:
 def _shuffled(design: TaskDesign, seed: int) -> TaskDesign:
     rng = np.random.default_rng(seed)
     runs = [
-        Events(
-            rng.uniform(0, max(seconds - run.durations.max(), 0), run.onsets.size),
-            run.durations,
-            run.kinds,
-        )
+        replace(run, onsets=rng.uniform(0, max(seconds - run.durations.max(), 0), run.onsets.size))
         for run, seconds in zip(design.runs, design.run_seconds, strict=True)
     ]
     return replace(design, runs=tuple(runs))

@@ -25,20 +25,24 @@ def step_response() -> tuple[Array, Array]:
     return seconds, rise / rise[-1]
 
 
-def _steps_at(moments: Array, times: Array) -> Array:
+def _steps_at(moments: Array, heights: Array, times: Array) -> Array:
     """The sum of the responses to steps at ``moments``. ``times`` rise."""
     first, last = np.searchsorted(times, moments), np.searchsorted(times, moments + LENGTH_S)
     reached = first[:, None] + np.arange((last - first).max(initial=0))
     rising = reached < last[:, None]
-    values = np.interp(times[reached[rising]] - moments[rising.nonzero()[0]], *step_response())
-    settled = np.bincount(last, minlength=times.size + 1).cumsum()[:-1]
+    step = rising.nonzero()[0]
+    values = heights[step] * np.interp(times[reached[rising]] - moments[step], *step_response())
+    settled = np.bincount(last, heights, times.size + 1).cumsum()[:-1]
     return np.bincount(reached[rising], values, times.size) + settled
 
 
 def regressors(events: Events, kinds: Sequence[str], times: Array) -> Array:
     """(time, trial type). A long block reaches one."""
     ends = events.onsets + np.where(events.durations > 0, events.durations, INSTANT_S)
-    own = (events.kinds == kind for kind in kinds)
+    own, heights = (events.kinds == kind for kind in kinds), events.amplitudes
     return np.transpose(
-        [_steps_at(events.onsets[i], times) - _steps_at(ends[i], times) for i in own]
+        [
+            _steps_at(events.onsets[i], heights[i], times) - _steps_at(ends[i], heights[i], times)
+            for i in own
+        ]
     )

@@ -30,6 +30,12 @@ class Events:
     onsets: Array
     durations: Array
     kinds: Array
+    modulation: Array | None = None
+    """What scales each trial's response, as in nilearn."""
+
+    @property
+    def amplitudes(self) -> Array:
+        return np.ones(self.onsets.size) if self.modulation is None else self.modulation
 
     @property
     def end(self) -> float:

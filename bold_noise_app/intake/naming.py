@@ -11,6 +11,7 @@ from pathlib import Path
 from ..arrays import Row
 from ..dataset.layout import list_participants
 from ..derivatives import files
+from ..derivatives.dataset import series_path
 from .series import Origin, Series, Skipped, ascii_only
 from .sorting import Scan
 
@@ -24,12 +25,8 @@ LONGEST = 40
 log = logging.getLogger("bold_noise")
 
 
-def table_path(output_dir: Path) -> Path:
-    return output_dir / "series.tsv"
-
-
 def _earlier(output_dir: Path) -> list[Row]:
-    path = table_path(output_dir)
+    path = series_path(output_dir)
     return [row for row in files.read_table(path, COLUMNS) if row["run"]] if path.exists() else []
 
 
@@ -140,8 +137,8 @@ def write_series_table(
             {"series": label, "run": name, "visit": _visit(scan.first.origin)} for label in labels
         ]
     rows += [{"series": own.what, "skipped": own.why} for own in skipped]
-    path = table_path(output_dir)
-    files.write_json(
-        path.with_suffix(".json"), {name: {"Description": text} for name, text in COLUMNS.items()}
-    )
-    return files.write_table(path, list(COLUMNS), rows)
+    path = series_path(output_dir)
+    files.write_table(path, list(COLUMNS), rows)
+    described = {name: {"Description": text} for name, text in COLUMNS.items()}
+    files.write_json(path.with_suffix(".json"), described)
+    return path

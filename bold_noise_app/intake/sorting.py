@@ -89,8 +89,11 @@ def _why_not_bold(series: Series, kept: bool) -> str | None:
         or "fmri" in told.split()
         or re.search(r"\b(bold|fmri|func|task|rest)", title)
     )
+    # Philips gives these flavours to fMRI too, so they count no more than a name does.
+    flavours = r"\b(t1|t2|perfusion)\b" if functional else r"\b(t1|t2)\b"
+    guess = " ".join([guess, *re.findall(flavours, told)])
     for kind, pattern in _OTHER_KINDS.items():
-        if re.search(pattern, told):
+        if re.search(pattern, re.sub(flavours, "", told)):
             return f"it is {kind}"
         if functional or kind == "a derived image" or not re.search(pattern, f"{title} {guess}"):
             continue

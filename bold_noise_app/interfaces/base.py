@@ -16,7 +16,6 @@ from nipype.interfaces.base import (
 from threadpoolctl import threadpool_limits
 
 from .. import __version__
-from ..errors import explain
 from ..products.results import Failure, Published
 from .companions import companion_states
 from .heap import give_back_memory
@@ -146,7 +145,7 @@ class Stage(SimpleInterface):
                 raise
             self._results.clear()
             path = folder / FAILURE
-            _save(path, Failure(subject, explain(error, subject), traceback.format_exc()))
+            _save(path, Failure.of(subject, error, traceback.format_exc()))
         self._results["product"] = str(path)
         give_back_memory()
         return runtime

@@ -25,10 +25,11 @@ MIN_CLIPPED_SHARE = 0.01
 """A choice: every trace has a few samples at its own extremes."""
 MAX_CLIPPED_SHARE = 0.5
 """A choice: with more, too little is left to interpolate from."""
-FUNDAMENTAL_HEIGHT = 0.7
-"""Of the autocorrelation's highest peak. A choice, so that the period wins over its multiples."""
-PACE_RANGE = 1.6
-"""A stretch's period over the whole trace's, either way. Under two, so that noise cannot halve the rate."""
+WINDOW_S, HOP_S = 8.0, 1.0
+"""The rate is measured in windows so long, and so far apart. A choice: four of the slowest beats."""
+MULTIPLE_COST, CHANGE_COST = 1.0, 6.0
+"""Against a perfect autocorrelation's 1: of a period whose half or third fits too, and of a change of
+its logarithm between windows. Set on real pulses whose time was squeezed and stretched."""
 MIN_PEAK_STRENGTH = 0.1
 """Of the peaks around. A choice, low since the rhythm decides among the candidates."""
 MIN_BEATS = 5
@@ -97,34 +98,40 @@ def _unclip(trace: Array, rate: float) -> Array:
     return np.where(clipped, curve.clip(trace.min() - 1, trace.max() + 1), trace)
 
 
-def _fundamental(lags: Array, shortest: float, longest: float) -> int | None:
-    """The first lag between the two at which an autocorrelation has a high peak."""
-    tops = scipy.signal.find_peaks(lags, height=0)[0]
-    if not (tops := tops[(tops > shortest) & (tops < longest)]).size:
-        return None
-    return int(tops[np.argmax(lags[tops] >= FUNDAMENTAL_HEIGHT * lags[tops].max())])
+def _period_scores(crests: Array, rate: float, periods: Array) -> tuple[Array, Array]:
+    """The middle of each window, and how well each period fits it: (window, period)."""
+    size = min(int(WINDOW_S * rate), crests.size)
+    windows = np.lib.stride_tricks.sliding_window_view(crests, size)[:: (hop := int(HOP_S * rate))]
+    spectra = np.fft.rfft(windows - windows.mean(axis=1, keepdims=True), 2 * size)
+    lags = np.fft.irfft(np.abs(spectra) ** 2)[:, :size]
+    lags /= lags[:, :1] + 1e-30
+
+    def at(seconds: Array) -> Array:
+        return np.array([np.interp(seconds * rate, np.arange(size), own) for own in lags])
+
+    # A lag within the central peak says nothing of a shorter period.
+    shorter = [at(periods / n) * (periods / n > 55 / FASTEST) for n in (2, 3)]
+    scores = at(periods) - MULTIPLE_COST * np.max(shorter, axis=0).clip(0)
+    return (np.arange(len(windows)) * hop + size / 2) / rate, scores
 
 
 def _period(wave: Array, rate: float, times: Array) -> Array:
-    """The typical inter-beat interval around ``times``, from the autocorrelation of 20 s windows."""
+    """The inter-beat interval around ``times``: the steadiest path through the windows' autocorrelations."""
     step = max(1, int(rate / 50))
     crests = ndimage.gaussian_filter1d(wave.clip(0) ** 2, 0.05 * rate)[::step]
     rate /= step
     crests /= np.maximum(ndimage.maximum_filter1d(crests, int(2 * rate)), 1e-30)
-    windows = np.array_split(np.arange(crests.size), max(1, int(crests.size / rate / 20)))
-    parts = (crests[window] - crests[window].mean() for window in windows)
-    lags = [scipy.signal.correlate(part, part)[part.size - 1 :] for part in parts]
-    shortest, longest = 55 / FASTEST * rate, 60 / SLOWEST * rate
-    if not (free := [lag for own in lags if (lag := _fundamental(own, shortest, longest))]):
-        raise CannotTell("no heartbeat was found in it")
-    usual = np.percentile(free, 50, method="lower")
-    shortest, longest = max(shortest, usual / PACE_RANGE), min(longest, usual * PACE_RANGE)
-    centres, periods = [], []
-    for window, own in zip(windows, lags, strict=True):
-        if lag := _fundamental(own, shortest, longest):
-            centres.append(window.mean() / rate)
-            periods.append(lag / rate)
-    return np.interp(times, centres, ndimage.median_filter(periods, 5, mode="mirror"))
+    periods = np.geomspace(55 / FASTEST, 60 / SLOWEST, 80)
+    centres, scores = _period_scores(crests, rate, periods)
+    change = CHANGE_COST * np.abs(np.log(periods[:, None] / periods))
+    total, came_from = scores[0], []
+    for score in scores[1:]:
+        came_from.append((total - change).argmax(axis=1))
+        total = (total - change).max(axis=1) + score
+    path = [int(total.argmax())]
+    for origins in reversed(came_from):
+        path.append(origins[path[-1]])
+    return np.interp(times, centres, periods[path[::-1]])
 
 
 def _follow_rhythm(times: Array, strength: Array, period: Array) -> Array:

@@ -3,6 +3,8 @@
 import math
 from functools import lru_cache, partial
 
+import numpy as np
+
 from ..designs.efficiency import least_volumes, precision
 from ..designs.flaws import flaws
 from ..designs.folding import folded_onto_design
@@ -248,10 +250,11 @@ def on_the_source(plan: StudyPlan) -> list[str]:
             f"The pilot lasts {source.seconds:.0f} s, too short to show all slow noise. The intervals allow for what five minutes would add."
         )
     if source.kind == "pilot" and (unknown := sorted(pilot.acquisition.assumed - {"tr"})):
-        names = ", ".join(name.replace("_", " ") for name in unknown)
-        said.append(
-            f"The pilot's sidecar does not tell these, so usual values are assumed: {names}."
+        names = ", ".join(
+            f"{name.replace('_', ' ')} {short(np.min(getattr(pilot.acquisition, name)))}"
+            for name in unknown
         )
+        said.append(f"The pilot's sidecar does not tell these, so they are assumed: {names}.")
     if source.given and source.kind != "given":
         said.append(f"Given, and taken as exact in place of the above: {', '.join(source.given)}.")
     return said

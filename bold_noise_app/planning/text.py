@@ -461,11 +461,15 @@ def console_settings(scan: Acquisition) -> tuple[str, str]:
         scan.tilt and _setting("tilt", scan),
         _direction(scan) and f"phase encoding{_direction(scan)}",
     ]
+    factors = {
+        "multiband": f"multiband {scan.multiband}",
+        "acceleration": f"in-plane acceleration {short(scan.acceleration)}",
+        "partial_fourier": f"partial Fourier {short(scan.partial_fourier) if scan.partial_fourier < 1 else 'off'}",
+    }
     sequence = [
         f"TE {_milliseconds(scan.echo_times)} ms, TR {short(scan.tr)} s",
         scan.flip and f"flip angle {short(scan.flip)}°",
-        f"multiband {scan.multiband}, in-plane acceleration {short(scan.acceleration)}",
-        f"partial Fourier {short(scan.partial_fourier) if scan.partial_fourier < 1 else 'off'}",
+        *(text + " (assumed)" * (name in scan.assumed) for name, text in factors.items()),
         scan.bandwidth and f"bandwidth {short(scan.bandwidth, 4)} Hz a pixel",
         scan.readout_is_known and f"echo spacing {short(1000 * scan.line_time, 2)} ms",
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..dataset.grid import Grid
 from ..dataset.protocol import Protocol, phase_axis
-from ..dataset.readout_files import epi_duration
+from ..dataset.readout_files import epi_duration, partial_fourier
 from ..dataset.runs import Run
 from ..models.published import USUAL_TE
 from ..models.readout import Readout
@@ -150,8 +150,7 @@ def sidecar_readout(acquired: AcquiredRun) -> Readout:
     metadata, grid = acquired.protocol.metadata, acquired.grid
     axis = phase_axis(metadata, grid)
     axis = 1 if axis is None else axis
-    part = metadata.hint("PartialFourier") or 1
-    part = part if 0.5 < part < 1 else 1
+    part = partial_fourier(metadata)[0]
     whole = epi_duration(metadata, grid.shape[axis])
     fov = float(grid.shape[axis] * grid.voxel_mm[axis])
     return Readout("epi", whole and whole * part, fov, partial_fourier=part, phase_axis=axis)

@@ -1,12 +1,13 @@
 """What is written for a run, and what came of writing it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..arrays import Array, Row
 from ..dataset.labels import Labels
 from ..derivatives.findings import TimeViews
 from ..derivatives.summary import RunSummary
+from ..errors import explain
 from ..glm.spectra import RegionSpectrum
 from ..planning.pilot import VoxelSample
 from .acquired import AcquiredRun
@@ -44,11 +45,18 @@ class Failure:
 
     run: str
     message: str
+    """It holds no path, and goes into the report."""
     traceback: str = ""
+    in_full: str = ""
+    """The message with its paths, for the terminal."""
+
+    @classmethod
+    def of(cls, run: str, error: BaseException, traceback: str = "") -> "Failure":
+        return cls(run, explain(error, run, for_output=True), traceback, explain(error, run))
 
     def for_each_run(self) -> list["Failure"]:
         """A stage that took several runs names them with commas."""
-        return [Failure(run, self.message, self.traceback) for run in self.run.split(",")]
+        return [replace(self, run=run) for run in self.run.split(",")]
 
 
 @dataclass

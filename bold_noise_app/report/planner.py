@@ -149,8 +149,10 @@ def _design(design: TaskDesign, plan: StudyPlan) -> dict[str, Any]:
     kinds, task = design.kinds, replace(plan.analysis, design=design).task
     runs = [
         [
-            [onset, onset + (duration if duration > 0 else INSTANT_S), kinds.index(kind)]
-            for onset, duration, kind in zip(run.onsets, run.durations, run.kinds, strict=True)
+            [onset, onset + (duration if duration > 0 else INSTANT_S), kinds.index(kind), height]
+            for onset, duration, kind, height in zip(
+                run.onsets, run.durations, run.kinds, run.amplitudes, strict=True
+            )
         ]
         for run in design.runs
     ]

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
 from ..dataset.events import Events, read_events
+from ..dataset.sidecars import parse_name
 from ..errors import InputError
 from ..glm.activation import TaskProbes, task_probes
 from ..glm.regression import MIN_DOF, Design
@@ -53,14 +55,22 @@ def _task(acquired: AcquiredRun) -> _Task:
     warnings: list[str] = []
     if acquired.run.events:
         try:
-            events = read_events(acquired.run.events, acquired.times[-1] + acquired.tr, warnings)
+            label = parse_name(Path(f"{acquired.run.name}_bold"))[0].get("run")
+            events = read_events(
+                acquired.run.events, acquired.times[-1] + acquired.tr, warnings, label
+            )
         except InputError as error:
             warnings.append(f"{error} The task is not modelled, and counts as noise.")
     if not events:
         return _Task(events, {}, warnings)
     room = int(np.bincount(acquired.groups).min()) // VOLUMES_A_TASK_REGRESSOR
     columns = task_regressors(
-        events.onsets, events.durations, events.kinds, acquired.times + acquired.middle, room
+        events.onsets,
+        events.durations,
+        events.kinds,
+        acquired.times + acquired.middle,
+        room,
+        events.modulation,
     )
     return _Task(events, {"task": columns}, warnings)
 

@@ -1,10 +1,8 @@
 """Write the derivatives of runs. Nothing is computed here."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from ..derivatives.run import RunWriter
-from ..errors import without_folders
 from ..products.results import Fitted, Published, RunResults
 
 
@@ -37,8 +35,7 @@ def _write(run: RunResults, bids_dir: Path, output_dir: Path) -> list[Path]:
             acquired.tr,
             acquired.timing_fields(echo),
         )
-    warnings = [without_folders(text) for text in run.summary.warnings]
-    return writer.finish(run.rows, replace(run.summary, warnings=warnings))
+    return writer.finish(run.rows, run.summary)
 
 
 def publish(fitted: Fitted, bids_dir: Path, output_dir: Path) -> Published:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ..comparison.protocol_ranking import rank_protocols
 from ..comparison.saturation_fit import saturation_rows
+from ..derivatives.dataset import series_path
 from ..derivatives.files import read_table, write_text
 from ..derivatives.participant import (
     Participant,
@@ -13,7 +14,6 @@ from ..derivatives.participant import (
     write_ranking,
 )
 from ..derivatives.run import write_failure
-from ..errors import without_folders
 from ..products.results import Published
 
 
@@ -27,9 +27,7 @@ def close_participant(parts: list[Published], label: str, output_dir: Path) -> P
         result.warnings += part.warnings
         result.failures += part.failures
     for failure in result.failures:
-        result.files.append(
-            write_failure(output_dir, failure.run, without_folders(failure.message))
-        )
+        result.files.append(write_failure(output_dir, failure.run, failure.message))
     runs = read_runs(output_dir, label)
     models = [row for run in runs for row in run.summary.models]
     finished = [run for run in runs if not run.failure]
@@ -38,7 +36,7 @@ def close_participant(parts: list[Published], label: str, output_dir: Path) -> P
     result.files += write_models(output_dir, label, models)
     ranking, winners = rank_protocols(finished)
     result.files += write_ranking(output_dir, label, ranking, winners)
-    table = output_dir / "series.tsv"
+    table = series_path(output_dir)
     series = read_table(table, ("series", "run", "skipped", "visit")) if table.exists() else []
     page = participant_page(Participant(label, runs, models, ranking), series)
     result.files.append(write_text(report_path(output_dir, label), page))

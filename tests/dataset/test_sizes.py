@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 
-from bold_noise_app.dataset.design_files import read_design_run
+from bold_noise_app.dataset.events import read_design
 from bold_noise_app.dataset.images import open_image, require_sound_pair
 from bold_noise_app.dataset.labels import read_names
 from bold_noise_app.dataset.loose import source_of
@@ -24,7 +24,7 @@ def recording(path):
 
 @pytest.mark.parametrize(
     "read",
-    [read_json, read_names, read_coregistration, recording, lambda p: read_design_run(p, {}, [])],
+    [read_json, read_names, read_coregistration, recording, lambda p: read_design([p], [])],
 )
 def test_text_of_5_gb(tmp_path, read):
     with (path := tmp_path / "huge.tsv").open("wb") as file:

@@ -63,7 +63,7 @@ def test_events(folder, form):
         (10.25, 2.5, "event"),
         (30.5, 0, "µ"),
     ]
-    assert "outside the run" in warnings[0]
+    assert "outside the run" in warnings[-1]
 
 
 @given(forms)
@@ -138,7 +138,9 @@ def test_text_cannot_become_a_formula_and_comes_back(folder, text):
 
 
 def test_what_spreadsheets_do_to_cells(folder):
-    content = 'onset\ttrial_type\n(s)\t\n1,061.5\t"two\nlines"\n#N/A\tgone\n1\xa0200,25\tcafé\n'
+    content = (
+        'onset\ttrial_type\tduration\n(s)\t\n1,061.5\t"two\nlines"\n#N/A\tgone\n1\xa0200,25\tcafé\n'
+    )
     (path := folder / "e.tsv").write_bytes(content.encode() + b"1.300,5\t\xb5\x00\n")
     events = read_events(path, 2000, warnings := [])
     assert dict(zip(events.onsets, events.kinds, strict=True)) == {
@@ -147,7 +149,7 @@ def test_what_spreadsheets_do_to_cells(folder):
         1300.5: "µ",
     }
     assert "1 rows have no onset" in warnings[0]
-    path.write_text("onset\n2.5\n1,200\n")
+    path.write_text("onset\tduration\n2.5\n1,200\n")
     with pytest.raises(InputError, match="line 3 has '1,200'"):
         read_events(path, 2000, [])
 

@@ -141,3 +141,26 @@ def test_flaws_are_named_and_the_run_is_analysed(tmp_path, sidecar, fields, expe
     assert expected in out.text()
     assert out.row().tsnr > 0
     assert np.isfinite(out.row().retroicor_reduction) == corrected
+
+
+def test_a_pulse_whose_rate_rises_by_half(real_data):
+    """The PhysIO toolbox finds 56 beats there."""
+    beats = find_beats(np.loadtxt(real_data / "recordings/rising_physio.tsv.gz"), 50)
+    assert ((beats > 125) & (beats < 160)).sum() == 56
+
+
+@pytest.mark.parametrize("name", ["clean", "slow", "disturbed", "weak"])
+def test_a_real_pulse_squeezed_and_stretched(real_data, name, within):
+    (trace, *_), rate = recording(real_data, name)
+    clock = np.arange(trace.size) / rate
+    for what, speed in {
+        "in waves": 1.6 ** np.sin(2 * np.pi * clock / 60),
+        "faster for 30 s": np.where(np.abs(clock - 200) < 15, 1.6, 1),
+        "slower for 30 s": np.where(np.abs(clock - 200) < 15, 1 / 1.6, 1),
+    }.items():
+        then = np.cumsum(speed) / rate
+        now, then = clock[then < clock[-1]], then[then < clock[-1]]
+        found = find_beats(np.interp(then, clock, trace), rate)
+        beats = find_beats(trace, rate)
+        moved = np.interp(beats[beats < then[-1]], then, now)
+        within(what, min(matched(moved, found), matched(found, moved)), 1, abs=0.015)

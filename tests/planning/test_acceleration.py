@@ -110,7 +110,7 @@ def test_fewer_channels_cost_more_and_the_sidecar_tells_them(white_pilot, plan):
         ("SENSE-Head-8", 8),
         ("32Ch Head", 32),
         ("3T 48HAP", 48),
-        ("HeadMatrix", None),
+        ("HeadMatrix", 12),
         ("MULTI COIL", None),
     ],
 )

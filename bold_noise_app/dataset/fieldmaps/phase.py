@@ -38,14 +38,20 @@ def units_of(metadata: Metadata) -> str:
     return metadata.text("Units").lower().replace(" ", "")
 
 
+def is_wrapped(stored: Array) -> bool:
+    """Whether the values lie evenly about zero, and somewhere jump from one end to the other."""
+    low, high = float(np.nanmin(stored)), float(np.nanmax(stored))
+    steps = (np.abs(np.diff(stored, axis=axis)) for axis in (-3, -2, -1))
+    centred = abs(low + high) <= _SLACK * (high - low)
+    return centred and any((step > _LEAST_JUMP * (high - low)).any() for step in steps)
+
+
 def _scale(stored: Array, metadata: Metadata) -> Scale | None:
     low, high = float(np.nanmin(stored)), float(np.nanmax(stored))
     for start, end in _SCALES:
         if max(abs(low - start), abs(high - end)) <= _SLACK * (end - start):
             return start, end
-    steps = (np.abs(np.diff(stored, axis=axis)) for axis in (-3, -2, -1))
-    centred = abs(low + high) <= _SLACK * (high - low)
-    if centred and any((step > _LEAST_JUMP * (high - low)).any() for step in steps):
+    if is_wrapped(stored):
         return low, high
     # The image does not fill the circle, so only the vendor's habit or a sole fit can tell.
     vendor, peak = metadata.text("Manufacturer").lower(), max(-low, high)

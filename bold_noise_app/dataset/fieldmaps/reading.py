@@ -16,7 +16,7 @@ from ..loose import source_of
 from ..runs import Run, Source
 from ..sidecars import Metadata
 from .finding import ImageSet, linked_images
-from .phase import to_radians, units_of
+from .phase import is_wrapped, to_radians, units_of
 from .signal import bright, measured, smooth
 
 _HZ_PER_TESLA = 42.577478e6
@@ -43,7 +43,7 @@ class FieldMap:
     hz: Array
     """Still wrapped, if it comes from phase."""
     wrap_hz: float | None
-    """The field that turns the phase by a whole circle; ``None`` if the map is not of phase."""
+    """The field that turns the phase by a whole circle; ``None`` if the map does not wrap."""
     affine: Array
     signal: Array
     """Where the field can be trusted."""
@@ -156,7 +156,9 @@ def _from_hz(images: ImageSet, source: Source) -> FieldMap:
         raise InputError(source.path, cause, 'Write "Units" in its sidecar: "Hz", "rad/s" or "T"')
     stored, grid = _read_map(source)
     hz = np.nan_to_num(stored) * _HZ_PER_UNIT[units]
-    return _assemble(images, hz, None, grid.native_affine, measured(stored), "Hz", [source])
+    # GE's map is in Hz, and yet wraps at half of one over the difference of its echo times.
+    wrap_hz = float(np.ptp(hz)) if is_wrapped(hz) else None
+    return _assemble(images, hz, wrap_hz, grid.native_affine, measured(stored), "Hz", [source])
 
 
 def _from_difference(images: ImageSet) -> FieldMap:

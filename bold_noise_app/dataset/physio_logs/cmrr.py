@@ -32,7 +32,8 @@ _SAMPLE = re.compile(
     r"^[ \t]*(\d{1,9})[ \t]+([A-Z]+\d?)[ \t]+(-?\d{1,9})(?![^ \t\n])", re.M | re.A | re.I
 )
 _SLICE = re.compile(r"^[ \t]*(\d{1,6})[ \t]+\d+[ \t]+(\d{1,9})[ \t]+\d", re.M | re.A)
-_PAYLOAD, _PART_HEADER_BYTES = (0x7FE1, 0x1010), 1024
+_PAYLOADS, _PART_HEADER_BYTES = ((0x5600, 0x0020), (0x7FE1, 0x1010)), 1024
+"""The tags that hold the logs: SpectroscopyData in XA30, and else a private one."""
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -44,7 +45,7 @@ def parts_of(path: Path) -> list[Path]:
 
 
 def _field(text: str, name: str) -> str:
-    found = re.search(rf"\b{name}[ \t]*=[ \t]*(\S+)", text[:2000], re.I)
+    found = re.search(rf"{name}[ \t]*=[ \t]*(\S+)", text, re.I)
     return found[1].upper() if found else ""
 
 
@@ -132,7 +133,8 @@ def _payload(path: Path) -> bytes:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return bytes(pydicom.dcmread(path)[_PAYLOAD].value)
+            content = pydicom.dcmread(path)
+            return b"".join(content[tag].value or b"" for tag in _PAYLOADS if tag in content)
     except Exception:  # pydicom has no one error for a damaged file.
         return b""
 

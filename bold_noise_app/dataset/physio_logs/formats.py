@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from ...errors import InputError
 from . import acqknowledge, cmrr, ge, siemens
 from .log import Log, time_between
 
@@ -27,6 +28,8 @@ def format_of(path: Path) -> str | None:
         return "cmrr"
     if ending in siemens.SIGNALS or re.match(rb"(\d+ ){4,7}5002 (LOGVERSION|Logging)", start):
         return "siemens"
+    if path.name.upper().startswith("SCANPHYSLOG") or re.search(rb"#\s+v1raw\s+v2raw", start):
+        return "philips"
     if ending == "acq":
         return "acqknowledge"
     return "ge" if ge.NAME.search(path.name) else None
@@ -41,6 +44,8 @@ def label_of(path: Path) -> str:
             return ge.label_of(path)
         case "acqknowledge":
             return acqknowledge.LABEL
+        case "philips":
+            return "the Philips SCANPHYSLOG"
     return cmrr.LABEL
 
 
@@ -85,4 +90,11 @@ def read_log(path: Path, duration: float | None, rate: float | None, timed: bool
             return cmrr.read_cmrr_dicom(path)
         case "acqknowledge":
             return acqknowledge.read_acqknowledge(path)
+        case "philips":
+            cure = "Convert it to a BIDS recording with the PhysIO toolbox or scanphyslog2bids"
+            raise InputError(
+                path,
+                "Philips' SCANPHYSLOG is not read, since its timing needs the gradients' marks",
+                cure,
+            )
     return ge.read_ge(path, duration, rate)

@@ -25,7 +25,7 @@ RATES_HZ = (50.0, 200.0, 400.0)
 """Real logs of pulse and breath have 50 (VB) and 400 (VE, XA). 200 is for triggers, and unconfirmed."""
 RATE_TOLERANCE, CLOCK_TOLERANCE_S = 0.002, 0.25
 """Samples and clock may differ by this share plus this time. Five real logs keep within 0.1 s."""
-_LEVELS, _LEAD_OFFSET, _TRIGGER_ON = 4096, 8192, 5000
+_LEVELS, _LEAD_OFFSET, _TRIGGER_ON, _TRIGGER_OFF, _RESP_CHANNELS = 4096, 8192, 5000, 6000, 5
 
 
 def label_of(path: Path) -> str:
@@ -55,7 +55,7 @@ def _numbers(path: Path, words: list[str], n_settings: int) -> Array:
     for word in words[begin:]:
         if word == "6002":
             in_text = False
-        elif word == "5002" or not (word.isdecimal() and len(word) <= 5):
+        elif word == "5002" or not (word.isdecimal() and len(word) <= 10):
             in_text = True
         elif not in_text:
             numbers.append(int(word))
@@ -83,6 +83,15 @@ def _leads(samples: Array, duration: float) -> list[Array]:
     return [samples[own::count] for own in range(count)]
 
 
+def _belt(numbers: Array, duration: float) -> Array:
+    """Version 3 may interleave the belt, which comes first, with four sensors of the table."""
+    values = numbers[~np.isin(numbers, (_TRIGGER_ON, _TRIGGER_OFF))]
+    if values.size < 2 * RATES_HZ[-1] * duration and values.max(initial=0) < _LEAD_OFFSET:
+        return values
+    in_turn = values[::_RESP_CHANNELS]
+    return in_turn if in_turn.max() < _LEVELS else values[values < _LEVELS]
+
+
 def read_siemens(path: Path) -> Log:
     text = read_text(path) + "\n"
     if not text.strip():
@@ -97,6 +106,8 @@ def read_siemens(path: Path) -> Log:
     )
     duration = (stopped - begun) % DAY_S
     numbers = _numbers(path, text[: end.start()].split(), 5 if signal == "ecg" else 4)
+    if signal == "resp" and re.search(r"LOGVERSION_RESP\s+3\b", text[:500]):
+        numbers = _belt(numbers, duration)
     is_sample = numbers % _LEAD_OFFSET < _LEVELS
     if not (samples := numbers[is_sample]).size:
         raise InputError(path, "it is empty: it holds no samples", COPY_AGAIN)

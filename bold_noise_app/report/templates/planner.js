@@ -24,7 +24,7 @@ document.querySelectorAll("form.planner").forEach((form, number) => {
   function planned(scan, { te, voxel, flip, tr, multiband }) {
     const changed = { ...scan, echo_times: te ? [te / 1000] : scan.echo_times, flip: +flip || scan.flip, tr: +tr || scan.tr };
     changed.multiband = +multiband || scan.multiband;
-    changed.assumed = scan.assumed.filter((name) => !(name === "tr" && tr));
+    changed.assumed = scan.assumed.filter((name) => !{ tr, multiband }[name]);
     if (!voxel) return changed;
     const lines = (scan.matrix * scan.voxel_mm[scan.phase_axis]) / voxel;
     changed.n_slices = max(Math.ceil((model.coverage(scan) / (voxel * (1 + scan.gap))) * (1 - K.SAME_LENGTH / 4)), 1);

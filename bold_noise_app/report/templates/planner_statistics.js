@@ -75,12 +75,12 @@ function plannerStatistics(K) {
     return enough;
   }
 
-  // TaskDesign.lasting. A trial is its onset, its end and the number of its type.
+  // TaskDesign.lasting. A trial is its onset, its end, the number of its type and its height.
   function lasting(design, seconds) {
     const { block_s, run_seconds } = design, share = seconds / sum(run_seconds);
     if (block_s) {
       const length = min(seconds, max(K.LONGEST_RUN_S, 2 * K.LEAST_CYCLES * block_s));
-      const trials = range(max(ceil(length / block_s / 2), 1)).map((i) => [block_s * (1 + 2 * i), block_s * (2 + 2 * i), 0]);
+      const trials = range(max(ceil(length / block_s / 2), 1)).map((i) => [block_s * (1 + 2 * i), block_s * (2 + 2 * i), 0, 1]);
       return { ...design, runs: [trials], run_seconds: [length], repeats: seconds / length };
     }
     if (share >= 1) return { ...design, repeats: share };
@@ -100,9 +100,9 @@ function plannerStatistics(K) {
     design.runs.forEach((trials, run) => {
       const n = max(round(design.run_seconds[run] / step), 1), first = floor((2 * n * step) / design.high_pass_s + 1e-9) + 1;
       const series = columns.map(() => new Float64Array(n)), cosines = Float64Array.from(range(4 * n), (i) => cos((PI * i) / (2 * n)));
-      for (const [onset, end, kind] of trials)
+      for (const [onset, end, kind, height] of trials)
         for (let i = max(ceil(onset / step), 0); i < min(n, (end + K.LENGTH_S) / step); i++)
-          series[kind][i] += stepResponse(i * step - onset) - stepResponse(i * step - end);
+          series[kind][i] += height * (stepResponse(i * step - onset) - stepResponse(i * step - end));
       for (let k = first; k < n; k++) {
         hertz.push(k / (2 * n * step));
         series.forEach((values, kind) => {

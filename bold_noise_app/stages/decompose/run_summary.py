@@ -1,11 +1,13 @@
 """What the report and the planner need to know of a run, besides its tables."""
 
+from typing import Any
+
 import numpy as np
 
 from ...dataset.dates import acquisition_date
 from ...dataset.encoding import read_acquisition
 from ...dataset.protocol import ASSUMED_TR
-from ...derivatives.summary import RunSummary, SeenSummary, TaskSummary
+from ...derivatives.summary import RunSummary, SeenSummary, TaskSummary, device_tag
 from ...motion.estimation import MAX_SLAB_SLICES
 from ...products.acquired import sidecar_readout
 from ...products.measured import MeasuredRun
@@ -14,11 +16,12 @@ from .fault_costs import priced_findings
 from .noise_table import protocol_columns
 
 
-def _trials(run: MeasuredRun) -> list[tuple[float, float, str]]:
+def _trials(run: MeasuredRun) -> list[tuple[Any, ...]]:
     if not (events := run.regressors.events):
         return []
     onsets = events.onsets - run.acquired.times[0]
-    return list(zip(onsets.tolist(), events.durations.tolist(), events.kinds.tolist(), strict=True))
+    columns = (onsets, events.durations, events.kinds, events.modulation)
+    return list(zip(*(own.tolist() for own in columns if own is not None), strict=True))
 
 
 def _share_censored(run: MeasuredRun) -> float:
@@ -33,13 +36,19 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
     noted = (run.head, run.thermal, run.regions, run.dropout, run.regressors)
     probes = next(filter(None, run.regressors.probes), None)
     displacement = run.regressors.confounds.get("framewise_displacement")
+    scan = read_acquisition(acquired.protocol, acquired.grid, acquired.tr)
+    notes = [note for part in noted for note in part.notes]
+    if "partial_fourier" in scan.assumed:
+        notes.append(
+            "The sidecar tells of partial Fourier but not its fraction, so 6/8 is assumed."
+        )
     return RunSummary(
         protocol=protocol_columns(acquired),
-        site=metadata.text("InstitutionName") or metadata.text("StationName") or None,
+        site=metadata.text("InstitutionName") or None,
         scanner=acquired.protocol.scanner,
-        device=metadata.text("DeviceSerialNumber") or None,
+        device=device_tag(metadata.text("DeviceSerialNumber") or metadata.text("StationName")),
         readout=sidecar_readout(acquired),
-        encoding=read_acquisition(acquired.protocol, acquired.grid, acquired.tr),
+        encoding=scan,
         smoothing_mm=run.smoothing.own_mm if run.smoothing else 0.0,
         tr_assumed=bool(metadata.get(ASSUMED_TR)),
         shape=list(acquired.grid.shape),
@@ -80,6 +89,6 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         findings=priced_findings(run),
         inspected=bool(run.inspection and run.inspection.views),
         date=acquisition_date(acquired.run, metadata),
-        notes=list(dict.fromkeys(note for part in noted for note in part.notes)),
+        notes=list(dict.fromkeys(notes)),
         warnings=list(dict.fromkeys(text for part in warned for text in part.warnings)),
     )

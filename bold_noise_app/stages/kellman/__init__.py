@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...dataset.raw_data.scan import RawScan, open_raw
 from ...derivatives import files
+from ...errors import InputError
 from ...kspace.snr_units import SnrImages
 from ...report.raw_page import raw_page
 from .raw_images import ChannelNoise, cautions, reconstruct_scan, stacked
@@ -48,6 +49,12 @@ def reconstruct_file(path: Path, output_dir: Path, noise_path: Path | None = Non
 
     The first echo's maps have the plain names, and the others begin with ``echo-2_`` and so on.
     """
+    report = output_dir / "report.html"
+    if not (report.is_file() and b"<footer>bold-noise" in report.read_bytes()):
+        for name in ("report.html", "noise.json", *(f"{name}.nii.gz" for name in MAPS)):
+            if (output_dir / name).exists():
+                cause = "no finished call of bold-noise-snr0 wrote it, and it would be overwritten"
+                raise InputError(output_dir / name, cause, "Move it, or choose another folder")
     scan = open_raw(path, noise_path)
     noise = ChannelNoise.of(scan)
     echoes = [_maps(slices) for slices in reconstruct_scan(scan, noise)]
@@ -62,7 +69,7 @@ def reconstruct_file(path: Path, output_dir: Path, noise_path: Path | None = Non
     described = _described(scan, noise)
     files.write_json(output_dir / "noise.json", described)
     return files.write_text(
-        output_dir / "report.html",
+        report,
         raw_page(
             None if scan.source.header.subjectInformation else path.name, echoes[0], described
         ),

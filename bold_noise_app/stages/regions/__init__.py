@@ -1,6 +1,8 @@
 """The regions of a run: the brain, its tissues, the named regions, and the user's own."""
 
+from collections.abc import Sequence
 from functools import cache
+from pathlib import Path
 
 import nibabel as nib
 import numpy as np
@@ -11,14 +13,17 @@ from ...anatomy.registration import Template
 from ...anatomy.tissues import TISSUES, template_of
 from ...arrays import Array
 from ...dataset.grid import Grid
-from ...dataset.labels import Labels, read_aparc, read_labels, read_mni_maps
-from ...errors import CannotTell
+from ...dataset.labels import Labels, fills_mni_box, read_aparc, read_labels, read_mni_maps
+from ...errors import CannotTell, InputError
 from ...names import find_name
 from ...products.acquired import AcquiredRun
 from ...products.measured import Head, Regions
 from ...products.options import RegionOptions
 from .head_fits import HeadFits
 from .tissues import find_tissues
+
+LEAST_IN_BRAIN = 0.5
+"""Of the user's labelled voxels. A choice: even orbitofrontal cortex keeps more within a brain mask."""
 
 
 @cache
@@ -48,9 +53,29 @@ def _onto_grid(labels: Labels, grid: Grid) -> Array:
     return np.asarray(moved.dataobj).astype(np.int32)
 
 
-def _add_rois(regions: Regions, given: Labels, head: Head, grid: Grid, source: str) -> None:
-    regions.origin, volume = source, _onto_grid(given, grid) * head.usable
-    regions.add("rois", volume, given.names, grid, source)
+def _read_given(flag: str, path: Path, taken: Sequence[str] = ()) -> Labels:
+    """An error names the flag, since the file's name may be a person's."""
+    try:
+        return read_labels(path, taken)
+    except InputError as error:
+        kind = "image" if error.source == path else "table"
+        raise InputError(f"The {kind} of {flag}", error.cause, error.cure) from None
+
+
+def _add_rois(regions: Regions, given: Labels, head: Head, grid: Grid) -> None:
+    if fills_mni_box(given.volume.shape, given.affine) and not fills_mni_box(
+        grid.shape, grid.affine
+    ):
+        cause = "it is in MNI space, and the run is not"
+        raise InputError(
+            "The image of --rois", cause, "Give it to --atlas, which fits it to each head"
+        )
+    regions.origin, volume = "the user's labels", _onto_grid(given, grid) * head.usable
+    regions.add("rois", volume, given.names, grid, "--rois")
+    if volume.any() and head.brain[volume > 0].mean() < LEAST_IN_BRAIN:
+        regions.warnings.append(
+            "--rois: most of its labels lie outside the brain, so check their outlines. Labels in MNI space go to --atlas."
+        )
     points = label_points(given.volume, given.affine)
     coverage = {i: share_in_view(own, grid.shape, grid.affine) for i, own in points.items()}
     regions.add_whole("rois", Labels(volume, grid.affine, given.names), coverage)
@@ -93,14 +118,14 @@ def _add_atlases(
         regions.withheld = str(reason)
         if options.atlas:
             regions.warnings.append(
-                f"{options.atlas.name} is left out, because {reason}. Use --rois instead."
+                f"The image of --atlas is left out, because {reason}. Use --rois instead."
             )
         return
     expected = placement.expected & head.usable
     if options.atlas:
-        atlas = read_labels(options.atlas, taken=[*regions.masks(), *regions.coverage])
+        atlas = _read_given("--atlas", options.atlas, taken=[*regions.masks(), *regions.coverage])
         volume = _add_placed(regions, "atlas", atlas, placement, expected | regions.brain)
-        regions.add("atlas", volume * regions.brain, atlas.names, grid, options.atlas.name)
+        regions.add("atlas", volume * regions.brain, atlas.names, grid, "--atlas")
     named = _without(named_atlas(), list(regions.coverage))
     _add_placed(regions, "regions", named, placement, expected)
 
@@ -118,13 +143,13 @@ def _warn_of_clipping(regions: Regions, acquired: AcquiredRun) -> None:
 def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> Regions:
     """``brain`` is always there; the rest only where it can be trusted."""
     grid, regions = acquired.grid, Regions(head.brain & head.usable)
-    regions.files = [path for path in options.files if path.exists()]
+    regions.files = [path for path in (*options.tissue_maps, options.coregistration) if path]
     if options.searched and not (options.tissue_maps or options.rois or options.phantom):
         regions.warnings.append(
             f"The folder given to --derivatives holds no tissue maps of sub-{acquired.run.subject}, so the MNI152 maps stand in. Run fMRIPrep on this participant."
         )
     if options.rois:
-        _add_rois(regions, read_labels(options.rois), head, grid, options.rois.name)
+        _add_rois(regions, _read_given("--rois", options.rois), head, grid)
     if not options.phantom:
         mni = HeadFits(head, grid, mni_template())
         if not options.rois:
