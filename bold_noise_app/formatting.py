@@ -11,7 +11,8 @@ def figure(value: float | None, digits: int = 3, scale: float = 1.0) -> str:
     if value == 0:
         return "0"
     value *= scale
-    return f"{value:.{min(6, max(0, digits - 1 - math.floor(math.log10(abs(value)))))}f}"
+    decade = math.floor(math.log10(abs(value)) + 1e-6)  # 0.9999999 is shown as 1 is.
+    return f"{value:.{min(6, max(0, digits - 1 - decade))}f}"
 
 
 def percent(value: float | None) -> str:

@@ -142,7 +142,7 @@ def _named_rows(groups: dict[str, list[RunRecord]], widths: Sequence[float]) -> 
             for name, own in fit.items()
         }
         effects = {run.name: smallest_effects(run, roi) for own in fit.values() for run in own}
-        for fwhm in widths:
+        for fwhm in widths if len(fit) > 1 else ():
             at_width = {name: own.get(fwhm) for name, own in effects.items()}
             yield from _rank(fit, at_width, {"roi": roi, "fwhm_mm": fwhm}, extra)
 

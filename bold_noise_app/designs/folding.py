@@ -71,7 +71,7 @@ def folded_onto_design(
     rhythms: Sequence[BodyRhythm], design: TaskDesign, tr: float, shortest_tr: float = 0.0
 ) -> list[str]:
     """A warning for each rhythm that ``tr`` folds onto the design. No TR below ``shortest_tr`` is named."""
-    if not (band := _bulk(design, tr)):
+    if not (rhythms and (band := _bulk(design, tr))):
         return []
     other = _clear_tr(rhythms, band, tr, shortest_tr)
     cure = f"A TR of {other:g} s avoids that" if other else "No nearby TR avoids that"

@@ -109,6 +109,7 @@ def all_against_rest(runs: tuple[Events, ...]) -> dict[str, float]:
 @lru_cache(256)
 def block_design(block_s: float, seconds: float, high_pass_s: float = HIGH_PASS_S) -> TaskDesign:
     """Equal blocks of rest and task, with rest first."""
+    block_s, seconds, high_pass_s = float(block_s), float(seconds), float(high_pass_s)
     length = min(seconds, max(LONGEST_RUN_S, 2 * LEAST_CYCLES * block_s))
     onsets = block_s * (1 + 2 * np.arange(max(math.ceil(length / block_s / 2), 1)))
     run = Events(onsets, np.full(onsets.size, block_s), np.full(onsets.size, "task"))

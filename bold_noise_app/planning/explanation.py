@@ -188,11 +188,7 @@ def pilot_warnings(plan: StudyPlan) -> list[str]:
 
 def folding_warnings(plan: StudyPlan) -> list[str]:
     scan, rhythms = plan.acquisition, plan.pilot.rhythms
-    return (
-        folded_onto_design(rhythms, plan.analysis.task, scan.tr, scan.shortest_tr)
-        if rhythms
-        else []
-    )
+    return folded_onto_design(rhythms, plan.analysis.task, scan.tr, scan.shortest_tr)
 
 
 def warnings(plan: StudyPlan) -> list[str]:

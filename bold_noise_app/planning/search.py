@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from ..acquisition import Acquisition, whole_tr
 from ..designs.colour import WHITE
+from ..designs.folding import TR_STEP_S, folded_onto_design
 from . import physics
 from .calibration import USUAL_CHANNELS, Calibration
 from .model import Prediction, predict
@@ -97,7 +98,7 @@ class Adviser:
         self.white_noise = all(level.spectrum == WHITE for level in self.pilot.levels)
         fixed_tr = self.white_noise or self.now.is_sparse
         self.keep = plan.limits.keep | ({"tr"} if fixed_tr else set())
-        self.predicted = cache(self._predicted)
+        self.predicted, self.newly_folds = cache(self._predicted), cache(self._newly_folds)
 
     def _predicted(self, pilot: PilotNoise, scan: Acquisition) -> Prediction:
         return predict(pilot, scan, self.analysis)
@@ -270,7 +271,15 @@ class Adviser:
         most_folds = min((now.channels or USUAL_CHANNELS) / CHANNELS_A_FOLD, max(MULTIBANDS))
         unfolds = folds <= max(most_folds, own_folds) and not physics.beyond_the_coil(scan)
         in_time = scan.echoes_fit and scan.slices_fit and scan.tr <= max(LONGEST_TR, now.tr)
-        return kept and unfolds and in_time
+        return kept and unfolds and in_time and not self.newly_folds(scan.tr)
+
+    def _newly_folds(self, tr: float) -> bool:
+        """Whether this TR, unlike the plan's, aliases the pilot's pulse or breath onto the design."""
+        new, old = (
+            folded_onto_design(self.pilot.rhythms, self.analysis.task, own)
+            for own in (tr, self.now.tr)
+        )
+        return len(new) > len(old)
 
     def best_flip(self, scan: Acquisition) -> float | None:
         """The Ernst angle. A spin echo keeps its own, as does a scan that does not tell it."""
@@ -289,6 +298,8 @@ class Adviser:
         scan = self.now.replace(**settings)
         yield settings
         shortest = whole_tr(max(scan.shortest_tr, SHORTEST_TR)) if scan.shortest_tr else scan.tr
+        while shortest < LONGEST_TR and self.newly_folds(shortest):
+            shortest = whole_tr(shortest + TR_STEP_S / 2)
         for tr in dict.fromkeys((scan.tr, shortest)):
             yield settings | {"tr": tr, "flip": self.best_flip(replace(scan, tr=tr))}
 

@@ -50,9 +50,9 @@ def test_the_verdict_and_the_advice_are_of_the_targets(real_output, first_screen
     participant = changed(real_output("philips-task"), "amygdala", "orbitofrontal")
     (run,), said = participant.runs, first_screen(participant)
     tsnr = f"{run.lead('amygdala')['tsnr']:.0f}"
-    assert f"In amygdala, tSNR is {tsnr}" in said
-    assert f"tSNR {tsnr} in amygdala" in one_line(run)
-    assert "in orbitofrontal (mostly lost), limited by dropout" in one_line(run)
+    assert f"In the amygdala, tSNR is {tsnr}" in said
+    assert f"tSNR {tsnr} in the amygdala" in one_line(run)
+    assert "in orbitofrontal cortex (mostly lost), limited by dropout" in one_line(run)
     assert "in the typical voxel of orbitofrontal" in said
     assert "grey matter" not in said + one_line(run)
 
@@ -98,6 +98,6 @@ def test_a_protocol_that_misses_a_region_is_not_ranked_in_it(real_output, first_
     assert {row["runs"]: row["smallest_effect_percent"] for row in rows} == pytest.approx(own)
     assert "motor" not in {row["roi"] for row in participant.ranking}
     said = first_screen(participant)
-    assert "In amygdala, after 6 mm" in said
-    assert "In motor, the protocols are not ranked: “coarse” covers 2" in said
+    assert "In the amygdala, after 6 mm" in said
+    assert "In motor cortex, the protocols are not ranked: “coarse” covers 2" in said
     assert "These figures are of task-rest acq-fine" in said

@@ -1,10 +1,11 @@
 """What another protocol would gain, as bars."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...arrays import Row
 from ...formatting import figure
+from ...planning.model import predict
 from ...planning.search import advise
 from ...planning.study import StudyPlan
 from ..page import Part, Widget
@@ -31,6 +32,21 @@ def gain_picture(plan: StudyPlan) -> list[Part]:
         Length("as advised", 1, f"{change.gain - 1:+.0%}", is_best=True),
     ]
     caption = "Predicted sensitivity in the same scan time; longer is better."
+    return [Widget("lengths", {"bars": bars, "caption": caption})]
+
+
+def duration_picture(plan: StudyPlan) -> list[Part]:
+    """The smallest effect in the plan's scan time, and in twice and four times as long."""
+    effects = {
+        seconds: 100 * predict(plan.pilot, plan.acquisition, analysis).smallest_effect
+        for seconds in (times * plan.analysis.task.seconds for times in (1, 2, 4))
+        for analysis in [replace(plan.analysis, seconds=seconds)]
+    }
+    bars = [
+        Length(f"{seconds / 60:.0f} min", effect / max(effects.values()), f"{figure(effect, 2)}%")
+        for seconds, effect in effects.items()
+    ]
+    caption = "The smallest effect in one person, by scan time."
     return [Widget("lengths", {"bars": bars, "caption": caption})]
 
 

@@ -12,7 +12,7 @@ from ...pilots.plans import own_plan
 from ...planning.text import on_one_person
 from .. import region_words, targets, trouble, words
 from ..drawing.budget import budget_figure
-from ..drawing.gain import gain_picture, ranking_picture
+from ..drawing.gain import duration_picture, gain_picture, ranking_picture
 from ..drawing.maps import map_at_a_glance
 from ..page import Part, Section, Text, Widget
 from ..protocol_runs import ProtocolRuns, featured, run_title
@@ -188,7 +188,12 @@ def _detect(own: ProtocolRuns) -> Answer:
     else:
         said.append("For a sample size, give your effect under “Plan the next scan”.")
     flawed = flaws(plan.analysis.task, plan.acquisition.tr)[:1]
-    return Answer(question, _paragraph(said) + _paragraph(flawed, "warning"), [], _paragraph(more))
+    return Answer(
+        question,
+        _paragraph(said) + _paragraph(flawed, "warning"),
+        duration_picture(plan),
+        _paragraph(more),
+    )
 
 
 def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Section:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...anatomy.atlas import region_name
 from ...arrays import Row
 from ...derivatives import files
 from ...derivatives.participant import Participant, winners_path
@@ -65,9 +66,9 @@ def target_answer(participant: Participant, names: dict[str, str]) -> list[str]:
     for roi in participant.finished[0].summary.targets:
         rows, why = rows_in(participant, roi), why_left_out(participant, roi, names)
         if rows:
-            said.append(_sentence(rows, names, roi) + f" Left out: {why}." * bool(why))
+            said.append(_sentence(rows, names, region_name(roi)) + f" Left out: {why}." * bool(why))
         else:
-            said.append(f"In {roi}, the protocols are not ranked: {why}.")
+            said.append(f"In {region_name(roi)}, the protocols are not ranked: {why}.")
     return said
 
 

@@ -81,7 +81,7 @@ def by_region(participant: Participant, names: dict[str, str]) -> list[Part]:
     caption = (
         f"The smallest effect in each region, {f'after {fwhm:g} mm of smoothing' if fwhm else 'unsmoothed'}. "
         "In a named region each run is measured with its own holes, and a protocol that covers "
-        "clearly less of it than another is left out. One is best only if it leads by more than two runs would differ, or if it alone covers the region."
+        "clearly less of it than another is left out. One is best only if it leads by more than two runs would differ."
     )
     header = ["Region", *(names.get(name, name) for name in groups), "Best", "Left out"]
     return [Table(header, cells, caption)] if cells else []

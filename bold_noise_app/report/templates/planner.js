@@ -11,7 +11,7 @@ document.querySelectorAll("form.planner").forEach((form, number) => {
   // As formatting.py, where an exact half goes to the even digit.
   function figure(value, digits = 3) {
     if (!Number.isFinite(value)) return "–";
-    const places = value ? min(6, max(0, digits - 1 - Math.floor(Math.log10(abs(value))))) : 0, text = value.toFixed(places);
+    const places = value ? min(6, max(0, digits - 1 - Math.floor(Math.log10(abs(value)) + 1e-6))) : 0, text = value.toFixed(places);
     const oddHalf = /5\.?0{29}$/.test(value.toFixed(places + 30)) && text.at(-1) % 2;
     return oddHalf ? (value - (Math.sign(value) * 10 ** -places) / 2).toFixed(places) : text;
   }
