@@ -17,7 +17,7 @@ class Calibration:
     in_plane_power: float = 2.2
     """ln g at an in-plane acceleration R of 2, and its power of R − 1: g is 1.03, 1.15 and 1.4 at
     2, 3 and 4. These are round figures for a coil of 32 channels (Wiggins et al. 2006)."""
-    regularised: float = _between(0, 0, 0.5)
+    regularised: float = _between(0, 0, 0.55)
     """The power of R that a regularised reconstruction gives back. The plan counts on none, but in
     Smith et al. and across sites, an R of 2 cost a tenth to a quarter less than the textbook's."""
 
