@@ -17,6 +17,7 @@ from bold_noise_app.dataset.layout import find_runs
 from bold_noise_app.products.options import RegionOptions, RegressionOptions
 from bold_noise_app.simulate.bids import write_labels, write_run
 from bold_noise_app.simulate.scan import Scan
+from bold_noise_app.stages.decompose.lasting_faults import with_lasting_faults
 from bold_noise_app.stages.decompose.noise_table import noise_rows
 from bold_noise_app.stages.design import build_regressors
 from bold_noise_app.stages.head import find_head
@@ -92,7 +93,7 @@ def simulate_and_analyse(folder, scan, *flags):
     return truth, analyse(folder / "bids", folder / "out", "--rois", rois, *flags)
 
 
-def measure(bids, tissues=True):
+def measure(bids, tissues=True, lasting=False, phantom=False):
     """The stages of a dataset's one run, without the workflow: the brain's rows, and the run."""
     (run,) = find_runs(bids)
     with tempfile.TemporaryDirectory() as work:
@@ -104,9 +105,11 @@ def measure(bids, tissues=True):
             "regions": find_regions(**both, options=RegionOptions(phantom=not tissues)),
             "regressors": build_regressors(**both, options=RegressionOptions()),
         }
+        made["regions"].phantom = phantom
         inspection = inspect_run(**both, **made, folder=Path(work))
         thermal = measure_thermal(**both, inspection=inspection)
         measured = regress_run(**both, **made, thermal=thermal, inspection=inspection)
+        measured = with_lasting_faults(measured) if lasting else measured
     return noise_rows(measured, measured.regions.masks()), measured
 
 

@@ -10,8 +10,10 @@ from ..errors import CannotTell
 from .air import HOLES_HZ_MM, field_of_air, near_air, steepness
 from .atlas import labels_at
 from .registration import (
+    CLEAR_LIKENESS,
     IN_BRAIN,
     MIN_COVERAGE,
+    MIN_OVERLAP,
     Registration,
     Template,
     Warp,
@@ -19,8 +21,6 @@ from .registration import (
     voxel_positions,
 )
 
-CLEAR_LIKENESS = 0.2
-"""Real heads had 0.24 or more, but for one without contrast; turned back to front or upside down, 0.16 or less."""
 SLAB_COVERAGE, SLAB_OVERLAP = 0.4, 0.92
 """Slabs cut from real heads that met these lay within 4 mm of their place; thinner ones up to 11 mm off."""
 SURFACE_MM = 8.0
@@ -91,23 +91,45 @@ def share_in_view(points: Array, shape: tuple[int, ...], affine: Array) -> float
     return float(((index >= -0.5) & (index <= np.subtract(shape, 0.5))).all(axis=1).mean())
 
 
-def _require_right_way_round(
-    fit: Registration, image: Array, mask: Array, affine: Array, template: Template
-) -> None:
-    """Without contrast, the outline must fit better than it does back to front or upside down."""
-    for axis in np.abs(affine[1:3, :3] / voxel_sizes(affine)).argmax(axis=1):
-        turned = fit_template(np.flip(image, axis), np.flip(mask, axis), affine, template)
-        if turned.overlap > fit.overlap or turned.likeness > max(fit.likeness, CLEAR_LIKENESS):
-            raise CannotTell(
-                "the head fits the template better when it is turned round, so the orientation "
-                "in its header may be wrong"
-            )
+class WrongWayRound(CannotTell):
+    """The head clearly fits the template when it is turned round."""
+
+    def __init__(self, how: str) -> None:
+        super().__init__(f"the header has the head {how}")
+        self.how = how
+
+
+def turned_fits(
+    image: Array, mask: Array, affine: Array, template: Template
+) -> dict[str, Registration]:
+    """The fits of the image turned round, by how the header would then have the head."""
+    front, up = np.abs(affine[1:3, :3] / voxel_sizes(affine)).argmax(axis=1).tolist()
+    turns = {
+        "back to front": (front,),
+        "upside down": (up,),
+        "upside down and back to front": tuple({front, up}),
+    }
+    return {
+        how: fit_template(np.flip(image, axes), np.flip(mask, axes), affine, template)
+        for how, axes in turns.items()
+    }
+
+
+def require_right_way_round(fit: Registration, turned: dict[str, Registration]) -> None:
+    for how, other in sorted(turned.items(), key=lambda pair: -pair[1].likeness):
+        clear = other.likeness > max(1.3 * fit.likeness, CLEAR_LIKENESS)
+        if clear and other.overlap > max(fit.overlap - 0.01, MIN_OVERLAP):
+            raise WrongWayRound(how)
 
 
 def place_template(
-    fit: Registration, image: Array, mask: Array, affine: Array, template: Template
+    fit: Registration,
+    turned: dict[str, Registration],
+    mask: Array,
+    affine: Array,
+    template: Template,
 ) -> Placement:
-    """``fit`` is that of ``image``. Raises :class:`CannotTell` if regions could land in the wrong tissue."""
+    """Raises :class:`CannotTell` if regions could land in the wrong tissue."""
     fit.require_adult_brain()
     if fit.coverage < MIN_COVERAGE:
         sure = fit.likeness >= CLEAR_LIKENESS and fit.overlap >= SLAB_OVERLAP
@@ -115,8 +137,11 @@ def place_template(
             raise CannotTell(
                 f"the slices cover only {fit.coverage:.0%} of a brain, and their place in it is doubtful"
             )
-    elif fit.likeness < CLEAR_LIKENESS:
-        _require_right_way_round(fit, image, mask, affine, template)
+    elif any(other.overlap > fit.overlap for other in turned.values()):
+        raise CannotTell(
+            "the head's outline fits the template better when it is turned round, so the orientation "
+            "in its header may be wrong"
+        )
     holes = (steepness(fit.warp(fit.points)) > HOLES_HZ_MM) & (fit.values < DARK)
     warp = fit.refitted(template, holes)
 

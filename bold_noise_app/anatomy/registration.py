@@ -23,6 +23,10 @@ MIN_VOLUME_RATIO, MAX_VOLUME_RATIO = 0.52, 1.25
 """Of an adult's brain, over the template's, which is large."""
 MIN_LIKENESS = 0.12
 """The partial correlation of the image with the tissue maps. A phantom has none."""
+CLEAR_LIKENESS = 0.2
+"""Real heads had 0.24 or more, but for one without contrast; turned back to front or upside down, 0.16 or less."""
+CHILD_VOLUME_RATIO = 0.25
+"""The least of a brain whose tissues clearly look like the template's: about a baby of three months."""
 FAINT_LIKENESS, SHAPE_MARGIN = 0.04, 0.01
 """At a short TR tissues look alike. So little will do, if the outline is a brain's by this margin."""
 POINTS = 12000
@@ -176,7 +180,8 @@ class Registration:
     shaped_like_a_brain: bool
 
     def require_adult_brain(self) -> None:
-        if not MIN_VOLUME_RATIO < self.size < MAX_VOLUME_RATIO:
+        smallest = CHILD_VOLUME_RATIO if self.likeness > CLEAR_LIKENESS else MIN_VOLUME_RATIO
+        if not smallest < self.size < MAX_VOLUME_RATIO:
             raise CannotTell(
                 f"the object has {self.size:.0%} of the template's volume: an infant, an animal, "
                 "a slab, or a phantom"

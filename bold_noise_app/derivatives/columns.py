@@ -102,6 +102,10 @@ FINDINGS: dict[str, tuple[str, str | None]] = {
     "volumes": ("The volumes, counted from 0 in the file; n/a if it affects all.", None),
     "slices": ("Pairs of volume:slice, counted from 0 in the file.", None),
     "frequency": ("Of a periodic fluctuation, as sampled.", "Hz"),
+    **{
+        axis: (f"The place of the finding, along the scanner's {axis} axis.", "mm")
+        for axis in "xyz"
+    },
 }
 
 SMOOTHING: dict[str, tuple[str, str | None]] = {

@@ -34,6 +34,10 @@ class Finding:
     """Pairs of a volume and a slice."""
     frequency: float | None = None
     """In hertz."""
+    position: list[float] | None = None
+    """In the scanner's millimetres."""
+    is_large_move: bool = False
+    """Whether the head moved so far that it lay elsewhere in the coil and the shim."""
 
     @property
     def row(self) -> Row:
@@ -41,6 +45,7 @@ class Finding:
             "description": f"{self.description} {self.cure}",
             "volumes": ",".join(map(str, self.volumes)),
             "slices": ",".join(f"{volume}:{z}" for volume, z in self.slices),
+            **dict(zip("xyz", self.position or (), strict=False)),
         }
 
 

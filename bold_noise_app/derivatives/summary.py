@@ -124,6 +124,8 @@ class RunSummary(ReadByKey):
     """By cause without a recording: what the images show of it, or else why they do not."""
     breath_share_of_motion: float | None = None
     """Of ``mean_displacement_mm``."""
+    task_motion: float | None = None
+    """The largest correlation of one direction of motion with the task."""
 
     def as_json(self) -> dict[str, Any]:
         stamp = {"FormatVersion": FORMAT_VERSION, "Version": self.version}

@@ -63,6 +63,7 @@ def clipped_share(samples: Array) -> float:
 def count_dummies(samples: Array, conditions: Array) -> int:
     """How many volumes at the start are blank, or have not reached the steady state."""
     level = samples[_bright(samples)].mean(axis=0, dtype=np.float64)
+    whole = samples.mean(axis=0, dtype=np.float64)
     non_steady = np.zeros(level.size, bool)
     for condition in set(conditions):
         own = np.flatnonzero(conditions == condition)[:FIRST_VOLUMES]
@@ -70,4 +71,7 @@ def count_dummies(samples: Array, conditions: Array) -> int:
         typical = np.median(later)
         spread = 1.4826 * np.median(np.abs(later - typical))
         non_steady[own] = level[own] - typical > max(SETTLED * typical, DUMMY_SDS * spread)
+        # A head that moves out of the bright voxels darkens them, but not the whole image.
+        rise = whole[own] / np.median(whole[own[own.size // 3 :]]) - 1
+        non_steady[own] &= rise > (level[own] / typical - 1) / 3
     return int(np.argmin(non_steady | blank_volumes(samples, conditions)))

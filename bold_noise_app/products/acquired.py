@@ -56,6 +56,8 @@ class AcquiredRun:
     """The share of the object's values that stand at the ceiling."""
     at_ceiling: Array | None = None
     """If values are clipped: the voxels that lose noise by it, in any echo."""
+    echoes_reordered: bool = False
+    """Whether the files' images were not in the order of their echo times."""
 
     def unclipped(self, region: Array) -> Array:
         """A region's voxels that do not clip; none, if they are too few to stand for it."""

@@ -11,6 +11,8 @@ from .series import StoredSeries
 
 ENOUGH_BEFORE_STEP = 30
 """Volumes. A choice: with fewer before a step, thermal noise is measured across it."""
+ENOUGH_IN_PLACE = 15
+"""The same for the volumes in the head's main position."""
 GRAVE, MANY_JERKS = 0.15, 15
 """A loss of tSNR, and a number of volumes."""
 
@@ -40,10 +42,17 @@ class Inspection:
     views: TimeViews | None = None
     breath_share: float | None = None
     """Of the mean framewise displacement, if the breath is known."""
+    away: Array | None = None
+    """The volumes in which the head lay far from its main position."""
+    of_a_phantom: bool = False
+    task_motion: float | None = None
+    """The largest correlation of one direction of motion with the task."""
 
     def thermal_volumes(self, n: int) -> Array:
         """Those of ``n`` volumes in which thermal noise is measured."""
         kept = np.ones(n, bool) if self.left_out is None else ~self.left_out
+        if self.away is not None and (kept & ~self.away).sum() >= ENOUGH_IN_PLACE:
+            kept = kept & ~self.away
         before = kept & (np.arange(n) < (self.first_step or n))
         return before if before.sum() >= ENOUGH_BEFORE_STEP else kept
 

@@ -105,6 +105,9 @@ class Regions:
     withheld: str | None = None
     """Why there are no named regions."""
     targets: list[str] = field(default_factory=list)
+    phantom: bool = False
+    turned: str | None = None
+    """How the header has the head, if that is wrong, such as ``upside down``."""
 
     def add_whole(self, desc: str, labels: Labels, coverage: dict[int, float]) -> None:
         self.coverage |= {name: coverage[index] for index, name in labels.names.items()}

@@ -13,6 +13,8 @@ FAR_LOWER = 0.55
 """Of grey matter's tSNR. Against noise that averages away, a region below it needs over three times the scan time."""
 NOTED_LOSS = 0.9
 """A target that keeps more of its signal gets no words on dropout. A choice of presentation."""
+NOTED_COVERAGE = 0.75
+"""A region with less in the slices is named on the first screen. A choice of presentation."""
 MOST_NAMED = 4
 """In one list within a sentence."""
 _SOURCES = {
@@ -32,7 +34,9 @@ def listed(names: Sequence[str]) -> str:
 def withheld(run: RunRecord) -> list[str]:
     if not (reason := run.summary.regions_withheld) or run.summary.phantom:
         return []
-    hint = ["If this is a phantom, give --phantom."] * ("GM" not in run.rois)
+    hint = ["If this is a phantom, give --phantom."] * (
+        "GM" not in run.rois and "header" not in reason
+    )
     return [f"The named regions are withheld, because {reason.rstrip('.')}.", *hint]
 
 
@@ -47,7 +51,7 @@ def badly_served(run: RunRecord) -> list[str]:
         return withheld(run)
     measure, label = ("tsnr", "tSNR") if run.lead()["tsnr"] else ("snr0", "SNR0")
     usual = run.lead()[measure] or 0
-    cut = [row for row in rows if targets.is_cut_off(row, targets.MOST)]
+    cut = [row for row in rows if targets.is_cut_off(row, NOTED_COVERAGE)]
     dark = [row for row in rows if row not in cut and row["limited_by"] == "dropout"]
     noisy = [
         row for row in rows if row not in cut + dark and (row[measure] or usual) < FAR_LOWER * usual
@@ -60,7 +64,9 @@ def badly_served(run: RunRecord) -> list[str]:
     if dark:
         clauses.append(f"dropout takes much of the signal of {names(dark, 'signal_kept')}")
     if cut:
-        clauses.append(f"the slices miss most or all of {names(cut, 'coverage')}")
+        cut.sort(key=lambda row: row["coverage"])
+        missed = [f"{1 - row['coverage']:.0%} of {words.place(run, row['roi'])}" for row in cut]
+        clauses.append(f"the slices miss {listed(missed)}")
     if noisy:
         where = words.place(run, run.main_roi)
         clauses.append(f"{label} is far below that of {where} in {names(noisy, measure)}")

@@ -24,10 +24,19 @@ _NAMES = {
     "coil": "a weak side of the coil",
     "aliasing": "aliasing",
     "flicker": "flickering patches",
+    "unusual": "an unusual place",
+    "orientation": "a wrong orientation",
+    "echo_order": "echoes out of order",
+    "timing": "a task whose timing does not fit",
+    "task_motion": "motion that follows the task",
+    "shift": "an image that shifts",
     "other": "an unknown fault",
 }
-_ALWAYS_TOLD = ("spike", "lost", "wrapped", "clipped", "frozen", "interference", "step")
-"""Signs of a broken scanner or file, however little they cost this time."""
+_ALWAYS_TOLD = (
+    "lost", "wrapped", "clipped", "frozen", "interference", "step", "flicker", "unusual",
+    "orientation", "echo_order", "timing", "task_motion", "shift", *LASTING,
+)  # fmt: skip
+"""These matter however little of the whole brain's tSNR they cost."""
 FIX_FIRST = "Fix that first: until then, no change of the protocol is worth making."
 MANY_VOLUMES = 0.1
 LEAST_TOLD = 0.001
@@ -45,11 +54,13 @@ def serious(run: RunRecord) -> list[Finding]:
 
     def matters(finding: Finding) -> bool:
         if finding.kind == "motion":
-            often = finding.n_volumes > MANY_VOLUMES * run.summary.n_volumes
+            often = (
+                finding.is_large_move or finding.n_volumes > MANY_VOLUMES * run.summary.n_volumes
+            )
             return finding.tsnr_loss > MATERIAL or often or run.lead()["limited_by"] == "motion"
         if finding.kind == "spike":
             return finding.tsnr_loss > LEAST_TOLD
-        return finding.tsnr_loss > MATERIAL or finding.kind in (*_ALWAYS_TOLD, *LASTING, "flicker")
+        return finding.tsnr_loss > MATERIAL or finding.kind in _ALWAYS_TOLD
 
     return list(filter(matters, run.summary.findings))
 

@@ -11,7 +11,7 @@ from scipy import ndimage
 from ..arrays import Array
 from ..dataset.grid import Grid
 from ..dataset.images import Image, open_image
-from ..dataset.protocol import read_grid, read_protocol, slice_times, volume_times
+from ..dataset.protocol import Protocol, read_grid, read_protocol, slice_times, volume_times
 from ..dataset.runs import Run
 from ..errors import InputError
 from ..faults.dummy_volumes import clipped_share, count_dummies, count_norf
@@ -32,6 +32,8 @@ STRAY_NEIGHBOURS = 0.75
 """Of a NaN's 3 × 3 × 3 voxels, known. A choice: the flat edge of a masked background has 2/3."""
 SHORTEST_ECHO = 0.9
 """Of the longest echo's volumes. A choice: a stopped scan loses a few, a bad conversion more."""
+BRIGHTER = 1.03
+"""A later echo that is brighter by this factor is out of order. A choice above the noise floor's effect."""
 SAME_AFFINE_MM = 0.05
 """A choice: above the rounding in a header, and far below a voxel."""
 
@@ -104,6 +106,16 @@ def _open_echoes(run: Run, warnings: list[str]) -> list[Image]:
     return images
 
 
+def _by_brightness(stored: list[_Stored], protocol: Protocol) -> list[int]:
+    """Which image belongs to each echo time. A gradient echo can only fade."""
+    levels = np.array([echo.samples.mean(dtype=float) for echo in stored])
+    times = [own[0] or 0 for own in protocol.echo_times]
+    fixed = all(len(own) == 1 for own in protocol.echo_times) and (np.diff(times) > 0).all()
+    if fixed and protocol.sequence != "spin echo" and (levels[1:] > BRIGHTER * levels[:-1]).any():
+        return np.argsort(-levels).tolist()
+    return list(range(len(stored)))
+
+
 def _conditions(run: Run, settings: list[tuple]) -> list[Condition]:
     """``settings`` has, for each group, the flip angle and then each echo's time."""
     conditions = []
@@ -146,6 +158,8 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
     )
     for image, echo in zip(images, stored, strict=True):
         _check_content(image.path, echo.samples)
+    order = _by_brightness(stored, protocol)
+    stored, images = [stored[i] for i in order], [images[i] for i in order]
     samples = stored[0].samples[:, :n]
     end = n - count_norf(samples, labels)
     start = count_dummies(samples[:, :end], labels[:end]) if dummy_scans is None else dummy_scans
@@ -184,6 +198,7 @@ def split(run: Run, dummy_scans: int | None, folder: Path, threads: int = 1) -> 
         np.any(wrapped, axis=0) if wrapped else None,
         max(clipped),
         np.any(at_ceiling, axis=0) if at_ceiling else None,
+        order != sorted(order),
     )
 
 

@@ -32,8 +32,8 @@ def test_tissues_of_a_turned_and_shifted_head(tmp_path, axis, within):
 
 @pytest.mark.parametrize(
     "change",
-    [{"phantom": True}, {"head_size": 0.7}, {"shape": (72, 80, 14)}, {"head_size": 0.25}],
-    ids=["phantom", "infant", "slab", "animal"],
+    [{"phantom": True}, {"head_size": 0.55}, {"shape": (72, 80, 14)}, {"head_size": 0.25}],
+    ids=["phantom", "newborn", "slab", "animal"],
 )
 def test_registration_is_refused_where_it_cannot_be_trusted(change):
     scanner = Scanner(replace(WHOLE, n_volumes=1, **change))
@@ -77,7 +77,7 @@ def test_a_slab_is_placed_by_fmripreps_transform(tmp_path, capsys):
         "#Insight Transform File V1.0\nParameters: 1 0 0 0 1 0 0 0 1 6 -9 -14\nFixedParameters: 0 0 0\n"
     )
     out = analyse(tmp_path / "bids", tmp_path / "out", "--derivatives", own.parent)
-    assert np.mean(slab.fractions[0][out.image("01_task-rest_desc-rois_dseg") == 1] > 0.5) > 0.88
+    assert np.mean(slab.fractions[0][out.image("01_task-rest_desc-rois_dseg") == 1] > 0.5) > 0.95
     assert "no tissue maps of sub-02" in capsys.readouterr().err
 
 

@@ -3,6 +3,7 @@
 import runpy
 import shutil
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -54,6 +55,10 @@ def early_step(field, data, affine, sidecar, size):
     data[..., 6:] *= 1 - size * field["blob"](data.shape, (0.7, 0.6, 0.2), (9, 9, 5))[..., None]
 
 
+def early_step_in_the_middle(field, data, affine, sidecar, size):
+    data[..., 6:] *= 1 - size * field["blob"](data.shape, (0.7, 0.5, 0.5), (9, 9, 5))[..., None]
+
+
 def leak(field, data, affine, sidecar, size):
     other = np.roll(data.mean(axis=3), (data.shape[1] // 3, 9), (1, 2)) * (np.arange(36) % 9 < 3)
     data[..., [2, 3, 13, 21, 48, 53]] += size * other[..., None]
@@ -65,11 +70,15 @@ def shrunk(field, data, affine, sidecar, size):
 
 
 @pytest.mark.accuracy
-@pytest.mark.parametrize("size", [0.5, 1, 2])
-@pytest.mark.parametrize("source", ["siemens-plain", "two-jerks", "philips-task"])
+@pytest.mark.parametrize(
+    ("source", "size"),
+    [
+        *product(["siemens-plain", "two-jerks"], [0.5, 1, 2]),
+        ("philips-task", 1),
+        ("philips-task", 2),
+    ],
+)
 def test_swallows_are_one_finding(measured, source, size, within):
-    if (source, size) == ("philips-task", 0.5):
-        pytest.xfail("three of the four stand out no more than this run's own volumes")
     (row, found, _), (clean, healthy, _) = measured(source, swallowing, size), measured(source)
     assert set(found) - set(healthy) == {"swallow"}
     assert found["swallow"].volumes == SWALLOWS
@@ -77,14 +86,18 @@ def test_swallows_are_one_finding(measured, source, size, within):
 
 
 @pytest.mark.accuracy
+def test_swallows_below_a_runs_own_unrest_are_not_blamed_on_the_scanner(measured):
+    found = measured("philips-task", swallowing, 0.5)[1]
+    assert set(found) == {"swallow", "motion"}
+    assert set(found["swallow"].volumes) <= set(SWALLOWS)
+
+
+@pytest.mark.accuracy
 @pytest.mark.parametrize(
-    ("fault", "size", "kind"), [(early_step, 0.45, "step"), (leak, 0.08, "leak")]
+    ("fault", "size", "kinds"), [(early_step_in_the_middle, 0.45, ["step"]), (leak, 0.08, ["leak"])]
 )
-def test_what_keeps_its_shape_is_no_spike(measured, fault, size, kind):
-    found = list(measured("siemens-plain", fault, size)[1])
-    if kind == "step" and not found:
-        pytest.xfail("a step in so small a part of this brain is not found")
-    assert found == [kind]
+def test_what_keeps_its_shape_is_no_spike(measured, fault, size, kinds):
+    assert list(measured("siemens-plain", fault, size)[1]) == kinds
 
 
 @pytest.mark.accuracy

@@ -1,4 +1,4 @@
-"""Faults that last the whole run: a weak side of the coil, aliasing, and patches that flicker."""
+"""Faults that last the whole run: unusual places, aliasing, and patches that flicker."""
 
 import runpy
 
@@ -11,8 +11,8 @@ from bold_noise_app.comparison.odd_runs import odd_runs
 from bold_noise_app.derivatives.findings import MATERIAL
 from bold_noise_app.derivatives.participant import read_runs
 from bold_noise_app.faults.aliasing import STRONG, strongest_copies, within_copies
-from bold_noise_app.faults.coil import weak_side
 from bold_noise_app.faults.flicker import flickering_patches
+from bold_noise_app.faults.unusual import Anatomy, folded_over, in_noise, in_signal
 from bold_noise_app.report.words import one_line
 
 SHAPE, VOXEL_MM = (56, 56, 24), np.full(3, 4.0)
@@ -26,27 +26,51 @@ def blob(x, y, width):
     return np.exp(-((X - x) ** 2 + (Y - y) ** 2 + Z**2) / (2 * width**2))
 
 
-def weak(snr0, normalised=None):
-    mirror = np.argwhere(BRAIN) * [-1, 1, 1] + [SHAPE[0] - 1, 0, 0]
-    return weak_side(snr0, BRAIN, mirror, VOXEL_MM, normalised)
+def places(mean):
+    index = np.argwhere(BRAIN)
+    mirror, position = (
+        index * [-1, 1, 1] + [SHAPE[0] - 1, 0, 0],
+        4 * np.c_[X[BRAIN], Y[BRAIN], Z[BRAIN]],
+    )
+    anatomy = Anatomy(BRAIN, BRAIN, np.zeros((3, *SHAPE)), position, mirror, VOXEL_MM)
+    return in_signal(mean, None, anatomy)
 
 
 @pytest.mark.parametrize("x", [-14, 14])
-def test_a_weak_side_is_placed(x):
-    found = weak(HEAD * BRIGHT_RIM * (1 - 0.7 * blob(x, 5, 8)))
-    assert found.ratio < 0.5
-    assert found.centre[:2] - 27.5 == pytest.approx([x, 5], abs=3)
+def test_a_weak_side_is_placed_and_fades_out(x):
+    found = places(HEAD * BRIGHT_RIM * (1 - 0.7 * blob(x, 5, 8)))
+    assert (found.sign, found.is_gradual, found.ratio < 0.6) == ("dark", True, True)
+    assert np.argwhere(found.voxels).mean(axis=0)[:2] - 27.5 == pytest.approx([0.75 * x, 4], abs=3)
 
 
-def test_a_bright_rim_off_the_middle_is_no_weak_side():
-    assert weak(HEAD * np.roll(BRIGHT_RIM, 2, 0) * (1 + Y / 60)) is None
+@pytest.mark.parametrize(("factor", "sign"), [(1.6, "bright"), (0.5, "dark")])
+def test_of_two_sides_that_differ_the_unusual_one_is_named(factor, sign):
+    found = places(HEAD * np.where(blob(-9, 0, 6) > 0.6, factor, 1))
+    assert (found.sign, found.is_gradual) == (sign, False)
+    assert np.argwhere(found.voxels).mean(axis=0)[0] - 27.5 == pytest.approx(-9, abs=1)
 
 
-def test_a_slight_loss_counts_only_where_the_signal_should_be_even():
-    left, off_the_middle = 1 - 0.35 * blob(14, 5, 8), np.roll(BRIGHT_RIM, 3, 0)
-    assert weak(HEAD * BRIGHT_RIM * left) is None
-    assert weak(HEAD * BRIGHT_RIM * left, HEAD * left).ratio == pytest.approx(0.75, abs=0.05)
-    assert weak(HEAD * off_the_middle, HEAD) is None
+def test_a_void_on_the_midline_shows_against_the_template():
+    assert places(HEAD * (blob(0, 8, 5) < 0.6) + 1).sign == "void"
+
+
+@pytest.mark.parametrize("voxels", [0, 2, 3])
+def test_a_head_off_the_middle_of_the_coil_is_not_unusual(voxels):
+    assert not places(HEAD * np.roll(BRIGHT_RIM, voxels, 0) * (1 + Y / 60))
+
+
+def test_a_noisy_line_along_any_axis():
+    variance = np.random.default_rng(0).chisquare(60, SHAPE)
+    assert not list(in_noise(variance, BRAIN, BRAIN, VOXEL_MM))
+    variance[:, 30, 12] *= 4
+    (found,) = in_noise(variance, BRAIN, BRAIN, VOXEL_MM)
+    assert found.ratio == pytest.approx(2, rel=0.1)
+    assert {*map(tuple, np.argwhere(found.voxels)[:, 1:])} == {(30, 12)}
+
+
+def test_only_a_head_at_both_ends_folds_over():
+    assert not folded_over(BRAIN[:, 12:], VOXEL_MM, (0, 1))
+    assert len(folded_over(BRAIN[:, 12:-12], VOXEL_MM, (0, 1))) == 2
 
 
 def aliased(size, axis, fold):

@@ -73,8 +73,7 @@ class Slices:
         axes = [self._axis] if self.inside.shape[self._axis] < THIN_SLAB else [0, 1, 2]
         planes, pixel = [], self.voxel_mm.min() / 2
         for axis in axes:
-            off_the_midline = 2 * (axis == 0 and len(axes) > 1)
-            plane = volume.take(self.middle[axis] + off_the_midline, axis, mode="clip")
+            plane = volume.take(self.middle[axis], axis, mode="clip")
             for along, side in enumerate(np.delete(self.voxel_mm, axis)):
                 index = np.arange(pixel / 2, plane.shape[along] * side, pixel) // side
                 plane = plane.take(index.astype(int), along, mode="clip")
@@ -131,6 +130,8 @@ def draw_maps(
 def map_at_a_glance(run: RunRecord) -> list[Part]:
     """tSNR in three planes; for a run too short to have one, SNR0 or the image."""
     slices, lead = Slices(run), run.summary.lead_condition
+    if slices.inside.shape[0] > THIN_SLAB:
+        slices.middle[0] += 2  # Off the midline, which shows little but fluid.
     captions = {
         "tsnr": ("tSNR", "tSNR is the signal over its noise in time; brighter is better."),
         "snr0": ("SNR0", "The signal over thermal noise; brighter is better."),
@@ -149,6 +150,23 @@ def map_at_a_glance(run: RunRecord) -> list[Part]:
         figure(top),
     )
     return [strips_figure([strip], captions[name][1])]
+
+
+def place_picture(run: RunRecord, position: list[float]) -> list[Part]:
+    """The mean image and the tSNR in three planes through a place, with a ring around it."""
+    slices, lead = Slices(run), run.summary.lead_condition
+    index = nib.affines.apply_affine(np.linalg.inv(slices.affine), position)
+    slices.middle = index.round().astype(int).clip(0, np.subtract(slices.inside.shape, 1))
+    offsets = np.moveaxis(np.indices(slices.inside.shape), 0, -1) - index
+    ring = slices.three_planes(1.0 * (np.linalg.norm(offsets * slices.voxel_mm, axis=-1) < 25)) > 0
+    strips = []
+    for name, title in (("mean", "Signal"), ("tsnr", "tSNR")):
+        if (path := run.paths.map(lead, name)).exists():
+            values = np.nan_to_num(slices.volume(path))
+            planes = np.nan_to_num(slices.three_planes(values)) / top_of(values[slices.inside])
+            picture = outlined(planes, [(ring, YELLOW, 0.0)], zoom=1)
+            strips.append(Strip(title, picture, planes.shape[1] / len(planes)))
+    return [strips_figure(strips, "The ring marks the place.")]
 
 
 def brightest_image(run: RunRecord) -> Path:

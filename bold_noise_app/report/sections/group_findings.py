@@ -8,7 +8,7 @@ from ..page import Part, Section, Table, Text
 from .distributions import report_link
 
 MOST_ROWS = 500
-_OF_NO_SCANNER = ("motion", "swallow", "wrapped", "frozen", "flicker")
+_OF_NO_SCANNER = ("motion", "swallow", "wrapped", "frozen", "flicker", "unusual", "orientation", "echo_order", "timing", "task_motion")  # fmt: skip
 
 
 def _faults(run: RunRecord) -> list[str]:

@@ -12,6 +12,7 @@ from ...formatting import percent
 from .. import targets, trouble
 from ..drawing.charts import Axis, Band, Chart, Curve, Tile, charts, tiles
 from ..drawing.colours import GREY, INK, NOISE, OTHERS, REGIONS
+from ..drawing.maps import place_picture
 from ..drawing.rasters import HEAT, raster
 from ..page import Part, Section, Table, Text
 
@@ -27,7 +28,9 @@ def findings(run: RunRecord) -> Section:
     whole = targets.label(run, "brain")
     caption = f"Volumes and slices count from 0, as in the file. The cost is that to the whole {whole}'s tSNR, unsmoothed."
     table = Table(["Finding", "Cost", "When and where", "What to do"], rows, caption)
-    return Section("What was found", [table] if rows else [])
+    places = [finding.position for finding in run.summary.findings if finding.position]
+    pictures = [part for position in places for part in place_picture(run, position)]
+    return Section("What was found", [table, *pictures] if rows else [])
 
 
 def _confounds(run: RunRecord) -> dict[str, Array]:
@@ -168,7 +171,9 @@ def over_time(run: RunRecord) -> Section:
 
 
 def steadiness_at_a_glance(run: RunRecord, name: str) -> list[Part]:
-    """DVARS, which shows motion and faults alike; in a run that has none, nothing."""
+    """The place of the worst finding, or else DVARS, which shows motion and faults alike."""
+    if (serious := trouble.serious(run)) and serious[0].position:
+        return place_picture(run, serious[0].position)
     confounds = _confounds(run)
     if "std_dvars" not in confounds:
         return []

@@ -13,7 +13,7 @@ from ...products.task import Task
 from .confounds_table import confounds_table
 from .echo_fit import EchoFit, fit_echoes
 from .flip_fit import fit_flips
-from .lasting_faults import with_lasting_faults
+from .lasting_faults import with_lasting_faults, with_possible_thermal
 from .noise_table import noise_maps, noise_rows
 from .pooling import pools
 from .regions_table import region_tables
@@ -95,6 +95,10 @@ def _split(pool: RunPool, options: RegressionOptions) -> SplitPool:
 
 def decompose(runs: list[MeasuredRun | Failure], options: RegressionOptions) -> Decomposed:
     """Runs that differ in echo time or flip angle alone are split together."""
-    measured = [with_lasting_faults(run) for run in runs if isinstance(run, MeasuredRun)]
+    measured = [
+        with_lasting_faults(with_possible_thermal(run))
+        for run in runs
+        if isinstance(run, MeasuredRun)
+    ]
     failures = [run for run in runs if isinstance(run, Failure)]
     return Decomposed([_split(pool, options) for pool in pools(measured)], failures)

@@ -11,7 +11,7 @@ from ...glm.regression import Regression
 from ...products.acquired import Condition
 from ...products.measured import MeasuredRun
 
-_APART = ("wrapped", "clipped", "frozen", "aliasing")
+_APART = ("wrapped", "clipped", "frozen", "aliasing", "unusual")
 """Faults that both regressions have or lack alike."""
 LOUDEST_PHYSIOLOGY = 0.015
 """Of λ. In a head that is never still, what lies above this is put down to motion."""

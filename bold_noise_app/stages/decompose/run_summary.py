@@ -70,6 +70,7 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         },
         unseen=run.regressors.physio.unseen,
         breath_share_of_motion=run.inspection.breath_share if run.inspection else None,
+        task_motion=run.inspection.task_motion if run.inspection else None,
         share_censored=_share_censored(run),
         targets=run.regions.targets,
         regions_withheld=run.regions.withheld,

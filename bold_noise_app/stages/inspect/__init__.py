@@ -21,9 +21,10 @@ from ...products.inspected import Inspection
 from ...products.measured import Head, Regions, Regressors
 from ...products.series import StoredSeries
 from . import findings as words
-from .displacement import Displacement
-from .slices import SliceFaults, detect_slice_faults, gain_leeway, repair_slices
+from .displacement import Displacement, LargeMove
+from .slices import SliceFaults, detect_slice_faults, gain_leeway, is_multiband, repair_slices
 from .swallows import find_swallows
+from .task_fit import check_task
 from .time_views import Sample, take_sample, time_views, without_physio
 from .volumes import REAL_MOVE_MM, VolumeFaults, detect_volume_faults
 
@@ -65,21 +66,6 @@ class _Interference:
 class _Motion:
     never_still: bool
     findings: list[Finding]
-
-
-def _detect_slices(
-    acquired: AcquiredRun,
-    displacement: Array,
-    swallows: Array,
-    brain: Array,
-    designs: list[Design],
-    threads: int,
-) -> list[SliceFaults]:
-    """One for each condition."""
-    return [
-        detect_slice_faults(acquired, c, brain, designs[c.group], displacement, threads, swallows)
-        for c in acquired.conditions
-    ]
 
 
 def _repair(
@@ -181,7 +167,13 @@ def _over_run(acquired: AcquiredRun, by_group: list[Array | None]) -> Array:
     return joined
 
 
-def _find_motion(acquired: AcquiredRun, groups: list[_Group], moved: Displacement) -> _Motion:
+def _find_motion(
+    acquired: AcquiredRun,
+    groups: list[_Group],
+    moved: Displacement,
+    far: LargeMove | None,
+    phantom: bool,
+) -> _Motion:
     high_motion = _over_run(acquired, [own.faults.shaken for own in groups])
     never_still = bool(
         np.mean(moved.head > words.JERK_MM) > MOST_JERKS and high_motion.mean() < FEW_CENSORED
@@ -190,6 +182,10 @@ def _find_motion(acquired: AcquiredRun, groups: list[_Group], moved: Displacemen
     finding = words.motion_finding(
         acquired, moved.head, high_motion, cost, never_still, moved.scale
     )
+    if far:
+        finding = words.with_large_move(finding, far, acquired)
+    if finding and phantom:
+        return _Motion(False, [words.as_image_shift(finding, moved.apparent)])
     return _Motion(never_still, [finding] if finding else [])
 
 
@@ -225,20 +221,27 @@ def inspect_run(
 ) -> Inspection:
     """Slices are searched as they were acquired, and whole volumes after realignment."""
     masks, lead = regions.masks(), acquired.lead
-    values = list(words.value_findings(acquired, head.brain, head.frozen))
+    values = [*words.value_findings(acquired, head.brain, head.frozen)]
+    values += words.header_findings(acquired, regions.turned)
+    far = LargeMove.find(head.poses, head.scale)
     noisy = acquired.unclipped(regions.brain)  # Against a voxel with no noise, anything is a fault.
     if head.frozen or not noisy.any() or min(d.dof for d in regressors.designs) < MIN_DOF:
-        return Inspection(acquired.echoes, realigned, head.poses, findings=values)
+        values += (
+            [words.with_large_move(None, far, acquired)] if far and not regions.phantom else []
+        )
+        return Inspection(
+            acquired.echoes, realigned, head.poses, findings=values, of_a_phantom=regions.phantom
+        )
 
     n, breath = acquired.groups.size, regressors.physio.breath
-    slices = _detect_slices(
-        acquired,
-        Displacement.of(head.poses, n, breath, head.scale).head,
-        find_swallows(acquired, head, realigned, noisy),
-        noisy,
-        regressors.designs,
-        threads,
-    )
+    steps = Displacement.of(head.poses, n, breath, head.scale).head
+    swallows, away = find_swallows(acquired, head, realigned, noisy), far.away if far else None
+    slices = [
+        detect_slice_faults(
+            acquired, c, noisy, regressors.designs[c.group], steps, threads, swallows, away
+        )
+        for c in acquired.conditions
+    ]
     repaired = _repair(acquired, head, realigned, slices, folder, threads)
     was_repaired = repaired.realigned is not realigned
 
@@ -255,7 +258,16 @@ def inspect_run(
         for i, design in enumerate(regressors.designs)
     ]
     interference = _find_interference(acquired, slices[acquired.conditions.index(lead)].survey)
-    motion = _find_motion(acquired, groups, moved)
+    motion = _find_motion(acquired, groups, moved, far, regions.phantom)
+    in_lead, lead_group = acquired.groups == lead.group, groups[lead.group]
+    task = check_task(
+        regressors.events,
+        acquired.times[in_lead] + acquired.middle,
+        acquired.tr,
+        sample.courses[in_lead],
+        None if moves is None else moves[in_lead],
+        lead_group.faults.kept,
+    )
 
     findings = [
         *values,
@@ -264,7 +276,9 @@ def inspect_run(
         *interference.findings,
         *motion.findings,
         *moved.findings(),
+        *task.findings,
     ]
+    findings = words.with_one_cause(findings, is_multiband(acquired))
     censored = _over_run(acquired, [~own.faults.kept for own in groups])
     designs = [own.design for own in groups]
     changed = any(d.left_out is not None or "artefact" in d.regressors for d in designs)
@@ -282,4 +296,7 @@ def inspect_run(
         confounds=as_acquired.confounds | moved.confounds() | _outlier_columns(acquired, findings),
         views=time_views(acquired, as_acquired, masks, designs, slices, ~censored),
         breath_share=moved.breath_share,
+        away=away,
+        of_a_phantom=regions.phantom,
+        task_motion=task.motion,
     )

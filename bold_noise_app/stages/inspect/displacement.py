@@ -7,10 +7,49 @@ import numpy as np
 from ...arrays import Array
 from ...derivatives.findings import Finding
 from ...motion.breathing import without_breath
-from ...motion.estimation import framewise_displacement, resized, scanner_parameters
+from ...motion.estimation import HEAD_RADIUS_MM, framewise_displacement, resized, scanner_parameters
 
 NOTED_MM, NOTED_SHARE = 0.1, 0.4
 """Breathing is a finding where it adds so much to the mean displacement, and makes this share of it."""
+
+
+FAR_MM = 4.0
+"""From the main position. A choice: more than a voxel, so that the images no longer look alike."""
+
+
+@dataclass(frozen=True, eq=False)
+class LargeMove:
+    """The head's farthest position from its main one."""
+
+    away: Array
+    """The volumes that lie far from the main position."""
+    millimetres: float
+    degrees: float
+
+    @classmethod
+    def find(cls, poses: Array | None, scale: float = 1.0) -> "LargeMove | None":
+        """Nothing for a head that only drifts, however far."""
+        if poses is None:
+            return None
+        parameters = scanner_parameters(poses, np.eye(4))
+        points = parameters * np.repeat([1 / scale, HEAD_RADIUS_MM], 3)
+        some = points[:: 1 + len(points) // 200]
+        distances = np.linalg.norm(points - some[:, None], axis=2)
+        main = distances.sum(axis=1).argmin()
+        away, steps = distances[main] > FAR_MM, np.linalg.norm(np.diff(points, axis=0), axis=1)
+        if not away.any() or steps.max() < FAR_MM / 4:
+            return None
+        farthest = (points - some[main])[distances[main].argmax()].reshape(2, 3)
+        shift, turn = np.linalg.norm(farthest, axis=1)
+        return cls(away, float(scale * shift), float(np.degrees(turn / HEAD_RADIUS_MM)))
+
+    def in_words(self, first_volume: int) -> str:
+        changes = first_volume + 1 + np.flatnonzero(np.diff(self.away))
+        turned = np.radians(self.degrees) * HEAD_RADIUS_MM > self.millimetres / 2
+        what = f"turned by {self.degrees:.0f}°" if turned else f"moved {self.millimetres:.2g} mm"
+        if changes.size == 1:
+            return f"The head {what} in one move, at volume {changes[0]}, and stayed there."
+        return f"The head {what} from its usual position, first at volume {changes[0]}."
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ import numpy as np
 from ...arrays import Array
 from ...derivatives.findings import Finding
 from ...products.acquired import AcquiredRun
-from .displacement import Displacement
+from ...products.inspected import GRAVE
+from .displacement import Displacement, LargeMove
 from .slices import SliceFaults
 from .volumes import VolumeFaults
 
@@ -26,6 +27,8 @@ UNMEASURABLE_SPIKES = 0.001
 """The same for spikes, which tend to grow. A few stray slices cost less, and may be chance."""
 FEW_JERKS = 0.1
 """Of the volumes. A choice: more are worth preventing, even if realignment undid them."""
+ONE_SIDED = 0.8
+"""Of a finding's volumes, that lie before a step or after it. A choice."""
 _PRICED = ("spike", "swallow", "leak", "other", "gain", "ghost", "periodic", "step", "interference")
 """The kinds that matter by their price alone. A broken file needs its cure at any price."""
 _NO_ACTION = "Its cost is too small to measure, so nothing needs to be done."
@@ -220,6 +223,55 @@ def motion_finding(
     free = cost < UNMEASURABLE and len(volumes) <= FEW_JERKS * n
     cure = _NO_ACTION if free else f"{_PAD} {_CENSOR}"
     return Finding("motion", len(volumes), cost, " ".join(said), cure, volumes)
+
+
+def with_large_move(finding: Finding | None, move: LargeMove, acquired: AcquiredRun) -> Finding:
+    """The move as a whole takes the place of its single steps."""
+    finding = finding or Finding("motion", int(move.away.sum()), 0.0, "", "")
+    rest = [own for own in finding.description.split(". ") if own.startswith("Realignment cannot")]
+    said = " ".join([move.in_words(acquired.n_dummies), *rest])
+    cure = f"Distortion and the coil's sensitivity change with such a move, so check the images after it. {_PAD}"
+    return replace(finding, description=said, cure=cure, is_large_move=True)
+
+
+def as_image_shift(finding: Finding, displacement: Array) -> Finding:
+    """What would be motion in a head."""
+    text = f"The image shifts by up to {displacement.max():.1f} mm between volumes. Jumps of the scanner's frequency or a vibrating table do that."
+    cure = (
+        f"Check that the phantom is wedged in place. If it is: {_SERVICE[0].lower()}{_SERVICE[1:]}"
+    )
+    return replace(finding, kind="shift", description=text, cure=cure, is_large_move=False)
+
+
+def with_one_cause(findings: list[Finding], multiband: bool) -> list[Finding]:
+    """A grave step also looks like a move, and like faults of the images on one side of it."""
+    step = next((f for f in findings if f.kind == "step" and f.tsnr_loss > GRAVE), None)
+    if not step:
+        return findings
+
+    def follows(finding: Finding) -> bool:
+        since = np.subtract(finding.volumes, step.volumes[0])
+        if finding.kind == "motion":
+            return bool((np.abs(since) <= 2).all())
+        one_sided = not since.size or max(np.mean(since >= -1), np.mean(since < 0)) > ONE_SIDED
+        return finding.kind in _PRICED and bool(one_sided)
+
+    leak = " With multiband, so do slices that start to leak into each other; a new reference scan cures that."
+    told = replace(step, description=step.description + leak * multiband)
+    return [told, *(finding for finding in findings if not follows(finding))]
+
+
+def header_findings(acquired: AcquiredRun, turned: str | None) -> Iterator[Finding]:
+    """What shows that the run is not what its files say."""
+    n = acquired.times.size
+    if turned:
+        text = f"The orientation in the header is wrong: it has the head {turned}. Left and right may be swapped too, and no regions are named."
+        cure = "Convert the run again from DICOM, with a current dcm2niix."
+        yield Finding("orientation", n, 0.0, text, cure)
+    if acquired.echoes_reordered:
+        text = "The echoes' order is wrong: a later echo is brighter than an earlier one. They were put in order of brightness here, but not in your files."
+        cure = "Check the files against their echo times. If the converter scaled each echo differently, distrust T2*."
+        yield Finding("echo_order", n, 0.0, text, cure)
 
 
 def value_findings(acquired: AcquiredRun, brain: Array, frozen: bool) -> Iterator[Finding]:

@@ -82,6 +82,10 @@ def _excitations(acquired: AcquiredRun) -> Array:
     return np.arange(n) % max(1, n // max(bands, 1))
 
 
+def is_multiband(acquired: AcquiredRun) -> bool:
+    return np.unique(_excitations(acquired)).size < acquired.grid.shape[2]
+
+
 def gain_leeway(acquired: AcquiredRun, design: Design) -> float:
     """Where excitations come too slowly to follow an unrecorded pulse, it looks like unstable gain."""
     lasting = 2 * acquired.middle if acquired.slice_times is None else np.ptp(acquired.slice_times)
@@ -165,8 +169,12 @@ def detect_slice_faults(
     displacement: Array,
     threads: int = 1,
     swallows: Array | None = None,
+    away: Array | None = None,
 ) -> SliceFaults:
-    """``displacement``, in millimetres, and the mask ``swallows`` are of every volume that counts."""
+    """``displacement``, in millimetres, and the masks are of every volume that counts.
+
+    A head that is ``away`` from its main position differs from the usual image, and is no fault.
+    """
     own = acquired.groups == condition.group
     series, shifts = acquired.echoes[condition.echo].select(own), _ghost_shifts(acquired)
     rippled = np.zeros(own.sum(), bool) if swallows is None else swallows[own]
@@ -175,8 +183,10 @@ def detect_slice_faults(
     statistics = measure_slices(series, brain, design, shifts, threads)
     disturbed = slice_faults.disturbed_volumes(statistics)
     excitation = _excitations(acquired)
-    multiband = np.unique(excitation).size < excitation.size
-    corrupted = _find_corrupted(statistics, moved_volumes(displacement)[own], disturbed, multiband)
+    moved = moved_volumes(displacement)[own]
+    corrupted = _find_corrupted(statistics, moved, disturbed, is_multiband(acquired))
+    if away is not None:
+        corrupted = CorruptedSlices(*(where & ~away[own] for where in vars(corrupted).values()))
     corrupted = slice_faults.with_swallows(statistics, corrupted, rippled)
     costs = _slice_costs(statistics, corrupted)
     if not statistics.area.any():

@@ -8,8 +8,8 @@ import nibabel as nib
 import numpy as np
 
 from ...anatomy.atlas import NAMED_REGIONS, named_regions
-from ...anatomy.placement import Placement, label_points, share_in_view
-from ...anatomy.registration import Template
+from ...anatomy.placement import Placement, WrongWayRound, label_points, share_in_view
+from ...anatomy.registration import MIN_VOLUME_RATIO, Template
 from ...anatomy.tissues import TISSUES, template_of
 from ...arrays import Array
 from ...dataset.grid import Grid
@@ -116,11 +116,16 @@ def _add_atlases(
         regions.placement = placement = mni.for_regions()
     except CannotTell as reason:
         regions.withheld = str(reason)
+        regions.turned = reason.how if isinstance(reason, WrongWayRound) else None
         if options.atlas:
             regions.warnings.append(
                 f"The image of --atlas is left out, because {reason}. Use --rois instead."
             )
         return
+    if mni.size < MIN_VOLUME_RATIO:
+        regions.warnings.append(
+            f"This brain has {mni.size:.0%} of the template's volume, as a child's has. Its regions come from an adult template that was scaled to fit, so check their outlines."
+        )
     expected = placement.expected & head.usable
     if options.atlas:
         atlas = _read_given("--atlas", options.atlas, taken=[*regions.masks(), *regions.coverage])
@@ -142,7 +147,7 @@ def _warn_of_clipping(regions: Regions, acquired: AcquiredRun) -> None:
 
 def find_regions(acquired: AcquiredRun, head: Head, options: RegionOptions) -> Regions:
     """``brain`` is always there; the rest only where it can be trusted."""
-    grid, regions = acquired.grid, Regions(head.brain & head.usable)
+    grid, regions = acquired.grid, Regions(head.brain & head.usable, phantom=options.phantom)
     regions.files = [path for path in (*options.tissue_maps, options.coregistration) if path]
     if options.searched and not (options.tissue_maps or options.rois or options.phantom):
         regions.warnings.append(

@@ -4,8 +4,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from ...anatomy.placement import Placement, place_template
-from ...anatomy.registration import Registration, Template, Warp, fit_template
+from ...anatomy.placement import (
+    Placement,
+    place_template,
+    require_right_way_round,
+    turned_fits,
+)
+from ...anatomy.registration import CLEAR_LIKENESS, Registration, Template, Warp, fit_template
 from ...arrays import Array
 from ...dataset.grid import Grid
 from ...errors import CannotTell
@@ -21,25 +26,38 @@ class HeadFits:
         self.affine, self.template = grid.affine, template
         shortest = [head.shortest] if head.shortest and head.shortest[1].any() else []
         self._views = [*shortest, (head.image, head.brain)]
-        self._fits: dict[int, Registration] = {}
+        self._fits: dict[int, tuple[Registration, dict[str, Registration]]] = {}
 
-    def _first_trusted(self, judge: Callable[[Registration, Array, Array], T]) -> T:
-        def judged(view: int) -> T:
-            if view not in self._fits:
-                self._fits[view] = fit_template(*self._views[view], self.affine, self.template)
-            return judge(self._fits[view], *self._views[view])
+    def _fit(self, view: int) -> tuple[Registration, dict[str, Registration]]:
+        """The fit and, if it is in doubt, those of the image turned round."""
+        if view not in self._fits:
+            given = (*self._views[view], self.affine, self.template)
+            fit = fit_template(*given)
+            self._fits[view] = fit, turned_fits(*given) if fit.likeness < CLEAR_LIKENESS else {}
+        require_right_way_round(*self._fits[view])
+        return self._fits[view]
 
+    @property
+    def size(self) -> float:
+        """The brain's volume over the template's, once it has been fitted."""
+        return max(fit.size for fit, _ in self._fits.values())
+
+    def _first_trusted(self, judge: Callable[[int], T]) -> T:
         if len(self._views) > 1:
             with suppress(CannotTell):
-                return judged(0)
-        return judged(len(self._views) - 1)
+                return judge(0)
+        return judge(len(self._views) - 1)
 
     def for_tissues(self) -> tuple[Warp, Array]:
         """The warp, and the image that it came from. Raises :class:`CannotTell`."""
-        return self._first_trusted(lambda fit, image, _: (fit.for_tissues(), image))
+        return self._first_trusted(
+            lambda view: (self._fit(view)[0].for_tissues(), self._views[view][0])
+        )
 
     def for_regions(self) -> Placement:
         """Raises :class:`CannotTell`."""
         return self._first_trusted(
-            lambda fit, image, mask: place_template(fit, image, mask, self.affine, self.template)
+            lambda view: place_template(
+                *self._fit(view), self._views[view][1], self.affine, self.template
+            )
         )

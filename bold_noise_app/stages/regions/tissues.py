@@ -6,6 +6,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
+from ...anatomy.placement import WrongWayRound
 from ...anatomy.registration import IN_BRAIN, Template, voxel_positions
 from ...anatomy.tissues import halve, label_tissues
 from ...arrays import Array, voxel_sizes
@@ -85,6 +86,7 @@ def find_tissues(head: Head, grid: Grid, options: RegionOptions, mni: HeadFits) 
     except CannotTell as reason:
         notes.append(
             f"Grey and white matter were not told apart, because {reason}. Only the whole "
-            "object is measured; --rois takes regions of your own, and a phantom needs --phantom."
+            "object is measured; --rois takes regions of your own"
+            + ("." if isinstance(reason, WrongWayRound) else ", and a phantom needs --phantom.")
         )
         return Tissues(None, None, notes, warnings)

@@ -15,6 +15,8 @@ def usual_displacement(acquired: AcquiredRun, head: Head, inspection: Inspection
 
     It is scaled to an adult's head.
     """
+    if inspection.of_a_phantom:  # Its image shifts as a whole, which MP-PCA takes for signal.
+        return 0.0
     if inspection.poses is not None:
         head = replace(head, poses=inspection.poses)
     if not (columns := head.motion_columns(acquired.grid)):
