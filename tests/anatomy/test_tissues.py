@@ -77,7 +77,10 @@ def test_a_slab_is_placed_by_fmripreps_transform(tmp_path, capsys):
         "#Insight Transform File V1.0\nParameters: 1 0 0 0 1 0 0 0 1 6 -9 -14\nFixedParameters: 0 0 0\n"
     )
     out = analyse(tmp_path / "bids", tmp_path / "out", "--derivatives", own.parent)
-    assert np.mean(slab.fractions[0][out.image("01_task-rest_desc-rois_dseg") == 1] > 0.5) > 0.95
+    grey, truly = out.image("01_task-rest_desc-rois_dseg") == 1, slab.fractions[0] > 0.5
+    # Labels come from blurred maps and a noisy image, so some border voxels fall either way.
+    # The bound lies between the right place and one that is a single voxel off.
+    assert truly[grey].mean() > 0.9 > max(np.roll(truly, 1, axis)[grey].mean() for axis in range(3))
     assert "no tissue maps of sub-02" in capsys.readouterr().err
 
 
