@@ -28,3 +28,13 @@ def short(value: float, digits: int = 3) -> str:
 def listed(parts: Sequence[str]) -> str:
     """Words joined by commas and a last "and"."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def sentence_case(text: str) -> str:
+    """With a capital first letter, unless the first word is a name such as tSNR, λ or sub-01."""
+    first = text.partition(" ")[0]
+    return (
+        text[0].upper() + text[1:]
+        if first.isascii() and first.isalpha() and first.islower()
+        else text
+    )

@@ -100,6 +100,8 @@ def as_dataset(args: argparse.Namespace) -> Iterator[tuple[Path, bool]]:
         tuple(args.physio),
         args.noise,
         tuple(args.keep_series),
+        args.phantom,
+        args.keep_dates,
     )
     args.bids_database_dir, args.skip_bids_validation = None, True
     with scratch_in(_scratch_place(args)) as scratch:

@@ -218,9 +218,10 @@ def _participant(args: argparse.Namespace, root: Path) -> int:
 
 def _group(args: argparse.Namespace) -> int:
     """The input dataset only tells who is missing, and may be absent itself."""
+    from ..comparison.scanner_watch import latest
     from ..dataset.layout import participants_with_bold
     from ..derivatives.study import Study
-    from ..workflows.group import close_study
+    from ..workflows.group import audit_study, close_study
 
     labels = args.participant_label
     expected = labels or participants_with_bold(args.bids_dir, args.session_label, args.task_id)
@@ -231,8 +232,22 @@ def _group(args: argparse.Namespace) -> int:
         log.warning(
             "Missing or failed: %s%s. The report says why.", ", ".join(names[:MOST_NAMED]), more
         )
-    print(close_study(study, args.output_dir, args.target))
-    return 0
+    is_dataset = (
+        args.bids_dir != args.output_dir and (args.bids_dir / "dataset_description.json").exists()
+    )
+    found = audit_study(
+        study, args.target, args.drop_if, args.baseline, args.bids_dir if is_dataset else None
+    )
+    print(close_study(study, args.output_dir, found=found))
+    if alarms := [trace.measure.title for own in latest(found.watched) for trace in own.alarms]:
+        log.warning("The latest phantom session is out of limits in: %s.", ", ".join(alarms))
+    if args.fail_on_change and not found.watched:
+        raise InputError(
+            "--fail-on-change",
+            "the output holds no phantom",
+            "Run the participant level with --phantom",
+        )
+    return 3 if alarms and args.fail_on_change else 0
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -248,10 +263,14 @@ def _run(args: argparse.Namespace) -> int:
     remove_leftovers(args.output_dir)
     if args.analysis_level == "group":
         return _group(args)
+    for name in ("drop_if", "baseline", "fail_on_change"):
+        if getattr(args, name):
+            cure = "Give it to a second call, with group after OUTPUT_DIR"
+            raise InputError(f"--{name.replace('_', '-')}", "it belongs to the group level", cure)
     with as_dataset(args) as (root, whole):
         return max(_participant(args, root), int(not whole))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit with 0 if all went well, 1 if some runs failed, and 2 for a wrong call."""
+    """Exit with 0 if all went well, 1 if some runs failed, 2 for a wrong call, and 3 for a changed scanner."""
     return run_command(build_parser(), _run, argv)

@@ -186,12 +186,29 @@ def build_parser() -> argparse.ArgumentParser:
         )
     )
 
-    add = flag_group(parser, "resources")
+    add = flag_group(parser, "auditing a study and watching a scanner")
     add(
-        "--keep-dates",
-        action="store_true",
-        help="write each run's day from a BIDS dataset, to follow a scanner's faults over time",
+        "--drop-if",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="RULE",
+        help="at group level, rules such as 'mean_fd>0.3' that replace the default ones",
     )
+    add(
+        "--baseline",
+        type=number(int, 3, 10000, closed=True),
+        metavar="N",
+        help="at group level, a phantom's first N sessions set its limits",
+    )
+    add(
+        "--fail-on-change",
+        action="store_true",
+        help="the group level exits with 3 if the latest phantom session is out of limits",
+    )
+    add("--keep-dates", action="store_true", help="write each run's day into the outputs")
+
+    add = flag_group(parser, "resources")
     add(
         "--work-dir",
         "-w",

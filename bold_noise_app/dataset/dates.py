@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime
 
 from ..errors import InputError
 from .runs import Run
@@ -24,6 +25,14 @@ def _stated(run: Run, metadata: Metadata) -> Iterator[str]:
                 r.get("acq_time", "") for r in rows if re.split(r"[/\\]", r[key])[-1] == own
             )
     yield metadata.text("AcquisitionDateTime")
+
+
+def time_order(run: Run, metadata: Metadata) -> float | None:
+    """A number that rises with the time of acquisition. It is for phantoms, which are nobody."""
+    for text in _stated(run, metadata):
+        with suppress(ValueError):
+            return (datetime.fromisoformat(text[:19]) - datetime.min).total_seconds()
+    return None
 
 
 def acquisition_date(run: Run, metadata: Metadata) -> str | None:

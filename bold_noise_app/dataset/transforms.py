@@ -1,7 +1,7 @@
 """fMRIPrep's transform from a run to the participant's T1w image."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,17 +17,26 @@ _LEAST_SCALE, _MOST_SCALE = 0.5, 2
 """Of volume, which a rigid move leaves at 1. Wide on purpose, to catch only a wrong file."""
 
 
-def find_coregistration(folders: Sequence[Path], run: str) -> Path | None:
-    """Older releases of fMRIPrep say ``from-scanner``."""
+def _of_the_run(folders: Sequence[Path], run: str, pattern: str) -> Iterator[Path]:
+    """fMRIPrep's files of a run."""
     own = parse_name(Path(f"{run}_bold"))[0]
     for top in (top for folder in folders for top in (folder, folder / "fmriprep")):
-        for path in sorted((top / f"sub-{own.get('sub')}").glob("**/func/*_to-T1w_*xfm.txt")):
+        for path in sorted((top / f"sub-{own.get('sub')}").glob(f"**/func/{pattern}")):
             entities = parse_name(path)[0]
             named = entities.keys() - {"from", "to", "mode", "desc", "echo", "part"}
-            same = named == own.keys() and all(same_label(own[k], entities[k]) for k in own)
-            if same and entities.get("from") in ("boldref", "scanner"):
-                return path
-    return None
+            if named == own.keys() and all(same_label(own[k], entities[k]) for k in own):
+                yield path
+
+
+def find_coregistration(folders: Sequence[Path], run: str) -> Path | None:
+    """Older releases of fMRIPrep say ``from-scanner``."""
+    found = _of_the_run(folders, run, "*_to-T1w_*xfm.txt")
+    return next((p for p in found if parse_name(p)[0].get("from") in ("boldref", "scanner")), None)
+
+
+def find_confounds(folders: Sequence[Path], run: str) -> Path | None:
+    """Older releases of fMRIPrep call them ``regressors``."""
+    return next(_of_the_run(folders, run, "*_desc-confounds_*.tsv"), None)
 
 
 def read_coregistration(path: Path) -> Array:

@@ -1,5 +1,6 @@
 """What each column and map means. The sidecars and the manual say the same."""
 
+from collections.abc import Sequence
 from typing import Any
 
 _IMAGE = "arbitrary"
@@ -106,6 +107,24 @@ FINDINGS: dict[str, tuple[str, str | None]] = {
         axis: (f"The place of the finding, along the scanner's {axis} axis.", "mm")
         for axis in "xyz"
     },
+}
+
+DENOISING: dict[str, tuple[str, str | None]] = {
+    "roi": NOISE["roi"],
+    "strategy": ("The confounds, by the name that bold_noise_app.confounds.load takes.", None),
+    "fwhm_mm": ("Width at half maximum of the smoothing.", "mm"),
+    "effect_se_percent": (
+        "The typical voxel's spread of estimates, over designs that were never shown.",
+        "%",
+    ),
+    "gain": ("effect_se_percent of the strategy none, over this one's.", None),
+    "gain_low": ("Lower end of the gain's 95% interval.", None),
+    "gain_high": ("Upper end of the gain's 95% interval.", None),
+    "response_kept": (
+        "The share that a fit finds of a response that was added to the whole region.",
+        None,
+    ),
+    "dof": ("Residual degrees of freedom.", None),
 }
 
 SMOOTHING: dict[str, tuple[str, str | None]] = {
@@ -266,8 +285,61 @@ _CONFOUNDS: dict[str, tuple[str, str | None]] = {
     "csf": ("Mean of the realigned CSF.", _IMAGE),
     "motion_outlier": ("One at a volume with a jerk, or that a finding names as corrupted.", None),
     "non_steady_": ("One at a dummy or no-RF volume.", None),
+    "a_comp_cor_": ("Principal component of white matter and CSF (Behzadi et al. 2007).", None),
     "cosine": ("Discrete cosine of a 128 s high-pass filter, over the analysed volumes.", None),
     "analysed": ("One at the volumes that entered the statistics.", None),
+}
+
+
+RUNS_TEXT = ("participant_id", "run", "protocol", "verdict", "reasons")
+
+
+def of_runs(targets: Sequence[str]) -> dict[str, tuple[str, str | None]]:
+    """The columns of ``group_runs.tsv``."""
+    return {
+        **GROUP,
+        "protocol": RANKING["protocol"],
+        "mean_fd": ("Mean framewise displacement.", "mm"),
+        "max_fd": ("Largest framewise displacement.", "mm"),
+        "share_censored": ("Share of the volumes that the confounds mark for censoring.", None),
+        "usable_minutes": ("Length of the run without those volumes.", "min"),
+        "task_motion": ("Largest correlation of one direction of motion with the task.", None),
+        "tsnr": ("tSNR of grey matter, or else of the whole object.", None),
+        "tsnr_mriqc": NOISE["tsnr_mriqc"],
+        **{f"tsnr_{roi}": (f"tSNR in {roi}.", None) for roi in targets},
+        **{
+            f"coverage_{roi}": (f"Share of {roi} that lies in the slices.", None) for roi in targets
+        },
+        "verdict": ("keep, check or drop.", None),
+        "reasons": ("Why, in words.", None),
+    }
+
+
+DEPARTURES: dict[str, tuple[str, str | None]] = {
+    **GROUP,
+    "kind": ("setting, length, duplicate, mirrored, analysis or no input.", None),
+    "field": ("What differs; a setting has its name in BIDS.", None),
+    "value": ("The run's own.", None),
+    "usual": ("The study's.", None),
+    "tsnr_ratio": ("The run's tSNR, over the median of the runs with the usual value.", None),
+}
+SCANNER: dict[str, tuple[str, str | None]] = {
+    "participant_id": GROUP["participant_id"],
+    "series": ("The phantom, scanner, coil and protocol that share a chart.", None),
+    "session": ("Its label. The rows of a measure are in order of time.", None),
+    "date": OCCASION["date"],
+    "measure": ("sigma0, signal, fluctuation, ghost, drift, left_right, front_back or sfnr.", None),
+    "value": ("The mean over the session's runs.", None),
+    "low": ("The lower limit, from the sessions before.", None),
+    "high": ("The upper limit, from the sessions before.", None),
+    "state": (
+        "baseline, in, out, or changed from the second session in a row beyond a limit.",
+        None,
+    ),
+}
+GROUP_DENOISING: dict[str, tuple[str, str | None]] = DENOISING | {
+    "n_participants": ("Over whom errors and gains are geometric means.", None),
+    "recommended": ("1 for the study's one strategy, and 0 for the others.", None),
 }
 
 

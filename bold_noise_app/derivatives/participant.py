@@ -1,7 +1,7 @@
 """The files of one participant."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -115,6 +115,14 @@ class Participant:
     @property
     def finished(self) -> list[RunRecord]:
         return [run for run in self.runs if not run.failure]
+
+    def without(self, names: Collection[str]) -> "Participant":
+        """Without some runs, and without the fits and the ranking that they or a failed run were part of."""
+        excluded = {run.name for run in self.runs if run.name in names or run.failure}
+        models = [row for row in self.models if excluded.isdisjoint(row["runs"].split(","))]
+        whole = all(excluded.isdisjoint(row["runs"].split(",")) for row in self.ranking)
+        runs = [run for run in self.runs if run.name not in names]
+        return Participant(self.label, runs, models, self.ranking * whole)
 
     def fit(self, model: str, roi: str, run: str) -> dict[str, Row]:
         """The rows, by parameter, of the fit of a model that took in a run."""

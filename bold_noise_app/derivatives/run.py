@@ -1,5 +1,6 @@
 """The files of one run."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -58,6 +59,10 @@ class RunPaths:
     @property
     def smoothed_regions(self) -> Path:
         return self._path("smoothedregions.tsv")
+
+    @property
+    def denoising(self) -> Path:
+        return self._path("denoising.tsv")
 
     @property
     def voxels(self) -> Path:
@@ -146,11 +151,18 @@ class RunWriter:
         )
         self.written.append(files.write_names(beside(path, ".tsv"), names))
 
-    def timeseries(self, desc: str, table: Mapping[str, Array]) -> None:
+    def timeseries(
+        self, desc: str, table: Mapping[str, Array], fields: Mapping[str, Row] | None = None
+    ) -> None:
+        """``fields`` are further entries of the sidecar, by column."""
         path = files.write_columns(self.paths.timeseries(desc), table)
-        self._sidecar(
-            path, columns.sidecar({name: columns.confound_meaning(name) for name in table})
-        )
+        described = columns.sidecar({name: columns.confound_meaning(name) for name in table})
+        self._sidecar(path, {k: own | (fields or {}).get(k, {}) for k, own in described.items()})
+
+    def denoising(self, rows: Sequence[Row]) -> None:
+        if rows:
+            path = files.write_table(self.paths.denoising, list(columns.DENOISING), rows)
+            self._sidecar(path, columns.sidecar(columns.DENOISING))
 
     def smoothing(self, rows: Sequence[Row]) -> None:
         path = files.write_table(self.paths.smoothing, list(columns.SMOOTHING), rows)
@@ -266,13 +278,27 @@ class RunRecord:
     def name(self) -> str:
         return self.paths.name
 
-    @property
+    @cached_property
     def entities(self) -> dict[str, str]:
         return parse_name(self.paths.summary)[0]
 
     @property
     def failure(self) -> str | None:
         return self.summary.failure
+
+    @property
+    def at_rest(self) -> bool:
+        return self.entities.get("task", "").lower().startswith("rest") and not self.summary.trials
+
+    def lacks_input(self, bids_dir: Path) -> bool:
+        """Whether the image that it came from is no longer in a BIDS dataset."""
+        with suppress(InputError, LookupError):
+            source = files.read_json(beside(self.paths.noise, ".json"))["Sources"][0]
+            return source.startswith("bids:raw:") and not any(
+                os.path.lexists(bids_dir / (source[9:].removesuffix(".gz") + ending))
+                for ending in ("", ".gz")
+            )
+        return False
 
     @property
     def frozen(self) -> bool:

@@ -1,6 +1,6 @@
 """The derivatives of all participants, and the tables of the group level."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -36,11 +36,10 @@ def _read(output_dir: Path, label: str, problems: list[Problem]) -> Participant:
 def _narrowed(
     participant: Participant, sessions: Sequence[str], tasks: Sequence[str]
 ) -> Participant:
-    runs = [run for run in participant.runs if is_chosen(run.paths.summary, sessions, tasks)]
-    excluded = {r.name for r in participant.runs} - {r.name for r in runs if not r.failure}
-    models = [row for row in participant.models if excluded.isdisjoint(row["runs"].split(","))]
-    whole = all(excluded.isdisjoint(row["runs"].split(",")) for row in participant.ranking)
-    return replace(participant, runs=runs, models=models, ranking=participant.ranking * whole)
+    others = {
+        run.name for run in participant.runs if not is_chosen(run.paths.summary, sessions, tasks)
+    }
+    return participant.without(others)
 
 
 @dataclass(frozen=True)
@@ -89,6 +88,11 @@ class Study:
             (participant, run) for participant in self.participants for run in participant.finished
         ]
 
+    def without(self, names: Collection[str]) -> "Study":
+        """Without some runs, and without the fits and rankings that they were part of."""
+        kept = (own.without(names) for own in self.participants)
+        return replace(self, participants=[own for own in kept if own.runs]) if names else self
+
     @property
     def targets(self) -> list[str]:
         """Those that the participant level was given, in any run."""
@@ -103,6 +107,17 @@ def _write(path: Path, meanings: dict, rows: Iterable[Row]) -> None:
 def _remove(path: Path) -> None:
     path.unlink(missing_ok=True)
     beside(path, ".json").unlink(missing_ok=True)
+
+
+def write_group_table(
+    output_dir: Path, name: str, meanings: dict, rows: Sequence[Row] | None
+) -> None:
+    """With ``None`` for its rows, an earlier call's table is removed."""
+    path = output_dir / f"group_{name}.tsv"
+    if rows is None:
+        _remove(path)
+    else:
+        _write(path, meanings, rows)
 
 
 def write_study_regions(output_dir: Path, study: Study) -> None:

@@ -124,6 +124,15 @@ class RunSummary(ReadByKey):
     """By cause without a recording: what the images show of it, or else why they do not."""
     breath_share_of_motion: float | None = None
     """Of ``mean_displacement_mm``."""
+    max_displacement_mm: float | None = None
+    sidecar: dict[str, str | float] = field(default_factory=dict)
+    """The fields that the audit compares between runs, beyond the protocol's."""
+    flags: dict[str, str | float] = field(default_factory=dict)
+    """The same for flags, beyond ``motion``, ``detrend`` and ``retroicor_orders``."""
+    time_order: float | None = None
+    """Of a phantom alone: a number that rises with the time of acquisition."""
+    confounds_from: str | None = None
+    """Whose confounds the denoising table compares."""
     task_motion: float | None = None
     """The largest correlation of one direction of motion with the task."""
 

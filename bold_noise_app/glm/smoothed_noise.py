@@ -92,6 +92,8 @@ class Smoothed:
     region_tsnr: dict[str, float]
     """Of each region's mean, unsmoothed."""
     spectra: dict[str, RegionSpectrum] = field(default_factory=dict)
+    sampled: dict[str, Array] = field(default_factory=dict)
+    """Each region's sampled voxels before the regression, in percent: (FWHM from 0, volume, voxel)."""
 
 
 class _Residuals:
@@ -139,6 +141,21 @@ class _Residuals:
             ].sum(axis=1)
         return total / region.sum()
 
+    def fitted(self, voxels: Array, smoother: Smoother | None) -> tuple[Array, Array]:
+        """What the regression took from (n, 3) ``voxels`` after smoothing, and their means."""
+        (nx, ny, nz, n), (x, y, z) = self.series.shape, voxels.T
+        weights, across = self.weights.reshape(nz, -1, ny, nx), np.eye(nz, dtype=np.float32)
+        if smoother:
+            x, y, z = (voxels - [own.start for own in smoother.box]).T
+            weights, across = (
+                smoother.kernels[1] @ weights @ smoother.kernels[0].T,
+                smoother.kernels[2],
+            )
+        weights = weights[:, :, y, x] * across[z].T[:, None]
+        level = self.basis[:, :, 0].max(axis=1) @ weights[:, 0]
+        basis = self.basis[:, :, 1:].swapaxes(0, 1).reshape(n, -1)
+        return basis @ weights[:, 1:].reshape(-1, len(voxels)), level
+
     def of(self, volumes: slice) -> Array:
         """Shaped (volume, z, y, x), and zero where a slice is censored."""
         images = np.array(self.series[..., volumes].T, np.float32, order="C")
@@ -155,6 +172,7 @@ def smoothed_noise(
     threads: int = 1,
     samples: Mapping[str, Array] | None = None,
     interval: float = 1.0,
+    keep_samples: bool = False,
 ) -> Smoothed:
     """tSNR at each FWHM, and of each region's mean, after the regression of ``design``.
 
@@ -226,4 +244,10 @@ def smoothed_noise(
         for name, own in zip(samples, np.split(sampled, ends, axis=2), strict=False)
         if signal[name] > 0
     }
-    return Smoothed(by_fwhm, region_tsnr, spectra)
+    if not (keep_samples and samples):
+        return Smoothed(by_fwhm, region_tsnr, spectra)
+    for series_at_width, at_width in zip(sampled, (None, *smoothers.values()), strict=True):
+        fitted, level = residuals.fitted(np.column_stack([x, y, z]), at_width)
+        series_at_width[:] = (series_at_width + fitted) * 100 / np.where(level > 0, level, np.inf)
+    by_region = dict(zip(samples, np.split(sampled, ends, axis=2), strict=False))
+    return Smoothed(by_fwhm, region_tsnr, spectra, by_region)

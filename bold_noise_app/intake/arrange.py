@@ -69,7 +69,10 @@ def arrange(
                 f"they are of one run, and the input has {len(scans)}",
                 cure,
             )
-        named, staging = name_scans(scans, output_dir, labels), Staging(root, Path(folder))
+        named, staging = (
+            name_scans(scans, output_dir, labels, given.phantom),
+            Staging(root, Path(folder)),
+        )
         traces = _logs(named, given, found)
         for name, scan in named.items():
             put_scan(staging, name, scan, given, len(scans) == 1)

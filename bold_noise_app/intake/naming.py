@@ -5,6 +5,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ..arrays import Row
 from ..dataset.layout import list_participants
 from ..derivatives import files
 from ..derivatives.dataset import series_path
+from ..derivatives.participant import read_runs
 from .series import Origin, Series, Skipped, ascii_only
 from .sorting import Scan
 
@@ -85,9 +87,29 @@ def _participants(
     return labels
 
 
-def _folders(scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str]) -> dict[Origin, str]:
+def _phantom_label(output_dir: Path, wanted: Sequence[str]) -> str:
+    """The given one; or that of the output's first phantom; or the next that is free."""
+    labels = list_participants(output_dir)
+    phantoms = (
+        own for own in labels if any(run.summary.phantom for run in read_runs(output_dir, own))
+    )
+    free = (f"{n:02d}" for n in count(1) if f"{n:02d}" not in labels)
+    return next(filter(None, map(_label, wanted)), None) or next(phantoms, None) or next(free)
+
+
+def _folders(
+    scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str], phantom: bool
+) -> dict[Origin, str]:
     """Each visit's ``sub-`` and ``ses-``. One that an earlier call has named keeps its name."""
-    labels = _participants(scans, output_dir, wanted)
+    if phantom and not any(scan.first.origin.study.startswith("sub-") for scan in scans):
+        # Whatever name it was registered under, it is one phantom, and each day is a session.
+        for series in (scan.first for scan in scans):
+            day = series.origin.date or str(series.sidecar.get("AcquisitionDateTime", ""))[:10]
+            series.origin = replace(series.origin, study=f"{series.origin.study}{day}", date=day)
+        people = (scan.first.origin.person for scan in scans)
+        labels = dict.fromkeys(people, _phantom_label(output_dir, wanted))
+    else:
+        labels = _participants(scans, output_dir, wanted)
     named = {row["visit"]: re.split("_(?!ses-)", row["run"])[0] for row in _earlier(output_dir)}
     origins = sorted({scan.first.origin for scan in scans}, key=lambda own: (own.date, own.study))
     folders: dict[Origin, str] = {}
@@ -100,16 +122,18 @@ def _folders(scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str]) -> 
         shared = sum(other.study == origin.study for other in origins) > 1
         if before and (before in used or not (wanted or shared)):
             folders[origin] = before
-        elif used or sum(other.person == origin.person for other in origins) > 1:
+        elif used or sum(labels[other.person] == labels[origin.person] for other in origins) > 1:
             folders[origin] = f"{subject}_ses-{len(used) + 1}"
         else:
             folders[origin] = subject
     return folders
 
 
-def name_scans(scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str]) -> dict[str, Scan]:
+def name_scans(
+    scans: Sequence[Scan], output_dir: Path, wanted: Sequence[str], phantom: bool = False
+) -> dict[str, Scan]:
     """By the runs' names. A participant's visits are sessions, numbered in order of date."""
-    folders, named = _folders(scans, output_dir, wanted), {}
+    folders, named = _folders(scans, output_dir, wanted, phantom), {}
     for scan in scans:
         series, folder = scan.first, folders[scan.first.origin]
         stem = f"{folder}_{_entities(series)}"

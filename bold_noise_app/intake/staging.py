@@ -42,6 +42,8 @@ class UserSettings:
     physio: tuple[Path, ...] = ()
     noise: Path | None = None
     keep: tuple[str, ...] = ()
+    phantom: bool = False
+    keep_dates: bool = False
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -89,6 +91,18 @@ class Staging:
             path.unlink()
 
 
+def _acquired_at(series: Series) -> str | None:
+    if stated := series.sidecar.get("AcquisitionDateTime"):
+        return str(stated)
+    day = re.match(r"(\d{4})-?(\d\d)-?(\d\d)", series.origin.date)
+    time = re.match(r"(\d\d):?(\d\d):?(\d\d)", series.dicom_time or "")
+    return (
+        f"{'-'.join(day.groups())}T{':'.join(time.groups()) if time else '00:00:00'}"
+        if day
+        else None
+    )
+
+
 def _sidecar(series: Series, echo: int, given: UserSettings, alone: bool) -> dict[str, Any]:
     """Flags fill what a sidecar lacks. For a run that is ``alone``, they also override it."""
     own = {
@@ -100,6 +114,8 @@ def _sidecar(series: Series, echo: int, given: UserSettings, alone: bool) -> dic
     }
     if time := re.search(r"T(\d\d:[\d:.]+)", str(series.sidecar.get("AcquisitionDateTime"))):
         own.setdefault("AcquisitionTime", time[1])
+    if (given.phantom or given.keep_dates) and (when := _acquired_at(series)):
+        own["AcquisitionDateTime"] = when
     flags = given.fields | {"EchoTime": given.echo_times[echo] if given.echo_times else None}
     flags = {key: value for key, value in flags.items() if value}
     hints = {

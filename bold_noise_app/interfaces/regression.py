@@ -14,6 +14,7 @@ from ..products.measured import MeasuredRun, PhysioRegressors, Regions, Regresso
 from ..stages.design import build_regressors
 from ..stages.detrend import drift_terms
 from ..stages.regress import clean, with_locked
+from ..stages.regress.denoising import with_denoising
 from ..stages.regress.smoothing import with_smoothing
 from ..stages.retroicor import physio_regressors
 from .base import Stage, StageOutputSpec, product_of
@@ -147,6 +148,7 @@ class _RegressInputs(MeasureInputs):
     inspection = File(
         exists=True, desc="the product of InspectSeries, to measure around its findings too"
     )
+    fmriprep_confounds = File(exists=True, desc="fMRIPrep's confounds, to compare in place of ours")
     save_series = save_series("out_file, the series without drift, heart and breath")
 
 
@@ -196,6 +198,8 @@ class Regress(Stage):
         if "regions" in products:
             run = with_locked(run, given.realigned, given.threads)
             run = with_smoothing(run, given.realigned, self.inputs.smoothing_mm, given.threads)
+            theirs = self.inputs.fmriprep_confounds
+            run = with_denoising(run, given.realigned, Path(theirs) if theirs else None)
         if self.inputs.save_series:
             run = replace(
                 run, cleaned=clean(acquired, given.realigned, run.regressors.designs, folder)

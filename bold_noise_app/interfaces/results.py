@@ -134,6 +134,7 @@ class _CloseInputs(StageInputSpec):
     subject = traits.Str(mandatory=True, desc="the participant, such as sub-01")
     parts = traits.List(File(exists=True), mandatory=True, desc="the products of PublishRuns")
     output_dir = Directory(mandatory=True, hash_files=False, desc="the top of the derivatives")
+    bids_dir = Directory(hash_files=False, desc="the input, to tell results whose run is gone")
 
 
 class CloseParticipant(Stage):
@@ -148,4 +149,9 @@ class CloseParticipant(Stage):
             for part in parts
         ]
         label = self.inputs.subject.removeprefix("sub-")
-        return close_participant(parts, label, Path(self.inputs.output_dir))
+        return close_participant(
+            parts,
+            label,
+            Path(self.inputs.output_dir),
+            Path(self.inputs.bids_dir) if self.inputs.bids_dir else None,
+        )

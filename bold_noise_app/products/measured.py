@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..anatomy.placement import Placement
-from ..arrays import Array
+from ..arrays import Array, Row
 from ..dataset.events import Events
 from ..dataset.grid import Grid
 from ..dataset.labels import Labels
@@ -241,6 +241,26 @@ class Smoothing:
     """The FWHM of the user's analysis."""
     clean: list[Smoothed]
     as_acquired: list[Smoothed]
+    is_usual: bool = True
+    """Whether ``own_mm`` is the default for such a head."""
+
+    @property
+    def flag(self) -> dict[str, str | float]:
+        return {"--smoothing-mm": "default" if self.is_usual else self.own_mm}
+
+
+@dataclass(frozen=True, eq=False)
+class Denoising:
+    """The rows of the denoising table, and aCompCor's metadata by column."""
+
+    rows: list[Row] = field(default_factory=list)
+    compcor: dict[str, Row] = field(default_factory=dict)
+    fmripreps: Path | None = None
+    """Its confounds, if they were the ones compared."""
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.fmripreps] if self.fmripreps else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -265,6 +285,7 @@ class MeasuredRun:
     dropout: Dropout = field(default_factory=Dropout)
     locked: Locked | None = None
     """Of the heart and the breath that the images show, unless they were regressed out."""
+    denoising: Denoising = field(default_factory=Denoising)
 
     @property
     def as_acquired(self) -> list[Regression]:

@@ -11,6 +11,7 @@ from ..errors import explain
 from ..glm.spectra import RegionSpectrum
 from ..planning.pilot import VoxelSample
 from .acquired import AcquiredRun
+from .measured import Denoising
 from .series import StoredSeries
 
 
@@ -37,6 +38,7 @@ class RunResults:
     smoothed_regions: list[Row] = field(default_factory=list)
     voxels: dict[str, VoxelSample] = field(default_factory=dict)
     spectra: dict[str, RegionSpectrum] = field(default_factory=dict)
+    denoising: Denoising = field(default_factory=Denoising)
 
 
 @dataclass(frozen=True)

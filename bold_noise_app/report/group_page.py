@@ -4,16 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ..arrays import Row
+from ..comparison.study_audit import StudyAudit
 from ..derivatives.protocols import Summary, hardware
 from ..derivatives.run import RunRecord
 from ..derivatives.study import Study
 from ..formatting import figure
 from ..models.published import KRUEGER_TABLE, TRIANTAFYLLOU_K
-from ..pilots.plans import own_plan
-from ..planning import text
 from ..uncertainty.spread import Spread
-from . import trouble, words
-from .page import Part, Section, Table, Text, render, with_interval
+from .page import Answer, Part, Section, Table, Text, Widget, render, with_interval
+from .sections.audit import audit_answers, contact_sheet, every_run, for_the_methods
+from .sections.denoising import denoising_answer
 from .sections.distributions import (
     Peers,
     distributions,
@@ -28,14 +28,13 @@ from .sections.group_regions import regions_section
 from .sections.group_targets import (
     badly_served,
     best_for_targets,
-    has_figures,
     on_target,
     ranking_for_targets,
 )
-from .sections.phantom import over_sessions
 from .sections.saturation import NAMES, fitted_groups, saturation_section
+from .sections.scanner import scanner_answers, scanner_section
 
-MAX_ROWS, MAX_TYPICAL, MAX_UNFOLDED = 600, 6, 16
+MAX_ROWS, MAX_UNFOLDED = 600, 16
 _COLUMNS = {
     "tsnr": ("tSNR", 1),
     "snr0": ("SNR0", 1),
@@ -54,47 +53,42 @@ def _spread(spread: Spread | None, scale: float = 1) -> str:
     return mean if spread.sd is None else f"{mean} ± {spread.sd * scale:.{decimals}f}"
 
 
-def _typical(study: Study, runs: list[RunRecord], targets: Sequence[str]) -> list[Part]:
-    """The runs of one protocol. The advice is for the first target that they have."""
-    targets = () if runs[0].summary.phantom else targets
-    roi = next((roi for roi in targets if any(has_figures(run, roi) for run in runs)), None)
-    ranked = sorted(
-        (run for run in runs if roi is None or has_figures(run, roi)),
-        key=lambda run: run.lead(roi)["tsnr"] or 0,
-    )
-    run = ranked[len(ranked) // 2]
-    participant = next(own for own in study.participants if own.label == run.entities["sub"])
-    said = [
-        f"Of {len(runs)} runs, {run.name} is typical{f' in {roi}' if roi else ''}."
-        if runs[1:]
-        else f"{run.name} is its only run.",
-        *map(trouble.sentence, trouble.serious(run)),
+def _regions_seen(groups: Peers, targets: Sequence[str], best: list[Part]) -> Answer:
+    """Of the protocol that most heads had."""
+    heads = [(key, runs) for key, runs in groups.items() if not runs[0].summary.phantom]
+    if not heads:
+        return Answer("", [])
+    key, runs = heads[0]
+    said = [on_target(runs, target) for target in targets] or [
+        on_target(runs, runs[0].main_roi),
+        *badly_served(runs),
     ]
-    if roi is None or run.corrupted:
-        said += words.verdict(run, participant)
-    if not (run.summary.phantom or run.corrupted or run.summary.tr_assumed):
-        advised = text.verdict(own_plan(participant, run, roi))
-        said += [f"The advice is for {roi}."] * bool(advised and roi and targets[1:]) + advised
-    if not targets:
-        said += badly_served(runs)
-    return [*(Text(on_target(runs, target)) for target in targets), Text(" ".join(said))]
+    which = Text(f"That is for {'; '.join(filter(None, (key[0], key[2])))}.", "note")
+    return Answer("Are my regions seen?", [*map(Text, said), which, *best])
 
 
-def _in_short(
-    study: Study, groups: Peers, n_outliers: int, targets: Sequence[str], best: list[Part]
-) -> Section:
+def _in_short(study: Study, found: StudyAudit, groups: Peers, best: list[Part]) -> Section:
+    answers = [
+        *scanner_answers(found.watched),
+        *audit_answers(found),
+        _regions_seen(groups, found.targets, best),
+    ]
+    if found.denoising:
+        runs = sorted(
+            (run for _, run in study.runs if not run.summary.phantom),
+            key=lambda run: run.lead()["tsnr"] or 0,
+        )
+        answers.append(denoising_answer(found.denoising, runs[len(runs) // 2]))
     troubled = len({problem.label for problem in study.problems})
-    counts = f"Participants: {len(study.participants)}. Finished runs: {len(study.runs)}. Outliers: {n_outliers}. Participants missing or with a failure: {troubled}."
-
-    def title(protocol: str, roi: str, site: str | None) -> str:
-        apart = roi != "GM" and (protocol, "GM", site) in groups
-        return "; ".join(filter(None, (protocol, site, "runs without tissue labels" * apart)))
-
-    sections = [
-        Section(title(*key), _typical(study, runs, targets))
-        for key, runs in list(groups.items())[:MAX_TYPICAL]
-    ]
-    return Section("In short", [Text(counts), *best], sections, anchor="summary")
+    warning = Text(
+        f"Participants who are missing or have a failed run: {troubled}. They are listed below.",
+        "warning",
+    )
+    return Section(
+        "In short",
+        [*[warning] * bool(troubled), Widget("answer", {"answers": answers})],
+        anchor="summary",
+    )
 
 
 def _problems(study: Study) -> Section:
@@ -236,31 +230,32 @@ def _further(summary: Summary, saturation: list[Row]) -> Section:
 
 
 def group_page(
-    study: Study,
-    summary: Summary,
-    saturation: list[Row],
-    ranking: Sequence[Row] = (),
-    targets: Sequence[str] = (),
+    study: Study, summary: Summary, saturation: list[Row], ranking: Sequence[Row], found: StudyAudit
 ) -> str:
-    runs = [run for _, run in study.runs]
-    groups = peers(runs)
+    """The audit or the scanner's watch comes first. A phantom gets no advice on protocols or regions."""
+    runs, targets = [run for _, run in study.runs], found.targets
+    heads = [run for run in runs if not run.summary.phantom]
+    groups = peers(heads)
     reasons = find_outliers(groups)
     levelling = saturation_section(runs, saturation)
     levelling.parts[:0] = _k_table(runs, saturation)
-    own_mm = runs[0].summary.smoothing_mm if runs else 0
-    best = best_for_targets(ranking, own_mm, targets)
-    sections = [
-        _in_short(study, groups, len({name for name, _ in reasons}), targets, best),
+    own_mm = heads[0].summary.smoothing_mm if heads else 0
+    shown = [
+        _in_short(study, found, groups, best_for_targets(ranking, own_mm, targets)),
         _problems(study),
+        scanner_section(found.watched),
+        every_run(found),
+        contact_sheet(found),
+        for_the_methods(found),
+    ]
+    of_heads = [
         ranking_for_targets(ranking, own_mm, targets),
-        findings(runs),
         outliers(groups, reasons),
-        regions_section(runs, targets),
+        regions_section(heads, targets),
         distributions(groups, reasons),
-        _means(summary),
         _best_te(summary),
-        levelling,
-        over_sessions(study),
         _further(summary, saturation),
     ]
-    return render("Noise report for the study", sections)
+    evidence = [findings(runs), *of_heads * bool(heads), _means(summary), levelling]
+    title = "Noise report for the study" if found.heads else "Noise report for the scanner"
+    return render(title, shown + evidence)

@@ -60,6 +60,16 @@ Part = Text | Picture | Table | Widget
 
 
 @dataclass(frozen=True)
+class Answer:
+    """A question of the first screen. One that says nothing is left out, and ``more`` is folded."""
+
+    question: str
+    said: list[Part]
+    picture: list[Part] = field(default_factory=list)
+    more: list[Part] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Section:
     """A heading with its parts. One without parts or subsections is left out."""
 

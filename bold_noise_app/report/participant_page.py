@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..arrays import Row
+from ..comparison.scanner_watch import watch
 from ..derivatives.participant import Participant
 from ..derivatives.run import RunRecord
 from . import words
@@ -12,7 +13,7 @@ from .page import Part, Section, Text, render
 from .planner import planner
 from .protocol_runs import ProtocolRuns, featured, protocols_of, run_title
 from .sections.echo import echo_times, task
-from .sections.first_screen import first_screen
+from .sections.first_screen import denoising_section, first_screen
 from .sections.methods import methods
 from .sections.noise import acquisition, budget, curve, maps, regions_table
 from .sections.phantom import stability
@@ -22,6 +23,7 @@ from .sections.readout import contrast_curve
 from .sections.regions import regions_section
 from .sections.runs_table import runs_table
 from .sections.saturation import saturation_section
+from .sections.scanner import scanner_section
 from .sections.skipped import skipped_section
 from .sections.smoothing import smoothing
 from .sections.thermal import disagreement, estimates, flips
@@ -34,7 +36,7 @@ def _folded(sections: list[Section]) -> list[Section]:
 
 def _planner(own: ProtocolRuns) -> list[Part]:
     """For the targets, or else the main region. Its advice stands above it."""
-    if not (plan := own.plan):
+    if not (plan := own.plan) or own.typical.summary.phantom:
         return []
     run = own.typical
     flags = {
@@ -45,9 +47,8 @@ def _planner(own: ProtocolRuns) -> list[Part]:
     plans = [plan, *(replace(plan, pilot=pilot) for pilot in plan.other_targets)]
     if not (parts := planner(plans, flags, advised=False)):
         return []
-    phantom = [Text("A phantom has no physiology: plan a study from a person's scan.", "note")]
     notes = [*words.on_the_plans_tsnr(run), "For all regions, add --html plan.html to the command."]
-    return [*phantom * run.summary.phantom, *parts, Text(" ".join(notes), "note")]
+    return [*parts, Text(" ".join(notes), "note")]
 
 
 def _plans(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
@@ -115,7 +116,9 @@ def _further(participant: Participant) -> Section:
         )
         for note, own in notes.items()
     ]
-    wishes = dict.fromkeys(wish for run in runs for wish in words.further_data(run))
+    wishes = dict.fromkeys(
+        wish for run in runs if not run.summary.phantom for wish in words.further_data(run)
+    )
     return Section(
         "What further data would add",
         [*map(Text, wishes), *parts],
@@ -123,16 +126,32 @@ def _further(participant: Participant) -> Section:
     )
 
 
-def participant_page(participant: Participant, series: Sequence[Row] = ()) -> str:
+def participant_page(
+    participant: Participant, series: Sequence[Row] = (), warnings: Sequence[str] = ()
+) -> str:
     """The answers come first, and the table of runs. All else opens on a click."""
     protocols = protocols_of(participant)
+    watched = (
+        watch(participant.finished) if all(own.typical.summary.phantom for own in protocols) else []
+    )
     evidence = [
         _evidence(run, participant, [own.typical for own in protocols]) for run in participant.runs
     ]
-    shown = [first_screen(participant, protocols), runs_table(participant, protocols)]
+    shown = [
+        first_screen(participant, protocols, watched, warnings),
+        scanner_section(watched, linked=False),
+        denoising_section(participant, protocols),
+        runs_table(participant, protocols),
+    ]
     sections = [
-        ranking_section(participant, {own.settings: own.name for own in protocols}),
-        _plans(participant, protocols),
+        *(
+            []
+            if watched
+            else [
+                ranking_section(participant, {own.settings: own.name for own in protocols}),
+                _plans(participant, protocols),
+            ]
+        ),
         *(
             [Section("Evidence, run by run", [], evidence, "evidence")]
             if evidence[1:]

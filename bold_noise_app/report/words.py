@@ -196,7 +196,9 @@ def verdict(run: RunRecord, participant: Participant) -> list[str]:
             ),
             "More signal would help: larger voxels, a better coil or less acceleration.",
         ]
-    if run.fwhm_mm and not extra:  # What follows for unsmoothed voxels is not the user's case.
+    if (
+        run.fwhm_mm or run.summary.phantom
+    ) and not extra:  # What follows for unsmoothed voxels is not the user's case.
         sentences = sentences[:1]
     return sentences + at_own_smoothing(run) + cautions(run)
 

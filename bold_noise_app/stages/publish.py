@@ -20,7 +20,8 @@ def _write(run: RunResults, bids_dir: Path, output_dir: Path) -> list[Path]:
     for desc, labels in run.labels.items():
         writer.labels(desc, grid.to_native(labels.volume), labels.names)
     for desc, columns in run.timeseries.items():
-        writer.timeseries(desc, columns)
+        writer.timeseries(desc, columns, run.denoising.compcor)
+    writer.denoising(run.denoising.rows)
     writer.smoothing(run.smoothing)
     writer.regions(run.regions, run.smoothed_regions)
     writer.voxels(run.voxels)

@@ -65,6 +65,8 @@ def init_participant_wf(runs: Sequence[Run], settings: Settings) -> pe.Workflow:
         for comparable in comparable_runs(runs)
     ]
     closing = interfaces.CloseParticipant(subject=subject, output_dir=output_dir)
+    if not settings.arranged:
+        closing.inputs.bids_dir = str(settings.bids_dir)
     _gather(workflow, published, stage_node(closing, f"report_{_key(runs)}", settings, 0.2))
     return workflow
 

@@ -10,7 +10,7 @@ from .. import interfaces
 from ..dataset.images import open_image
 from ..dataset.labels import find_tissue_maps
 from ..dataset.runs import Run
-from ..dataset.transforms import find_coregistration
+from ..dataset.transforms import find_confounds, find_coregistration
 from ..errors import InputError
 from ..interfaces.base import stamps
 from ..products.options import RegionOptions
@@ -118,6 +118,8 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
         smoothing_mm=settings.smoothing_mm,
         save_series=settings.save_cleaned,
     )
+    if confounds := find_confounds(settings.derivatives, run.name):
+        regress.inputs.fmriprep_confounds = str(confounds)
 
     workflow = pe.Workflow(node_name(run.name))
     users = (realign, regions, dropout, retroicor, design, inspect, thermal, regress)

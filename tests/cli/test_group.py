@@ -157,7 +157,7 @@ def test_the_regions_are_stacked(heads):
 def test_the_page_shows_the_regions_and_who_lacks_them(heads, page):
     analyse(heads, heads, level="group")
     page.goto((heads / "group.html").as_uri())
-    assert "In amygdala, tSNR is" in page.inner_text("#summary")
+    assert "In the amygdala, tSNR is" in page.inner_text("#summary")
     withheld, outside, *_ = page.locator("#lacking li").all_inner_texts()
     assert all(word in withheld for word in ("withheld, because", "sub-04"))
     assert all(word in outside for word in ("amygdala", "outside the slices", "sub-02"))
@@ -167,8 +167,8 @@ def test_the_page_shows_the_regions_and_who_lacks_them(heads, page):
 
 def test_the_groups_target_replaces_the_participants(heads):
     text = analyse(heads, heads, "--target", "Ｍotor,gm", level="group").text("group.html")
-    assert all(words in text for words in ("In motor, tSNR", "In GM, tSNR", "For motor: "))
-    assert "In amygdala" not in text
+    assert all(words in text for words in ("In motor cortex, tSNR", "In grey matter, tSNR"))
+    assert "In the amygdala" not in text
 
 
 @pytest.mark.parametrize("level", ["participant", "group"])

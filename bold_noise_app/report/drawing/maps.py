@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...dataset.images import read_volume
 from ...derivatives import files
 from ...derivatives.run import RunRecord, beside
+from ...errors import InputError
 from ...formatting import figure
 from ..page import Part, Widget
 from .colours import YELLOW, region_colours
@@ -167,6 +168,20 @@ def place_picture(run: RunRecord, position: list[float]) -> list[Part]:
             picture = outlined(planes, [(ring, YELLOW, 0.0)], zoom=1)
             strips.append(Strip(title, picture, planes.shape[1] / len(planes)))
     return [strips_figure(strips, "The ring marks the place.")]
+
+
+def thumbnail(run: RunRecord, top: float) -> str | None:
+    """tSNR in the middle slice, small enough for a page of a thousand. ``None`` without the map."""
+    try:
+        tsnr, affine = read_volume(run.paths.map(run.summary.lead_condition, "tsnr"))
+    except (InputError, OSError):
+        return None
+    turn = nib.io_orientation(affine)
+    tsnr, axis = nib.apply_orientation(tsnr, turn), int(turn[run.summary.slice_axis, 0])
+    totals = np.cumsum(tsnr.sum(axis=tuple({0, 1, 2} - {axis})))
+    plane = tsnr.take(np.searchsorted(totals, totals[-1] / 2), axis).T
+    step = 1 + max(plane.shape) // 84
+    return raster(plane[::step, ::step], 0, top, VIRIDIS, steps=15)
 
 
 def brightest_image(run: RunRecord) -> Path:

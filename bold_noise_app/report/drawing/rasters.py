@@ -17,16 +17,20 @@ def png_uri(content: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(content).decode()
 
 
-def raster(values: Array, low: float, high: float, ramp: tuple[str, ...] = GREYS) -> str:
+def raster(
+    values: Array, low: float, high: float, ramp: tuple[str, ...] = GREYS, steps: int = 255
+) -> str:
     """A data URI of (row, column) values, with the first row at the bottom. NaN is transparent."""
     anchors = np.array([ImageColor.getrgb(colour) for colour in ramp], float)
-    places = np.linspace(0, len(ramp) - 1, 255)
+    places = np.linspace(0, len(ramp) - 1, steps)
     palette = np.transpose([np.interp(places, range(len(ramp)), rgb) for rgb in anchors.T])
-    levels = (254 * (np.asarray(values, float)[::-1] - low) / ((high - low) or 1)).clip(0, 254)
-    image = Image.fromarray(np.nan_to_num(levels.round(), nan=255).astype(np.uint8))
+    levels = ((steps - 1) * (np.asarray(values, float)[::-1] - low) / ((high - low) or 1)).clip(
+        0, steps - 1
+    )
+    image = Image.fromarray(np.nan_to_num(levels.round(), nan=steps).astype(np.uint8))
     image.putpalette([*palette.round().astype(int).ravel().tolist(), 0, 0, 0])
     buffer = io.BytesIO()
-    image.save(buffer, "png", transparency=255, compress_level=3)
+    image.save(buffer, "png", transparency=steps, compress_level=3)
     return png_uri(buffer.getvalue())
 
 

@@ -70,7 +70,7 @@ def find_outliers(groups: Peers) -> dict[tuple[str, str], str]:
                     side = value > HIGH_MOTION_MM or side * (value > STILL_MM)
                 if side in hints and run.name in own:
                     reasons[run.name, measure] = (
-                        f"{title}: {figure(value)}, against a median of {figure(usual)}; {hints[side]}."
+                        f"{title} is {figure(value)}, against a median of {figure(usual)}; {hints[side]}."
                     )
     return reasons
 
@@ -86,8 +86,10 @@ def outliers(groups: Peers, reasons: dict[tuple[str, str], str]) -> Section:
         f"An outlier lies 3.5 robust SDs from the runs of its protocol and site, or moved over {HIGH_MOTION_MM} mm a volume. "
         f"Comparing needs {MIN_PEERS} runs of one protocol."
     )
+    compared = any(len(runs) >= MIN_PEERS for runs in groups.values())
+    none = "None." if compared else "There are too few runs of any one protocol to compare."
     parts: list[Part] = (
-        [Table(["Run", "Why"], rows, caption)] if rows else [Text("None."), Text(caption, "note")]
+        [Table(["Run", "Why"], rows, caption)] if rows else [Text(none), Text(caption, "note")]
     )
     return Section("Outliers", parts, anchor="outliers")
 
@@ -101,8 +103,8 @@ def _strips(groups: Peers, measure: str, reasons: dict[tuple[str, str], str]) ->
     }
     if not values:
         return []
-    axis = Axis(0, 1.03 * max(pairs[-1][0] for pairs in values.values()) or 1, n_ticks=10)
-    step, unit = 1 + sum(map(len, values.values())) // MAX_POINTS, 900 / axis.high
+    axis = Axis(0, 1.03 * max(pairs[-1][0] for pairs in values.values()) or 1, n_ticks=6)
+    step, unit = 1 + sum(map(len, values.values())) // MAX_POINTS, 100 / axis.high
     strips = [
         {
             "label": "; ".join(filter(None, key)) + f" ({len(pairs)} run{'s' * (len(pairs) > 1)})",
@@ -129,7 +131,7 @@ def _strips(groups: Peers, measure: str, reasons: dict[tuple[str, str], str]) ->
             {
                 "title": MEASURES[measure][0],
                 "strips": strips,
-                "ticks": [(round(9 * place), text) for place, text in axis.ticks],
+                "ticks": axis.ticks,
             },
         )
     ]

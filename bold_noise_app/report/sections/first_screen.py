@@ -1,8 +1,11 @@
 """The top of a participant's report: five questions, each answered beside a picture."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
+from ...comparison.denoising import advise
+from ...comparison.scanner_watch import Watched, latest
 from ...derivatives.participant import Participant
 from ...derivatives.region_figures import MOSTLY_COVERED
 from ...derivatives.run import RunRecord
@@ -14,11 +17,13 @@ from .. import region_words, targets, trouble, words
 from ..drawing.budget import budget_figure
 from ..drawing.gain import duration_picture, gain_picture, ranking_picture
 from ..drawing.maps import map_at_a_glance
-from ..page import Part, Section, Text, Widget
-from ..protocol_runs import ProtocolRuns, featured, run_title
+from ..page import Answer, Part, Section, Text, Widget
+from ..protocol_runs import ProtocolRuns, featured, protocols_of, run_title
+from .denoising import denoising_answer
 from .noise import REGRESSED, curve_at_a_glance
 from .ranking import answer, leading, target_answer
 from .region_ranking import ranked_target, rows_in
+from .scanner import scanner_answers
 from .smoothing import on_denoising
 from .thermal import disagreement
 from .time_series import steadiness_at_a_glance
@@ -26,16 +31,6 @@ from .time_series import steadiness_at_a_glance
 MOST_TOLD = 2
 """Of the things wrong, and of an answer's sentences. The rest are folded away."""
 MOST_TARGETS = 3
-
-
-@dataclass(frozen=True)
-class Answer:
-    """One that says nothing is left out. ``more`` is folded."""
-
-    question: str
-    said: list[Part]
-    picture: list[Part] = field(default_factory=list)
-    more: list[Part] = field(default_factory=list)
 
 
 def _paragraph(sentences: list[str], style: str = "plain") -> list[Part]:
@@ -196,8 +191,25 @@ def _detect(own: ProtocolRuns) -> Answer:
     )
 
 
-def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
-    if not protocols:
+def _of_a_phantom(participant: Participant, watched: Sequence[Watched]) -> list[Answer]:
+    """Of the latest session alone."""
+    names = {run.name for own in latest(watched) for run in own.sessions[-1].runs}
+    newest = participant.without({run.name for run in participant.finished} - names)
+    own = protocols_of(newest)[0]
+    limits = _limits(own, len(participant.runs) > 1, False)
+    over_time = scanner_answers(watched) if any(own.sessions[1:] for own in watched) else []
+    return [*over_time, _sound(newest, own.typical), limits]
+
+
+def first_screen(
+    participant: Participant,
+    protocols: list[ProtocolRuns],
+    watched: Sequence[Watched] = (),
+    warnings: Sequence[str] = (),
+) -> Section:
+    if watched:
+        answers = _of_a_phantom(participant, watched)
+    elif not protocols:
         answers = [_sound(participant, None)]
     else:
         own = featured(participant, protocols)
@@ -209,4 +221,17 @@ def first_screen(participant: Participant, protocols: list[ProtocolRuns]) -> Sec
             _change(own, protocols),
             _detect(own),
         ]
-    return Section("In short", [Widget("answer", {"answers": answers})], anchor="summary")
+    told = [Text(text, "warning") for text in warnings]
+    return Section("In short", [*told, Widget("answer", {"answers": answers})], anchor="summary")
+
+
+def denoising_section(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
+    """Of the protocol that opens the page."""
+    own = featured(participant, protocols) if protocols else None
+    answer = (
+        denoising_answer(advise(own.runs, own.typical.summary.targets), own.typical)
+        if own
+        else None
+    )
+    parts: list[Part] = [Widget("answer", {"answers": [answer]})] if answer and answer.said else []
+    return Section("Denoising", parts, anchor="denoising")

@@ -69,7 +69,7 @@ def findings(runs: list[RunRecord]) -> Section:
         for run in inspected
         if (found := trouble.serious(run))
     ]
-    text = f"Something is wrong in {len(rows)} of the {len(inspected)} runs that were searched."
+    text = f"Taken one by one, {len(rows)} of the {len(inspected)} runs that were searched have a fault."
     if len(inspected) < len(runs):
         text += f" The other {len(runs) - len(inspected)} are too short, or were analysed by an earlier release."
     parts: list[Part] = [Text(text)]

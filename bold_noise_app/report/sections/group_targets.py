@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...anatomy.atlas import region_name
 from ...arrays import Row
 from ...derivatives.lacking import DROPOUT, is_outside, lacks, region_row
 from ...derivatives.run import RunRecord
@@ -38,7 +39,7 @@ def _figures(runs: list[RunRecord], roi: str) -> list[str]:
         f"five minutes detect a change of {figure(effect, 2)}% unsmoothed" * bool(effect),
     ]
     medians = f" (medians of {len(runs)} runs)" * (len(runs) > 1)
-    said = [f"In {roi}, {'; '.join(filter(None, facts))}{medians}."]
+    said = [f"In {region_name(roi)}, {'; '.join(filter(None, facts))}{medians}."]
     limits = Counter(filter(None, (region_row(run, roi)["limited_by"] for run in runs)))
     for limit, count in limits.most_common(1):
         share = f" in {count} of them" * (len(runs) > 1)

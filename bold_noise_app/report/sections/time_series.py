@@ -30,7 +30,9 @@ def findings(run: RunRecord) -> Section:
     table = Table(["Finding", "Cost", "When and where", "What to do"], rows, caption)
     places = [finding.position for finding in run.summary.findings if finding.position]
     pictures = [part for position in places for part in place_picture(run, position)]
-    return Section("What was found", [table, *pictures] if rows else [])
+    return Section(
+        "What was found", [table, *pictures] if rows else [], anchor=f"{run.name}-findings"
+    )
 
 
 def _confounds(run: RunRecord) -> dict[str, Array]:

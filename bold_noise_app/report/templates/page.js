@@ -16,4 +16,8 @@
   });
   addEventListener("afterprint", () => closed.forEach((details) => (details.open = false)));
   open(location.hash);
+  if (window.name === "bold-noise group" && !document.querySelector("table.runs")) {
+    const href = `group.html${location.hash.replace(/-findings$/, "")}`;
+    document.querySelector("nav").prepend(Object.assign(document.createElement("a"), { href, textContent: "Back to the study", className: "back" }));
+  }
 }

@@ -4,13 +4,13 @@ from itertools import chain
 from typing import Any
 
 from ...arrays import Array
+from ...products.confounds_table import confounds_table
 from ...products.decomposed import Decomposed, SplitPool
 from ...products.measured import MeasuredRun
 from ...products.options import RegressionOptions
 from ...products.pool import RunPool
 from ...products.results import Failure, RunResults
 from ...products.task import Task
-from .confounds_table import confounds_table
 from .echo_fit import EchoFit, fit_echoes
 from .flip_fit import fit_flips
 from .lasting_faults import with_lasting_faults, with_possible_thermal
@@ -58,7 +58,11 @@ def _results(
     maps = chain(noise_maps(run), echo.maps_of(run), cnr_maps(run), smoothed_maps(run))
     images = [own.bold.path for own in run.acquired.run.echoes]
     others = [path for other in (run, *pooled) for path in other.acquired.run.files]
-    sources = list(dict.fromkeys([*images, *others, *run.regions.files, *run.dropout.files]))
+    sources = list(
+        dict.fromkeys(
+            [*images, *others, *run.regions.files, *run.dropout.files, *run.denoising.files]
+        )
+    )
     rows, summary = _rows(run, masks, tasks), summarise_run(run, options)
     regions, placement = region_tables(run, summary, rows), run.regions.placement
     named = {desc: labels for desc, labels in run.regions.whole.items() if desc == "regions"}
@@ -78,6 +82,7 @@ def _results(
         voxels=voxel_samples(run, masks),
         cleaned=run.cleaned,
         sources=sources,
+        denoising=run.denoising,
         views=run.inspection.views if run.inspection else None,
     )
 

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...dataset.dates import acquisition_date
+from ...dataset.dates import acquisition_date, time_order
 from ...dataset.encoding import read_acquisition
 from ...dataset.protocol import ASSUMED_TR
+from ...dataset.reconstruction import image_flags
+from ...dataset.sidecars import Metadata
 from ...derivatives.summary import RunSummary, SeenSummary, TaskSummary, device_tag
 from ...motion.estimation import MAX_SLAB_SLICES
 from ...products.acquired import sidecar_readout
@@ -28,6 +30,14 @@ def _share_censored(run: MeasuredRun) -> float:
     designs = run.inspection.designs if run.inspection else None
     censored = designs[run.acquired.lead.group].left_out if designs else None
     return 0.0 if censored is None else float(np.median(censored.mean(axis=1)))
+
+
+def _compared_fields(metadata: Metadata) -> dict[str, str | float]:
+    names = ("PhaseEncodingDirection", "SoftwareVersions")
+    fields: dict[str, str | float] = {name: metadata.text(name) for name in names}
+    fields["ImageType"] = " ".join(sorted(image_flags(metadata)))
+    fields["TotalReadoutTime"] = metadata.hint("TotalReadoutTime") or 0
+    return {name: value for name, value in fields.items() if value}
 
 
 def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
@@ -70,6 +80,12 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         },
         unseen=run.regressors.physio.unseen,
         breath_share_of_motion=run.inspection.breath_share if run.inspection else None,
+        max_displacement_mm=None if displacement is None else float(np.nanmax(displacement)),
+        sidecar=_compared_fields(metadata),
+        flags={"--correct-physio": "on" if options.correct_physio else "off"}
+        | (run.smoothing.flag if run.smoothing else {}),
+        time_order=time_order(acquired.run, metadata) if run.phantom else None,
+        confounds_from="fMRIPrep" if run.denoising.fmripreps else "bold-noise",
         task_motion=run.inspection.task_motion if run.inspection else None,
         share_censored=_share_censored(run),
         targets=run.regions.targets,

@@ -34,16 +34,19 @@ def with_smoothing(
 ) -> MeasuredRun:
     """``own_mm`` is the user's FWHM; ``None`` is the usual one."""
     own_mm = usual_fwhm(run) if own_mm is None else own_mm
+    is_usual = own_mm == usual_fwhm(run)
     if run.head.frozen or min(fit.dof for fit in run.regressions) < MIN_DOF:
-        return replace(run, smoothing=Smoothing(own_mm, [], []))
+        return replace(run, smoothing=Smoothing(own_mm, [], [], is_usual))
     smoothers = {fwhm: run.smoother(fwhm) for fwhm in sorted({*WIDTHS_MM, own_mm} - {0})}
 
     acquired, masks = run.acquired, run.regions.masks() | run.regions.whole_masks()
     masks = {roi: own for roi, mask in masks.items() if (own := acquired.unclipped(mask)).any()}
     samples = sample_voxels(masks, masks.get("brain", run.regions.brain))
 
-    def measure(echoes: list[StoredSeries], designs: list[Design], spectra: bool) -> list[Smoothed]:
-        """Only the lead condition has spectra."""
+    def measure(
+        echoes: list[StoredSeries], designs: list[Design], as_it_is: bool
+    ) -> list[Smoothed]:
+        """Only the lead condition has spectra, and only as it is does it keep its samples."""
         return [
             smoothed_noise(
                 echoes[c.echo].select(own := acquired.groups == c.group),
@@ -51,14 +54,15 @@ def with_smoothing(
                 smoothers,
                 masks,
                 threads,
-                samples if spectra and c is acquired.lead else None,
+                samples if c is acquired.lead else None,
                 acquired.tr * own.size / own.sum(),
+                keep_samples=as_it_is,
             )
             for c in acquired.conditions
         ]
 
     repaired = run.inspection if run.inspection and run.inspection.designs else None
-    clean = as_acquired = measure(realigned, run.regressors.designs, spectra=not repaired)
+    clean = as_acquired = measure(realigned, run.regressors.designs, as_it_is=True)
     if repaired and repaired.designs:
-        clean = measure(repaired.realigned, repaired.designs, spectra=True)
-    return replace(run, smoothing=Smoothing(own_mm, clean, as_acquired))
+        clean = measure(repaired.realigned, repaired.designs, as_it_is=False)
+    return replace(run, smoothing=Smoothing(own_mm, clean, as_acquired, is_usual))

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...arrays import Array
-from ...products.acquired import AcquiredRun
-from ...products.measured import MOTION_COLUMNS
+from ..arrays import Array
+from .acquired import AcquiredRun
+from .measured import MOTION_COLUMNS
 
 HIGH_PASS_S = 128.0
 """The period of the high-pass filter that the cosines make. It is fMRIPrep's and SPM's."""
 _REGIONS = {"global_signal": "brain", "white_matter": "WM", "csf": "CSF"}
-_ZERO_OUTSIDE = ("motion_outlier", "cardiac_", "respiratory_", "interaction_")
+_ZERO_OUTSIDE = ("motion_outlier", "cardiac_", "respiratory_", "interaction_", "a_comp_cor_")
 
 
 def _signals_outside(acquired: AcquiredRun, mask: Array, inside: Array) -> Array:
@@ -33,7 +33,7 @@ def _expansions(name: str, values: Array) -> dict[str, Array]:
     }
 
 
-def _cosines(times: Array) -> Array:
+def cosines(times: Array) -> Array:
     """(cosine, volume): the discrete cosine basis, of as many terms as fMRIPrep takes."""
     n = times.size
     step = np.ptp(times) / max(n - 1, 1)
@@ -65,5 +65,5 @@ def confounds_table(
     for name in (*MOTION_COLUMNS, *_REGIONS):
         if name in table:
             table |= _expansions(name, table[name])
-    cosines = enumerate(_cosines(acquired.times))
-    return table | {f"cosine{number:02d}": np.pad(values, ends) for number, values in cosines}
+    terms = enumerate(cosines(acquired.times))
+    return table | {f"cosine{number:02d}": np.pad(values, ends) for number, values in terms}
