@@ -17,7 +17,8 @@ shift 3
 
 app=(bold-noise)
 if [ -n "${BOLD_NOISE_SIF:-}" ]; then
-    app=(singularity run --cleanenv -B "$bids:$bids:ro" -B "$out" -B "$work" "$BOLD_NOISE_SIF")
+    engine=$(command -v apptainer || echo singularity)
+    app=("$engine" run --cleanenv -B "$bids:$bids:ro" -B "$out" -B "$work" "$BOLD_NOISE_SIF")
 fi
 if [ -z "${SLURM_ARRAY_TASK_ID:-}" ]; then
     exec "${app[@]}" "$bids" "$out" group "$@"

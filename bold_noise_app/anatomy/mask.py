@@ -60,7 +60,20 @@ def head_scale(mean: Array, voxel_mm: Array) -> float:
 
 
 def brain_mask(mean: Array, voxel_mm: Array) -> Array:
-    """The bright connected object, whatever the bias field, without scalp and eyes."""
+    """Find the bright connected object, whatever the bias field, without scalp and eyes.
+
+    Parameters
+    ----------
+    mean : shape (x, y, z)
+        The mean image.
+    voxel_mm : shape (3,)
+        The voxel's sides.
+
+    Returns
+    -------
+    ndarray of bool, shape (x, y, z)
+        The brain.
+    """
     bright = mean > _threshold(mean)
     if not bright.any() or np.percentile(mean, 1) > FILLS_IMAGE * np.median(mean[bright]):
         return mean > 0  # The object fills the image.
@@ -79,7 +92,20 @@ def brain_mask(mean: Array, voxel_mm: Array) -> Array:
 
 
 def air_mask(mean: Array, brain: Array, voxel_mm: Array) -> Array:
-    """Voxels more than 15 mm, or four voxels, from the brain that are no brighter than most such voxels."""
+    """Find the air: dark voxels more than 15 mm, or four voxels, from the brain.
+
+    Parameters
+    ----------
+    mean, brain : shape (x, y, z)
+        The mean image, and the brain's mask.
+    voxel_mm : shape (3,)
+        The voxel's sides.
+
+    Returns
+    -------
+    ndarray of bool, shape (x, y, z)
+        The air.
+    """
     far = ndimage.distance_transform_edt(~brain, voxel_mm) > min(
         AIR_DISTANCE_MM, 4 * voxel_mm.min()
     )

@@ -48,7 +48,15 @@ MIN_DEEP_VOXELS = 100
 
 @dataclass(frozen=True)
 class Template:
-    """Probabilities of GM, WM and CSF, shaped (3, x, y, z), which sum to one in the brain."""
+    """A brain's tissue maps, to register runs to.
+
+    Attributes
+    ----------
+    tissues : shape (3, x, y, z)
+        The probabilities of GM, WM and CSF, which sum to one in the brain.
+    affine : shape (4, 4)
+        From voxels to millimetres.
+    """
 
     tissues: Array
     affine: Array
@@ -265,7 +273,20 @@ def fit_template(image: Array, mask: Array, affine: Array, template: Template) -
 
 
 def register(image: Array, mask: Array, affine: Array, template: Template) -> Warp:
-    """The warp from the run to the template. Raises :class:`CannotTell` if it is doubtful."""
+    """Register a run to a template. Raises :class:`CannotTell` if the fit is doubtful.
+
+    Parameters
+    ----------
+    image, mask, affine
+        The mean image (x, y, z), the brain's mask, and their (4, 4) affine.
+    template
+        The tissue maps to fit.
+
+    Returns
+    -------
+    Warp
+        Called with (n, 3) millimetres of the scanner, it gives those of the template.
+    """
     return fit_template(image, mask, affine, template).for_tissues()
 
 

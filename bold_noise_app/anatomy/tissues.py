@@ -27,7 +27,18 @@ def halve(volume: Array, affine: Array) -> tuple[Array, Array]:
 
 
 def template_of(grey: Array, white: Array, affine: Array) -> Template:
-    """From maps of 1 mm with any scale, at 2 mm. CSF is the rest of the brain."""
+    """Make a template of 2 mm from tissue maps of 1 mm. CSF is the rest of the brain.
+
+    Parameters
+    ----------
+    grey, white, affine
+        The two maps (x, y, z) on any scale, and their (4, 4) affine.
+
+    Returns
+    -------
+    Template
+        The three probabilities.
+    """
     (grey, coarse), (white, _) = (halve(m / m.max(), affine) for m in (grey, white))
     brain = ndimage.binary_fill_holes(
         ndimage.binary_closing(grey + white > BRAIN_PROBABILITY, iterations=3)
@@ -36,10 +47,21 @@ def template_of(grey: Array, white: Array, affine: Array) -> Template:
 
 
 def label_tissues(image: Array, mask: Array, priors: Array, voxel_mm: Array) -> Array:
-    """Labels 1, 2 and 3 for :data:`TISSUES`. ``priors`` is (3, voxel of the mask).
+    """Label tissues by expectation-maximisation of their brightness and the bias field.
 
-    Expectation-maximisation fits each tissue's brightness and the bias field. Where the
-    image has no contrast between tissues, the priors decide alone.
+    Parameters
+    ----------
+    image, mask : shape (x, y, z)
+        The mean image, and the brain's mask.
+    priors : shape (3, voxel of the mask)
+        The probabilities of GM, WM and CSF. They decide alone where the image has no contrast.
+    voxel_mm : shape (3,)
+        The voxel's sides.
+
+    Returns
+    -------
+    ndarray of int, shape (x, y, z)
+        1 for GM, 2 for WM, 3 for CSF, and 0 elsewhere.
     """
     covered = priors.sum(axis=0) > MIN_PRIOR
     priors = (priors + 0.01) / (priors + 0.01).sum(axis=0)

@@ -10,11 +10,11 @@ from scipy import special
 from ..arrays import Array
 
 State = Literal["baseline", "in", "out", "changed"]
-LEAST_BASELINE, LEARNED_UNTIL = 3, 10
-"""Sessions. By default the first three set the limits, and those in limits refine the centre until there are ten."""
-FALSE_ALARM = 0.002
-"""The chance that a steady measure is out of limits; about Shewhart's three SDs."""
-LARGEST_RANGE = 3.0
+LEAST_BASELINE, LEARNED_UNTIL = 3, 25
+"""Sessions. By default the first three set the limits, and those in limits refine the centre until there are 25, the usual number."""
+FALSE_ALARM = 0.0027
+"""The chance that a steady measure is out of limits; that of Shewhart's three SDs."""
+LARGEST_RANGE = 2.5
 """In SDs of a moving range. A larger one counts as this, so that a step does not widen the limits."""
 DOF_A_RANGE = 0.62
 """Successive ranges overlap, and each gives so many degrees of freedom (Cryer & Ryan 1990)."""

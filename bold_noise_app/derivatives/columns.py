@@ -269,6 +269,10 @@ _CONFOUNDS: dict[str, tuple[str, str | None]] = {
     "rot_": ("Rotation about a scanner axis through the middle of the image.", "rad"),
     "framewise_displacement_head": ("Framewise displacement without what breathing adds.", "mm"),
     "framewise_": ("Framewise displacement (Power et al. 2012).", "mm"),
+    "cardiac_pc": (
+        "Principal component of what the other slices add to the first cardiac terms.",
+        None,
+    ),
     "cardiac_": ("Fourier term of the cardiac phase, at the named or else the middle slice.", None),
     "respiratory_": (
         "Fourier term of the respiratory phase, at the named or else the middle slice.",

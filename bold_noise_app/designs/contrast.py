@@ -145,7 +145,18 @@ def _added(one: Weights, other: Weights, factor: float) -> Weights:
 
 
 def parse_contrast(expression: str, kinds: Collection[str]) -> dict[str, float]:
-    """The weight of each trial type. ``a > b`` is ``a - b``, and ``rest`` is the baseline."""
+    """Read a contrast such as ``(a + b)/2 - c``. ``a > b`` is ``a - b``, and ``rest`` is the baseline.
+
+    Parameters
+    ----------
+    expression, kinds
+        The text, and the design's trial types.
+
+    Returns
+    -------
+    dict
+        The weight of each trial type.
+    """
     if len(expression) > LONGEST:
         raise InputError(FLAG, f"it has over {LONGEST} characters", _CURE)
     weights = _Parser(_tokens(_plain(expression), kinds)).comparison()

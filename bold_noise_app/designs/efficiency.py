@@ -52,7 +52,15 @@ class Filtered:
 
 @dataclass(frozen=True)
 class Precision:
-    """``error`` is in units of the noise's SD, and NaN if the contrast cannot be estimated."""
+    """How precisely a design estimates its contrast.
+
+    Attributes
+    ----------
+    error
+        The standard error in units of the noise's SD; NaN if the contrast cannot be estimated.
+    dof
+        The residual degrees of freedom.
+    """
 
     error: float
     dof: float
@@ -101,7 +109,18 @@ def filtered(design: TaskDesign, tr: float) -> Filtered:
 
 
 def precision(design: TaskDesign, tr: float, spectrum: Spectrum = np.ones_like) -> Precision:
-    """Of a GLM that whitens the noise, over all runs."""
+    """Work out a contrast's standard error in a GLM that whitens the noise, over all runs.
+
+    Parameters
+    ----------
+    design, tr, spectrum
+        The task, the TR in seconds, and the noise spectrum, which is white by default.
+
+    Returns
+    -------
+    Precision
+        In units of the noise's SD.
+    """
     own = filtered(design, tr)
     power = spectrum(own.hertz)
     if not (power.size and np.isfinite(power).all()) or (solution := own.solution(power)) is None:

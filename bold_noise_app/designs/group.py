@@ -67,9 +67,19 @@ def _correlation_power(correlation: float, participants: int, p_value: float) ->
 def participants_needed(
     effect: float, sd: float, p_value: float, power: float, test: GroupTest = "one-sample"
 ) -> float:
-    """The least number of participants that has a power, or NaN if no study could.
+    """Find the least number of participants that has a given power.
 
-    The other parameters are those of :func:`group_power`.
+    Parameters
+    ----------
+    effect, sd, p_value, test
+        As in :func:`group_power`.
+    power
+        A probability.
+
+    Returns
+    -------
+    float
+        The participants, of each group in a two-sample test; NaN if no study could.
     """
     return least_enough(
         lambda count: group_power(effect, sd, count, p_value, test) >= power,

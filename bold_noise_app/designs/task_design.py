@@ -25,7 +25,13 @@ EACH_RUN = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Seconds from the start of the file's first volume, in order of onset."""
+    """The trials of one run, in order of onset.
+
+    Attributes
+    ----------
+    onsets, durations, kinds : shape (trial,)
+        Seconds from the start of the file's first volume, seconds, and the trial types.
+    """
 
     onsets: Array
     durations: Array
@@ -44,7 +50,17 @@ class Events:
 
 @dataclass(frozen=True, eq=False)
 class TaskDesign:
-    """``weights`` are the contrast's, by trial type. All runs are done ``repeats`` times."""
+    """One participant's task, and the contrast that is tested.
+
+    Attributes
+    ----------
+    runs, run_seconds, repeats
+        Each run's events and length, and how often all runs are done.
+    weights
+        The contrast, by trial type.
+    high_pass_s, block_s
+        The filter's period, and the block length of a design of equal blocks, in seconds.
+    """
 
     runs: tuple[Events, ...]
     run_seconds: tuple[float, ...]
@@ -108,7 +124,18 @@ def all_against_rest(runs: tuple[Events, ...]) -> dict[str, float]:
 
 @lru_cache(256)
 def block_design(block_s: float, seconds: float, high_pass_s: float = HIGH_PASS_S) -> TaskDesign:
-    """Equal blocks of rest and task, with rest first."""
+    """Make a design of equal blocks of rest and task, with rest first.
+
+    Parameters
+    ----------
+    block_s, seconds, high_pass_s
+        The length of a block, that of the whole scan, and the filter's period, in seconds.
+
+    Returns
+    -------
+    TaskDesign
+        Its contrast is task against rest.
+    """
     block_s, seconds, high_pass_s = float(block_s), float(seconds), float(high_pass_s)
     length = min(seconds, max(LONGEST_RUN_S, 2 * LEAST_CYCLES * block_s))
     onsets = block_s * (1 + 2 * np.arange(max(math.ceil(length / block_s / 2), 1)))

@@ -33,12 +33,21 @@ def _fill(values: Array, known: Array, voxel_mm: Array | None = None) -> Array:
 
 
 def field_gradient(hz: Array, signal: Array, affine: Array, wrap_hz: float | None) -> Array:
-    """In Hz/mm along the scanner's axes, shaped (3, x, y, z).
+    """Differentiate a field map, from the differences between neighbours that have signal.
 
-    It is the mean of the forward and backward differences between voxels with ``signal``, or the
-    one that there is. Each is wrapped, so the field needs no unwrapping while it changes by less
-    than half of ``wrap_hz`` from voxel to voxel. Other voxels take the nearest value. Along an axis
-    with no neighbours at all, as across a single slice, the field is taken to be constant.
+    Other voxels take the nearest value. Across a single slice, the field is taken to be constant.
+
+    Parameters
+    ----------
+    hz, signal, affine
+        The field (x, y, z) in hertz, the mask of voxels with signal, and their (4, 4) affine.
+    wrap_hz
+        The field's period, if it is wrapped. It may change by under half of that between voxels.
+
+    Returns
+    -------
+    ndarray, shape (3, x, y, z)
+        Hz/mm along the scanner's axes.
     """
     hz, signal = _trusted(hz, signal)
     voxel_mm = np.linalg.norm(affine[:3, :3], axis=0)

@@ -76,12 +76,36 @@ def kept_and_echo_time(gradient: Array, epi: Epi, te: ArrayLike) -> tuple[Array,
 
 
 def signal_kept(gradient: Array, epi: Epi) -> Array:
-    """The signal over that in a uniform field."""
+    """Work out the share of the signal that dropout leaves.
+
+    Parameters
+    ----------
+    gradient : shape (..., 3)
+        The field's gradient in Hz/mm, along the read, phase and slice axes.
+    epi
+        The sequence.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        The signal over that in a uniform field.
+    """
     return kept_and_echo_time(gradient, epi, epi.te)[0]
 
 
 def contrast_kept(gradient: Array, epi: Epi) -> Array:
-    """The same of the BOLD signal change, which grows with the local echo time."""
+    """Work out the share of the BOLD signal change that dropout leaves. It grows with the local echo time.
+
+    Parameters
+    ----------
+    gradient, epi
+        As in :func:`signal_kept`.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        The change over that in a uniform field.
+    """
     signal, local_te = kept_and_echo_time(gradient, epi, epi.te)
     return np.minimum(signal * local_te / epi.te, 1)
 

@@ -35,7 +35,20 @@ def _ghost(power: Array, mask: Array, axis: int) -> float | None:
 
 
 def measure_stability(series: Series, mask: Array, phase_axis: int | None = None) -> Stability:
-    """In a square of 21 voxels, or the largest that fits, in the middle slice of the raw series."""
+    """Take the fBIRN measures in a square of up to 21 voxels, in the middle slice.
+
+    Parameters
+    ----------
+    series, mask
+        The raw run (x, y, slice, volume), and the phantom's mask.
+    phase_axis
+        Where the ghost lies: 0 or 1. By default both are tried.
+
+    Returns
+    -------
+    Stability
+        SFNR, SNR, fluctuation, drift, radius of decorrelation, ghost and the Weisskoff curve.
+    """
     n = series.shape[3]
     if n < MIN_VOLUMES:
         raise CannotTell(f"they need {MIN_VOLUMES} volumes, and the run has {n}")

@@ -82,7 +82,20 @@ def disturbed_volumes(survey: SliceStatistics) -> Array:
 
 
 def corrupted_slices(survey: SliceStatistics, moved: Array) -> CorruptedSlices:
-    """``moved`` marks the volumes in which the head moved, and which are outliers for that reason."""
+    """Find the slices that are lost, spiked or otherwise corrupted.
+
+    Parameters
+    ----------
+    survey
+        The result of :func:`measure_slices`.
+    moved : bool, shape (volume,)
+        The volumes in which the head moved, which are outliers for that reason.
+
+    Returns
+    -------
+    CorruptedSlices
+        A mask (slice, volume) for each kind.
+    """
     lost = (survey.brightness < np.where(moved, EMPTY, LOST)) | survey.repeated
     # The first and last slices of the object fade when the head slides out of them.
     thin = (survey.area < EDGE_SLICE_AREA * survey.area.max())[:, None]

@@ -243,7 +243,22 @@ class _SliceMeter:
 def measure_slices(
     series: Series, brain: Array, design: Design, shifts: Sequence[Shift], threads: int = 1
 ) -> SliceStatistics:
-    """One pass over a series of one contrast. What ``design`` explains is regressed out."""
+    """Measure each slice of each volume against the usual image, in one pass.
+
+    Parameters
+    ----------
+    series, brain
+        The run (x, y, slice, volume) in one contrast, and the brain's mask.
+    design
+        What is regressed out first.
+    shifts
+        The ghosts to look for, as pairs of an axis and a number of voxels.
+
+    Returns
+    -------
+    SliceStatistics
+        Mostly arrays of (slice, volume).
+    """
     meter = _SliceMeter(series, brain, design, shifts)
     slices = list(in_threads(meter, range(series.shape[2]), threads))
     fits = [one.fit for one in slices]

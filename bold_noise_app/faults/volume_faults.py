@@ -97,7 +97,21 @@ def _around(power: Array, index: int) -> float:
 
 
 def strongest_line(sample: Array, nuisance: Array, kept: Array, excused: Array) -> Line | None:
-    """The strongest line, unless it is within a cycle in the run of an ``excused`` frequency."""
+    """Find the strongest spectral line that the voxels share.
+
+    Parameters
+    ----------
+    sample, nuisance, kept
+        Time series (volume, voxel), known regressors (volume, column), and the mask of volumes to
+        use.
+    excused
+        Frequencies to pass over, in cycles a volume.
+
+    Returns
+    -------
+    Line or None
+        Nothing if none stands out.
+    """
     n = len(sample)
     frequencies, power = spectrum(sample, nuisance, kept)
     padded = np.pad(power, 1, "reflect")
@@ -156,7 +170,21 @@ class Step:
 
 
 def strongest_step(sample: Array, nuisance: Array, kept: Array, moves_mm: Array) -> Step | None:
-    """The step that explains most, if it came within two volumes."""
+    """Find the lasting change that explains most, if it came within two volumes.
+
+    Parameters
+    ----------
+    sample, nuisance, kept
+        Time series (volume, voxel), known regressors (volume, column), and the mask of volumes to
+        use.
+    moves_mm : shape (volume,)
+        Framewise displacement, by which a step may be explained.
+
+    Returns
+    -------
+    Step or None
+        Nothing if none stands out.
+    """
     n = len(sample)
     residuals = _standardised(sample, nuisance, kept)
     basis = linalg.orth(np.column_stack([kept, nuisance * kept[:, None]]), 1e-8)

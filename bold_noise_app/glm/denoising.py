@@ -44,6 +44,13 @@ def compcor(noise: Array, removed: Array) -> tuple[Array, Array, Array]:
     return span @ turn, np.sqrt(power.clip(0)), power / (noise**2).sum()
 
 
+def beyond_one_slice(by_slice: Array, own: Array) -> Array:
+    """(volume, component): what ``own`` regressors lack to explain 99% of those ``by_slice``."""
+    left, sizes, _ = np.linalg.svd(_without(by_slice, _basis(own)), full_matrices=False)
+    unexplained = np.cumsum(sizes[::-1] ** 2)[::-1] / (by_slice**2).sum()
+    return left[:, unexplained > 0.01][:, :N_COMPONENTS]
+
+
 def null_designs(clock: Array, response: Array, times: Array) -> Array:
     """(volume, design): the ``response`` at ``clock``, begun elsewhere and played a little slower or quicker."""
     starts = np.random.default_rng(0).uniform(0, np.ptp(clock), N_DESIGNS)
@@ -113,7 +120,7 @@ class NullFit:
 def gain_interval(spread: Array, plain: Array) -> tuple[float, float, float]:
     """The plain standard error over another, with a 95% interval from the components' scatter."""
     gain, shares = float(np.sqrt(plain.sum() / spread.sum())), plain / plain.sum()
-    effective = max(1 / float(shares @ shares), 2)
+    effective = max(1 / float(shares @ shares), 4)
     error = (
         np.linalg.norm(spread / spread.sum() - shares) / 2 * np.sqrt(effective / (effective - 1))
     )

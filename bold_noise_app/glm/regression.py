@@ -27,7 +27,13 @@ _REDUNDANT = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Regressors by cause: (volume, column), or (slice, volume, column). The mean is implied."""
+    """The regressors of one run. The mean is implied.
+
+    Attributes
+    ----------
+    regressors
+        By cause, each (volume, column) or (slice, volume, column).
+    """
 
     n_volumes: int
     regressors: Mapping[str, Array] = field(default_factory=dict)
@@ -82,7 +88,18 @@ class Design:
 
 
 def drift_regressors(times: Array, order: int) -> Array:
-    """Legendre polynomials of degrees 1 to ``order``."""
+    """Make Legendre polynomials of degrees 1 to ``order``.
+
+    Parameters
+    ----------
+    times : shape (volume,)
+        Seconds.
+
+    Returns
+    -------
+    ndarray, shape (volume, order)
+        The polynomials.
+    """
     scaled = 2 * (times - times[0]) / max(np.ptp(times), 1e-9) - 1
     return np.polynomial.legendre.legvander(scaled, order)[:, 1:]
 
@@ -197,10 +214,23 @@ def regress(
     rest: Array | None = None,
     threads: int = 1,
 ) -> Regression:
-    """Regress every voxel, a slice at a time.
+    """Regress every voxel, a slice at a time. With too few volumes only the mean is known.
 
-    ``probes`` (probe, volume) are applied to the time series after RETROICOR.
-    ``rest`` marks the volumes without a task. With too few volumes only the mean is known.
+    Parameters
+    ----------
+    echoes, design
+        Simultaneous series, each (x, y, slice, volume), and their regressors.
+    support : bool, shape (x, y, slice)
+        The voxels that get a noise budget.
+    probes : shape (probe, volume)
+        Linear functions to apply to each time series after RETROICOR.
+    rest : bool, shape (volume,)
+        The volumes without a task.
+
+    Returns
+    -------
+    Regression
+        The mean and the residual variance, each (echo, x, y, slice), and the budget.
     """
     nx, ny, nz, n = echoes[0].shape
     mean, variance = np.full((2, len(echoes), nx, ny, nz), np.nan, np.float32)

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from nipype.interfaces.base import File, OutputMultiObject, traits
 
 from ..dataset.runs import Run
 from ..products.acquired import AcquiredRun
-from ..products.measured import Head
+from ..products.measured import MOTION_COLUMNS, Head
 from ..products.series import StoredSeries
 from ..stages.realign import realign
 from .base import Stage, StageOutputSpec, product_of
@@ -57,12 +58,23 @@ class _HeadOutputs(StageOutputSpec):
         exists=True,
         desc="fMRIPrep's six parameters (mm, radians) and framewise displacement, a row for each volume",
     )
+    par_file = File(
+        exists=True,
+        desc="the same six in FSL's order and without a header, for Nipype's FramewiseDisplacement",
+    )
 
 
 def _head_files(exports: Exports, head: Head) -> dict[str, str]:
     motion = head.motion_columns(exports.acquired.grid)
     written = {"mask_file": exports.map("mask", head.brain)}
-    return written | ({"motion_file": exports.table("motion", motion)} if motion else {})
+    if not motion:
+        return written
+    ends = exports.acquired.n_dummies, exports.acquired.n_norf
+    rotations_first = np.transpose([motion[name] for name in np.roll(MOTION_COLUMNS, 3)])
+    np.savetxt(
+        path := exports.folder / "motion.par", np.pad(rotations_first, (ends, (0, 0)), "edge")
+    )
+    return written | {"motion_file": exports.table("motion", motion), "par_file": str(path)}
 
 
 class _FindHeadInputs(RunInputs):

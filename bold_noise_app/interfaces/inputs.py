@@ -75,6 +75,13 @@ class StageInputs:
             inputs.get("physio_files", ()),
             inputs.get("fieldmap_files", ()),
         )
+        if sidecars := inputs.get("sidecar_file"):
+            self.require_one_each("sidecar_file", "in_file", len(run.echoes))
+            echoes = (
+                replace(echo, bold=replace(echo.bold, sidecars=(*echo.bold.sidecars, Path(path))))
+                for echo, path in zip(run.echoes, sidecars, strict=True)
+            )
+            run = replace(run, echoes=tuple(echoes))
         if not inputs.get("run"):
             require_one_run(run)
         return split(run, inputs.get("dummy_scans"), self.folder, self.threads)

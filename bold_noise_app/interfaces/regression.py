@@ -17,7 +17,7 @@ from ..stages.regress import clean, with_locked
 from ..stages.regress.denoising import with_denoising
 from ..stages.regress.smoothing import with_smoothing
 from ..stages.retroicor import physio_regressors
-from .base import Stage, StageOutputSpec, product_of
+from .base import Stage, StageOutputSpec, product_of, user_file
 from .exports import Exports
 from .inputs import StageInputs
 from .specs import DesignInputs, DriftInputs, HeadInputs, MeasureInputs, PhysioInputs, save_series
@@ -148,7 +148,7 @@ class _RegressInputs(MeasureInputs):
     inspection = File(
         exists=True, desc="the product of InspectSeries, to measure around its findings too"
     )
-    fmriprep_confounds = File(exists=True, desc="fMRIPrep's confounds, to compare in place of ours")
+    fmriprep_confounds = user_file("fMRIPrep's confounds, to compare in place of ours")
     save_series = save_series("out_file, the series without drift, heart and breath")
 
 

@@ -22,6 +22,9 @@ def save_series(what: str) -> traits.Bool:
 
 class FileInputs(StageInputSpec):
     in_file = _files("a BOLD NIfTI, or one for each echo; its sidecar is read if there is one")
+    sidecar_file = _files(
+        "the JSON of each in_file, where it does not lie beside it, as after Gunzip"
+    )
     dummy_scans = traits.Union(
         None,
         traits.Int,

@@ -24,10 +24,22 @@ def noise_bandwidth(noise: Array) -> float:
 
 
 def channel_covariance(noise: Array, dwell_ratio: float = 1.0, bandwidth: float = 1.0) -> Array:
-    """Ψ = E[n nᴴ] of the scan, from (line, channel, sample) noise.
+    """Estimate the channels' noise covariance Ψ = E[n nᴴ] in the scan.
 
-    ``dwell_ratio`` is the noise's dwell time over the scan's. The receiver's filter lowers the
-    noise scan's variance by ``bandwidth``, but is flat where the image lies.
+    Parameters
+    ----------
+    noise : complex, shape (line, channel, sample)
+        The noise measurement.
+    dwell_ratio
+        The noise's dwell time over the scan's.
+    bandwidth
+        The factor by which the receiver's filter, flat where the image lies, lowers the noise's
+        variance.
+
+    Returns
+    -------
+    ndarray, shape (channel, channel)
+        Ψ.
     """
     samples = np.hstack(list(noise)).astype(complex)
     if samples.shape[1] < 2 * len(samples) + 2:
@@ -71,10 +83,19 @@ def _tsnr(magnitudes: Array) -> Array | None:
 def reconstruct(
     repetitions: Iterable[Array], covariance: Array, n_noise: int | None = None
 ) -> SnrImages:
-    """SNR0 of both coil combinations, from the coil images of each repetition.
+    """Combine coil images in SNR units (Kellman & McVeigh 2005), without the magnitude's bias.
 
-    The noise's own share of each quadratic form is subtracted, which removes the magnitude's
-    bias. ``n_noise``, the samples behind Ψ, removes that of its inverse.
+    Parameters
+    ----------
+    repetitions
+        Complex coil images, each (channel, x, y).
+    covariance, n_noise
+        Ψ, and the number of samples behind it, which removes the bias of its inverse.
+
+    Returns
+    -------
+    SnrImages
+        SNR0 (x, y) of both coil combinations.
     """
     channels = len(covariance)
     inverse = np.linalg.inv(covariance) * (1 - channels / n_noise if n_noise else 1)

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import CannotTell
 from .flip import MIN_SIGNAL_RATIO, by_echo_time
 from .moments import DIRECT_SOURCES, TERMS, Estimate, Moments, jackknife, solve, thermal_term
-from .noise import NoiseModel
+from .noise import LONGEST_T2STAR, NoiseModel
 
 NOISE_PARAMETERS = ("sd_s0", "sd_r2star", "rho", "sigma0", "best_te", "best_te_low", "best_te_high")
 MIN_SPAN_DECAY, MIN_SPAN_NOISE, MIN_RATIO_NOISE = 0.003, 0.01, 1.3
@@ -153,7 +153,9 @@ def _derive(terms: Array, s0: Array, t2star: Array, together: Array) -> dict[str
     a, r, sigma0 = np.sqrt(terms[[0, 2, 3]].clip(0))
     models = [
         NoiseModel(*values)
-        for values in zip(t2star, a, r, np.maximum(sigma0 / s0, 1e-9), rho, strict=False)
+        for values in zip(
+            t2star.clip(max=LONGEST_T2STAR), a, r, np.maximum(sigma0 / s0, 1e-9), rho, strict=False
+        )
     ]
     best = np.transpose([model.best_te() for model in models])
     derived = dict(
@@ -212,7 +214,21 @@ def _fit_noise(
 
 
 def fit_echo(samples: Sequence[Moments], known: KnownThermal | None = None) -> dict[str, Estimate]:
-    """Every parameter of the ``echo`` model. One that cannot be told has no value, and a note why."""
+    """Fit T2* and the noise model across echo times.
+
+    Parameters
+    ----------
+    samples
+        A region's moments at each set of simultaneous echoes.
+    known
+        An independent measure of σ0, if there is one.
+
+    Returns
+    -------
+    dict of Estimate
+        By parameter, in seconds and fractions. One that cannot be told has no value, and a note
+        why.
+    """
     samples = [sample.jackknifed() for sample in samples]
     fitted: dict[str, Estimate] = {}
     try:
@@ -236,4 +252,4 @@ def noise_model(values: dict[str, float | None]) -> NoiseModel | None:
     )
     if not s0 or not t2star or not sigma0 or a is None or r is None:
         return None
-    return NoiseModel(t2star, a, r, sigma0 / s0, values.get("rho") or 0.0)
+    return NoiseModel(min(t2star, LONGEST_T2STAR), a, r, sigma0 / s0, values.get("rho") or 0.0)

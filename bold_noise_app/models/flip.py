@@ -30,7 +30,18 @@ def check_spread(samples: Sequence[Moments]) -> None:
 
 
 def fit_flip(samples: Sequence[Moments]) -> dict[str, Estimate]:
-    """σ0 and λ from σ² = σ0² + λ² S², with the measured S: T1 and B1 bend sin α."""
+    """Fit σ² = σ0² + λ² S² across flip angles, with the measured S, since T1 and B1 bend sin α.
+
+    Parameters
+    ----------
+    samples
+        A region's moments at each flip angle, at one echo time.
+
+    Returns
+    -------
+    dict of Estimate
+        ``sigma0`` in the image's units, and ``lambda``.
+    """
     check_spread(samples)
     lam_squared, variance0 = solve([sample.jackknifed() for sample in samples], ["constant"])
     return {"sigma0": jackknife(variance0).root(), "lambda": jackknife(lam_squared).root()}

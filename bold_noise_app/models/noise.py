@@ -9,15 +9,41 @@ from ..arrays import Array
 
 TE_GRID = np.arange(1, 4001) * 1e-4
 """The echo times that are searched: 0.1 to 400 ms."""
+LONGEST_T2STAR = 3.0
+"""Seconds. Even the T2 of pure water is shorter."""
 
 
-def tsnr(snr0: ArrayLike, lam: ArrayLike) -> Array:
-    """The tSNR that an image SNR yields; it levels off at 1/λ (Krüger & Glover 2001, eq. 4)."""
-    return np.divide(snr0, np.hypot(1, np.multiply(lam, snr0)))
+def tsnr(snr0: ArrayLike, lam: ArrayLike, k: ArrayLike = 0.0) -> Array:
+    """Work out the tSNR that an image SNR yields. It levels off at 1/λ (Krüger & Glover 2001, eq. 4).
+
+    Parameters
+    ----------
+    snr0, lam
+        The signal over thermal noise, and physiological noise over the signal. They broadcast.
+    k
+        σk/σ0 in the printed tSNR of Triantafyllou et al.
+
+    Returns
+    -------
+    ndarray
+        tSNR.
+    """
+    return np.divide(snr0, np.hypot(1, np.multiply(lam, snr0) + k))
 
 
 def lam_between(tsnr: ArrayLike, snr0: ArrayLike) -> Array:
-    """The λ that ties a tSNR to its SNR0; zero where the tSNR is the larger."""
+    """Solve Krüger & Glover's equation 4 for λ.
+
+    Parameters
+    ----------
+    tsnr, snr0
+        Of any shapes that broadcast.
+
+    Returns
+    -------
+    ndarray
+        λ; zero where the tSNR is the larger.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.sqrt(np.clip(1 / np.square(tsnr) - 1 / np.square(snr0), 0, None))
 
@@ -50,13 +76,29 @@ def best_te_map(t2star: Array, sd_s0: Array, cross: Array, sigma0_over_s0: Array
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """Signal and noise against echo time, with noise as a fraction of S0."""
+    """Signal and noise against echo time. Its methods take echo times in seconds, of any shape.
+
+    Attributes
+    ----------
+    t2star
+        T2* in seconds.
+    sd_s0, sigma0_over_s0
+        The SD of S0, and thermal noise, as fractions of S0.
+    sd_r2star, rho
+        The SD of R2* in 1/s, and its correlation with S0.
+    """
 
     t2star: float
     sd_s0: float
     sd_r2star: float
     sigma0_over_s0: float
     rho: float = 0.0
+
+    def __post_init__(self) -> None:
+        if LONGEST_T2STAR < self.t2star < np.inf:
+            raise ValueError(
+                f"t2star is in seconds, and no tissue has {self.t2star:g}. Did you mean {self.t2star / 1000:g}?"
+            )
 
     def scaled(self, physiological: float, thermal: float) -> "NoiseModel":
         """With each kind of noise multiplied by a factor."""

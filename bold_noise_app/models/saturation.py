@@ -78,9 +78,19 @@ def _fit(model: str, snr0: Array, tsnr: Array, errors: Array) -> dict[str, Estim
 def fit_saturation(
     snr0: ArrayLike, tsnr: ArrayLike, errors: ArrayLike | None = None
 ) -> SaturationFit:
-    """Fit all three. One with k is supported only if an F-test at 5% pays for its parameter.
+    """Fit the three models of saturation. One with k is supported only if an F-test at 5% pays for it.
 
-    ``errors`` are the standard errors of ``tsnr``; without them the scatter alone gives intervals.
+    Parameters
+    ----------
+    snr0, tsnr : shape (point,)
+        At three or more levels of SNR0.
+    errors : shape (point,)
+        The standard errors of ``tsnr``; without them the scatter alone gives intervals.
+
+    Returns
+    -------
+    SaturationFit
+        Each model's ``lambda``, ``sigma_k_ratio`` and ``rmse``, and the supported model's name.
     """
     snr0, tsnr = np.asarray(snr0, float), np.asarray(tsnr, float)
     levels = [snr0.min()]

@@ -23,7 +23,17 @@ MAX_GRID = 768
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """A Gaussian of peak 1, a single voxel if its width is 0, or a ``mask`` with its slices last."""
+    """The shape of an activation.
+
+    Attributes
+    ----------
+    fwhm_mm
+        The width of a Gaussian of peak 1; 0 is a single voxel.
+    mask : shape (x, y, slice)
+        A region, in place of the Gaussian.
+    at_centre
+        Whether contrast is read at the pattern's centre, and not as its mean.
+    """
 
     fwhm_mm: float = 0.0
     mask: Array | None = None
@@ -91,7 +101,20 @@ class Timing:
 def timing(
     readout: Readout, pattern: Pattern, voxel_mm: tuple[float, float], t2star: float
 ) -> Timing:
-    """Integrate over k-space, for voxels of the given size in plane."""
+    """Integrate Singh & Ress's model over k-space.
+
+    Parameters
+    ----------
+    readout, pattern
+        The trajectory, and the activation.
+    voxel_mm, t2star
+        The voxel's two sides in plane, and T2* in seconds.
+
+    Returns
+    -------
+    Timing
+        Its ``contrast`` and ``best_te`` give the curve against TE, and its peak.
+    """
     n = int(np.clip(2 * np.ceil(pattern.extent_mm / min(voxel_mm)), GRID, MAX_GRID))
     kx, ky = (((np.arange(n) + 0.5) / n - 0.5) / size for size in voxel_mm)
     visits = readout.visits(kx, ky, voxel_mm)

@@ -66,7 +66,18 @@ def _scanner_axes(affine: Array) -> Array:
 
 
 def scanner_parameters(poses: Array, affine: Array) -> Array:
-    """Motion since the first volume along the scanner's axes, about the middle of the grid."""
+    """Express poses as motion since the first volume, along the scanner's axes and about the grid's middle.
+
+    Parameters
+    ----------
+    poses, affine
+        The result of :func:`estimate_motion`, and the run's (4, 4) affine.
+
+    Returns
+    -------
+    ndarray, shape (volume, 6)
+        Translations in millimetres, and rotations in radians.
+    """
     axes = _scanner_axes(affine)
     return to_parameters(axes @ poses @ np.linalg.inv(poses[0]) @ axes.T).round(9)
 
@@ -85,9 +96,19 @@ def resized(poses: Array, factor: float) -> Array:
 
 
 def framewise_displacement(parameters: Array, scale: float = 1.0) -> Array:
-    """Power et al. (2012), in millimetres; unknown for the first volume.
+    """Sum the moves since the volume before, with rotations on a sphere of 50 mm (Power et al. 2012).
 
-    ``scale`` is the head's size over an adult's, and shrinks the sphere of 50 mm.
+    Parameters
+    ----------
+    parameters : shape (volume, 6)
+        Translations in millimetres, and rotations in radians.
+    scale
+        The head's size over an adult's, which shrinks the sphere.
+
+    Returns
+    -------
+    ndarray, shape (volume,)
+        Millimetres; NaN for the first volume.
     """
     steps = np.abs(np.diff(parameters, axis=0, prepend=np.nan))
     return steps[:, :3].sum(axis=1) + scale * HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1)
@@ -266,11 +287,22 @@ def estimate_motion(
     threads: int = 1,
     scale: float = 1.0,
 ) -> Array:
-    """The pose of each volume, shaped (volume, 4, 4), relative to the median position.
+    """Estimate rigid motion, relative to the median position.
 
-    Each of the ``conditions`` (a label for each volume) is registered to a volume of its own
-    contrast. The conditions are then joined so that the head moves least between neighbours.
-    ``scale`` is the head's size over an adult's.
+    Parameters
+    ----------
+    series, voxel_mm, mask
+        The run (x, y, slice, volume), its voxel's sides, and the brain's mask.
+    conditions : shape (volume,)
+        Labels of contrasts. Each is registered to a volume of its own, and they are then joined so
+        that the head moves least between neighbours.
+    scale
+        The head's size over an adult's.
+
+    Returns
+    -------
+    ndarray, shape (volume, 4, 4)
+        Each volume's pose, in millimetres along the array's axes.
     """
     n = series.shape[3]
     labels = np.zeros(n, int) if conditions is None else np.asarray(conditions)
@@ -294,7 +326,7 @@ def estimate_motion(
         poses[own] = target.refined(found, residuals, own.size == n)
         pairs = [(t, u) for t in own for u in (t - 1, t + 1) if 0 <= u < n and placed[u]]
         if pairs:
-            poses[own] = poses[own] @ _median(
+            poses[own] = poses[own] @ median_pose(
                 [np.linalg.inv(poses[t]) @ poses[u] for t, u in pairs]
             )
         placed[own] = True
@@ -303,10 +335,10 @@ def estimate_motion(
 
 def centred(poses: Array) -> Array:
     """The poses relative to the median position."""
-    return poses @ np.linalg.inv(_median(list(poses)))
+    return poses @ np.linalg.inv(median_pose(list(poses)))
 
 
-def _median(poses: list[Array]) -> Array:
+def median_pose(poses: list[Array]) -> Array:
     return to_pose(np.median(to_parameters(np.array(poses)), axis=0))
 
 

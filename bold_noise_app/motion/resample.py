@@ -80,7 +80,18 @@ def realign_volume(volume: Array, pose: Array, voxel_mm: Array) -> Array:
 
 
 def realign(series: Series, poses: Array, voxel_mm: Array, threads: int = 1) -> Iterator[Array]:
-    """Each volume in turn, realigned. A background of zeros stays one."""
+    """Undo motion by Fourier shears, which keep the noise's variance. A background of zeros stays one.
+
+    Parameters
+    ----------
+    series, poses, voxel_mm
+        The run (x, y, slice, volume), the result of :func:`estimate_motion`, and the voxel's sides.
+
+    Returns
+    -------
+    iterator of ndarray
+        Each volume (x, y, slice) in turn.
+    """
     measured = measured_voxels(series[..., 0]) | measured_voxels(series[..., series.shape[3] - 1])
     fill = None if measured.all() or not measured.any() else nearest_index(measured)
 

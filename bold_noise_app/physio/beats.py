@@ -187,7 +187,18 @@ def _find_peaks(filled: Array, known: Array, rate: float) -> Array:
 
 
 def find_beats(trace: Array, rate: float) -> Array:
-    """The beats' times in seconds from the first sample. The trace may be upside down or clipped."""
+    """Find the heartbeats in a pulse trace, which may be upside down or clipped.
+
+    Parameters
+    ----------
+    trace, rate
+        The samples, and their rate in hertz.
+
+    Returns
+    -------
+    ndarray, shape (beat,)
+        Seconds from the first sample.
+    """
     filled, known = fill_gaps(trace), np.isfinite(trace)
     if np.unique(trace[known]).size == 2:
         beats = marks(trace, rate)

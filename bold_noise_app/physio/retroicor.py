@@ -34,7 +34,18 @@ MIN_MATCHED_TRIGGERS = 0.8
 
 
 def cardiac_phase(beats: Array, times: Array) -> Array:
-    """From 0 at a beat to 2π at the next; unknown where beats were plainly lost."""
+    """Work out RETROICOR's cardiac phase.
+
+    Parameters
+    ----------
+    beats, times
+        Seconds on one clock. ``times`` may have any shape.
+
+    Returns
+    -------
+    ndarray
+        From 0 at a beat to 2π at the next; NaN where beats were plainly lost.
+    """
     intervals = np.diff(beats)
     regular = intervals < LOST_BEAT * ndimage.median_filter(intervals, 21, mode="reflect")
     index = (np.searchsorted(beats, times, "right") - 1).clip(0, intervals.size - 1)
@@ -46,7 +57,18 @@ def cardiac_phase(beats: Array, times: Array) -> Array:
 
 
 def clean_belt(trace: Array, rate: float) -> tuple[Array, Array]:
-    """The belt without noise and slow drift, NaN where it is lost, and the times of its breaths."""
+    """Remove noise and slow drift from a breathing belt.
+
+    Parameters
+    ----------
+    trace, rate
+        The samples, and their rate in hertz.
+
+    Returns
+    -------
+    belt, breaths
+        The samples, NaN where the belt is lost, and the breaths' times in seconds.
+    """
     filled = fill_gaps(trace)
     if rate < MIN_BELT_RATE:
         raise CannotTell(f"{rate:g} samples a second are too few for breathing")
@@ -77,7 +99,18 @@ def clean_belt(trace: Array, rate: float) -> tuple[Array, Array]:
 
 
 def respiratory_phase(belt: Array, rate: float, times: Array) -> Array:
-    """π times the histogram-equalised amplitude, signed by its slope."""
+    """Work out RETROICOR's respiratory phase: π times the histogram-equalised amplitude, signed by its slope.
+
+    Parameters
+    ----------
+    belt, rate, times
+        The cleaned samples, their rate in hertz, and seconds from the first sample.
+
+    Returns
+    -------
+    ndarray
+        Radians from −π to π, shaped like ``times``.
+    """
     known = np.isfinite(belt)
     clock = np.arange(belt.size) / rate
     amplitude = np.interp(times, clock, belt, left=np.nan, right=np.nan)
@@ -89,7 +122,18 @@ def respiratory_phase(belt: Array, rate: float, times: Array) -> Array:
 
 
 def fourier_terms(name: str, phase: Array, order: int) -> dict[str, Array]:
-    """``<name>_cos1``, ``<name>_sin1`` and so on, each shaped like ``phase``."""
+    """Expand a phase into RETROICOR's regressors.
+
+    Parameters
+    ----------
+    name, phase, order
+        The columns' prefix, the phase in radians, and the number of harmonics.
+
+    Returns
+    -------
+    dict of ndarray
+        ``<name>_cos1``, ``<name>_sin1`` and so on, each shaped like ``phase``.
+    """
     return {
         f"{name}_{wave.__name__}{m}": np.nan_to_num(wave(m * phase))
         for m in range(1, order + 1)

@@ -80,7 +80,18 @@ class Change:
 
 @lru_cache(8)
 def advise(plan: StudyPlan) -> "Adviser":
-    """The same object for the same plan, so that its search is done once."""
+    """Search for a better protocol. The same plan gets the same object, so that its search is done once.
+
+    Parameters
+    ----------
+    plan
+        The study, with its limits.
+
+    Returns
+    -------
+    Adviser
+        Its ``best`` is the advice, or ``None`` if nothing surely gains a tenth.
+    """
     return Adviser(plan)
 
 

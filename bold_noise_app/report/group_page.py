@@ -256,6 +256,11 @@ def group_page(
         _best_te(summary),
         _further(summary, saturation),
     ]
-    evidence = [findings(runs), *of_heads * bool(heads), _means(summary), levelling]
+    evidence = [
+        findings(runs),
+        *of_heads * bool(heads),
+        *[_means(summary)] * bool(heads),
+        levelling,
+    ]
     title = "Noise report for the study" if found.heads else "Noise report for the scanner"
     return render(title, shown + evidence)

@@ -1,6 +1,7 @@
 """The parts of a page, and its HTML. Every string is escaped, so users' text stays text."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -67,6 +68,20 @@ class Answer:
     said: list[Part]
     picture: list[Part] = field(default_factory=list)
     more: list[Part] = field(default_factory=list)
+
+    def in_two_sentences(self) -> "Answer":
+        """Two paragraphs each keep their first sentence, and one alone keeps two. The rest is folded."""
+        texts = [part for part in self.said if isinstance(part, Text)]
+        kept, shown, folded = 1 if texts[1:] else 2, list[Part](), list[Part]()
+        for part in texts[:2]:
+            own = sentences(part.text)
+            shown.append(replace(part, text=" ".join(own[:kept])))
+            folded += [Text(" ".join(own[kept:]))] * bool(own[kept:])
+        return replace(self, said=shown, more=[*folded, *texts[2:], *self.more])
+
+
+def sentences(text: str) -> list[str]:
+    return re.split(r"(?<=[.?])(?<!et al\.) (?!\d)", text)
 
 
 @dataclass(frozen=True)

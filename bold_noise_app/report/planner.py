@@ -251,7 +251,9 @@ def planner(plans: Sequence[StudyPlan], flags: Flags, advised: bool = True) -> l
         "outputs": OUTPUTS,
         "advice": [line for line in advice if line],
         "card": text.card(plan),
-        "assumptions": explanation.assumptions(plan),
+        "assumptions": explanation.assumptions(plan)
+        if advised
+        else [*explanation.on_the_source(plan), "The command gives the rest with --explain."],
     }
     return [Widget("planner", data)]
 

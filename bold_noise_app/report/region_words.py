@@ -21,7 +21,7 @@ _SOURCES = {
     "field map": "Dropout was calculated from the field map.",
     "phase": "Dropout was calculated from the field that the run's own phase shows.",
     "echoes": "Dropout was estimated from how fast the signal fades across the run's echoes.",
-    "image": "Dropout was estimated from the mean image, where it is darker than it should be; that is the roughest source.",
+    "image": "Dropout was roughly estimated from the mean image.",
 }
 
 

@@ -44,6 +44,11 @@ def seen_targets(run: RunRecord) -> list[str]:
     return [roi for roi in run.summary.targets if not absence(run, roi)]
 
 
+def shown(run: RunRecord) -> list[str]:
+    """The regions of the evidence: the targets, and then those of the noise table."""
+    return list(dict.fromkeys([*seen_targets(run), *run.rois]))
+
+
 def worst_target(run: RunRecord) -> str | None:
     return next(iter(ranked_targets(run)), None)
 

@@ -20,11 +20,7 @@ SOURCES = {
     "mppca": "the run itself (MP-PCA)",
     "background": "the air around the head",
 }
-TERMS = (
-    "tSNR is the signal over all its noise in time; SNR0 is the signal over thermal noise (σ0) "
-    "alone. λ is physiological noise (σP) as a fraction of the signal, and tSNR cannot pass 1/λ. "
-    "tSNR and SNR0 are means of each voxel's own ratio; where thermal noise is nearly all, tSNR can exceed SNR0 by the error of σ0."
-)
+TERMS = "SNR0 is the signal over thermal noise (σ0). λ is physiological noise (σP) over the signal."
 NOTED_RATIO, NOTED_REDUCTION = 1.02, 0.02
 """A difference of under 2% gets no sentence. A choice of presentation."""
 ENOUGH_VOLUMES = 100
@@ -65,8 +61,7 @@ def on_the_plans_tsnr(run: RunRecord) -> list[str]:
     if not row or figure(row["tsnr"]) == figure(row["tsnr_clean"]):
         return []
     return [
-        "The plan takes what was found in this run as censored or regressed out, so it starts from "
-        f"the clean tSNR, {figure(row['tsnr_clean'])}, where the run has {figure(row['tsnr'])}."
+        f"The plan starts from the tSNR without artefacts, {figure(row['tsnr_clean'])}, where the run has {figure(row['tsnr'])}."
     ]
 
 
@@ -75,8 +70,7 @@ def terms(run: RunRecord) -> str:
     faulty = figure(run.lead()["tsnr"]) != figure(run.lead()["tsnr_clean"])
     return (
         TERMS
-        + " tSNR is that of the run as it is, while SNR0 and λ are measured around its findings."
-        * faulty
+        + " Both are measured after removing the detected artefacts, and tSNR before." * faulty
     )
 
 
@@ -265,33 +259,24 @@ def further_data(run: RunRecord) -> list[str]:
             f"A longer run, of {ENOUGH_VOLUMES} volumes or more, would make every figure surer."
         )
     if row["sigma0_norf"] is None and row["sigma0_raw"] is None:
-        wishes.append(
-            "A noise scan (ten volumes with the RF pulse off, saved as _noRF or left at the end of "
-            "the run) would measure thermal noise directly, to about 2%."
-        )
+        wishes.append("A noise scan (ten volumes without RF) would measure thermal noise directly.")
     if not run.summary.recordings and not run.summary.phantom:
         if len(run.summary.seen) < len(physio_gain.NAMES):
             wishes.append(
-                "Pulse and breathing recordings (_physio.tsv.gz) would show, and remove, the noise of heart and breath"
+                "Pulse and breathing recordings would show, and remove, the noise of heart and breath"
                 + (", of which the images show only one." if run.summary.seen else ".")
             )
         elif physio_gain.worth_it(run):
             wishes.append(
-                "Pulse and breathing recordings (_physio.tsv.gz) would remove the noise of heart and breath "
+                "Pulse and breathing recordings would remove the noise of heart and breath "
                 "in every run, also where the images do not show them."
             )
     if len({r["echo_time"] for r in run.rows}) < 3:
-        wishes.append(
-            "Three echoes would split physiological noise into its BOLD-like and non-BOLD parts, "
-            "and measure T2* and the best echo time, which are otherwise taken from the literature."
-        )
+        wishes.append("Three echoes would measure T2*, the best TE and BOLD-like noise.")
     if run.summary.dropout_source in ("image", "echoes"):
-        wishes.append(
-            "A field map (in fmap/, with IntendedFor) would measure the field that causes dropout, "
-            "and its direction, which is otherwise taken from a typical head."
-        )
+        wishes.append("A field map would measure the B0 gradients that cause dropout.")
     wishes.append(
-        "Runs at three or more voxel sizes or flip angles would show how tSNR levels off on this scanner."
+        "Runs at three or more voxel sizes or flip angles would show how tSNR levels off."
     )
     return wishes
 

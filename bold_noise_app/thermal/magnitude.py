@@ -18,9 +18,17 @@ MAX_ZERO_AIR = 0.3
 
 
 def background_noise(series: Series, air: Array) -> tuple[float, float]:
-    """σ0 and the effective channel count N, from how the air varies in time.
+    """Measure thermal noise in the air, where m² is σ0² times a chi-squared of 2N degrees.
 
-    There, m² is σ0² times a chi-squared of 2N degrees, so σ0² = Var(m²) / (2 E[m²]).
+    Parameters
+    ----------
+    series, air
+        The magnitude run (x, y, slice, volume), and the air's mask.
+
+    Returns
+    -------
+    sigma0, channels
+        Var(m²) / (2 E[m²]) gives σ0², in the image's units; N is the effective channel count.
     """
     if air.sum() < MIN_AIR_VOXELS:
         raise CannotTell("the image holds too little air")
@@ -44,7 +52,18 @@ def background_noise(series: Series, air: Array) -> tuple[float, float]:
 
 
 def true_signal(mean: Array, variance: Array, sigma0: Array, channels: float) -> Array:
-    """The signal without the noise floor, from E[m²] = S² + 2 N σ0² + σP²."""
+    """Remove the noise floor from a mean magnitude, by E[m²] = S² + 2 N σ0² + σP².
+
+    Parameters
+    ----------
+    mean, variance, sigma0, channels
+        The magnitude's moments in time, thermal noise, and N. They broadcast.
+
+    Returns
+    -------
+    ndarray
+        S, in the image's units.
+    """
     thermal = np.where(np.isfinite(variance), np.minimum(variance, sigma0**2), sigma0**2)
     return np.sqrt((mean**2 + thermal - 2 * channels * sigma0**2).clip(0))
 

@@ -162,9 +162,19 @@ def estimate_mppca(
     threads: int = 1,
     nuisance: Array | None = None,
 ) -> Mppca:
-    """σ0 of a series that has not been resampled.
+    """Measure thermal noise by MP-PCA (Veraart et al. 2016).
 
-    ``conditions`` labels each volume, and ``nuisance`` (volume, regressor) is regressed out first.
+    Parameters
+    ----------
+    series, mask
+        A run (x, y, slice, volume) that has not been resampled, and the object's mask.
+    conditions, nuisance
+        A label for each volume's contrast, and regressors (volume, column) to take out first.
+
+    Returns
+    -------
+    Mppca
+        Its ``sigma0`` is a map (x, y, slice) in the image's units.
     """
     n = series.shape[3]
     labels = np.zeros(n, int) if conditions is None else np.asarray(conditions)

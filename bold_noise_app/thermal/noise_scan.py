@@ -90,10 +90,22 @@ def _check(inside: Array, step: float) -> None:
 
 
 def estimate_noise_scan(magnitude: Array, mask: Array, phase: Array | None = None) -> NoiseScan:
-    """From (x, y, slice, volume) noise. The ``phase`` is in radians.
+    """Measure thermal noise in volumes without RF.
 
     The squared magnitude of N channels has the mean 2 N σ0² and the variance 4 N σ0⁴. N is taken
     to be the same everywhere, so that σ0 can follow from the local mean, which is the surer.
+
+    Parameters
+    ----------
+    magnitude, phase : shape (x, y, slice, volume)
+        The noise, with its phase in radians if that was kept.
+    mask : shape (x, y, slice)
+        The object.
+
+    Returns
+    -------
+    NoiseScan
+        The map of σ0 in the image's units, and N.
     """
     levels = (magnitude[mask].astype(float) ** 2).mean(axis=0)
     noise_only = levels <= ECHO_LEFT * np.percentile(levels, 50, method="lower")

@@ -53,7 +53,20 @@ def tsnr_doubt(tsnr: float, error: float | None) -> float:
 def lam_interval(
     tsnr: float, snr0: float, doubts: tuple[float, float], usual: float, seconds: float
 ) -> tuple[float, float]:
-    """At 95%, for a five-minute run. ``doubts`` are the factors that span tSNR's and SNR0's."""
+    """Work out the 95% interval of the λ that a five-minute run would have.
+
+    Parameters
+    ----------
+    tsnr, snr0, doubts
+        The two ratios, and the factors that span their intervals.
+    usual, seconds
+        A usual λ for the tissue, and the run's length.
+
+    Returns
+    -------
+    low, high
+        The interval.
+    """
     lam = float(lam_between(tsnr, snr0))
     spread = 2 * math.hypot(math.log(doubts[0]) / tsnr**2, math.log(doubts[1]) / snr0**2)
     unseen = unseen_noise(lam, usual, seconds)

@@ -16,6 +16,14 @@ FAR = 3.5
 
 @dataclass(frozen=True)
 class Spread:
+    """A measure across participants.
+
+    Attributes
+    ----------
+    n, mean, sd
+        Their number, their mean, and their SD, which one alone does not have.
+    """
+
     n: int
     mean: float
     sd: float | None

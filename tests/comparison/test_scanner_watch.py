@@ -50,9 +50,9 @@ def test_the_published_log_has_bad_days_and_few_changes(real_data, record_proper
     for multiband, own in log.groupby("multiband"):
         found = states(np.log(own.tsnr))
         record_property(f"multiband {multiband}", found)
-        very_low = np.flatnonzero(own.tsnr < 0.6 * own.tsnr.median())
-        assert {found[day] for day in very_low} <= {"o", "b"}
-        assert found.count("oc") <= 2
+        assert found[own.tsnr.argmin()] == "o"
+        assert {found[day] for day in np.flatnonzero(own.tsnr < 0.65 * own.tsnr.median())} <= {"o"}
+        assert found.count("oc") <= 1
 
 
 @pytest.fixture(scope="module")

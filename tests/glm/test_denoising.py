@@ -7,12 +7,13 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
-from harness import RUN, analyse, read_tsv, simulate_and_analyse
+from harness import RUN, analyse, edit_image, read_tsv, simulate_and_analyse
+from scipy import ndimage
 
 from bold_noise_app import confounds
 from bold_noise_app.errors import InputError
 from bold_noise_app.glm.denoising import compcor
-from bold_noise_app.simulate.faults import Fault
+from bold_noise_app.simulate.bids import write_run
 from bold_noise_app.simulate.physiology import simulate_physiology
 from bold_noise_app.simulate.scan import CSF, GM, WM, Scan
 
@@ -53,7 +54,20 @@ def test_with_a_pulse_retroicor_wins(tmp_path):
 
 
 def test_with_jerks_censoring_wins(tmp_path):
-    simulate_and_analyse(tmp_path, replace(PLAIN, faults=(Fault("motion"),)))
+    rng = np.random.default_rng(0)
+
+    def jerk(data):
+        """The head nods within a volume, each time in other slices, whose spins it saturates."""
+        for t in rng.choice(np.arange(10, 150), 10, replace=False):
+            for z in rng.choice(8, 4, replace=False):
+                data[:, :, z, t] = rng.uniform(0.85, 0.95) * ndimage.shift(
+                    data[:, :, z, t], rng.normal(0, 0.4, 2), mode="nearest"
+                )
+        return data
+
+    write_run(tmp_path / "bids", RUN, PLAIN, ".nii")
+    edit_image(next(tmp_path.rglob("*_bold.nii")), jerk)
+    analyse(tmp_path / "bids", tmp_path / "out")
     assert recommended(tmp_path) == "censor"
 
 
@@ -154,7 +168,8 @@ def test_gains_against_nilearn(real, name, within):
         out.one("*confounds_timeseries.tsv"),
         out.summary(),
     )
-    voxels = tuple(rng.choice(np.argwhere(out.image("rois_dseg") == 1), 500).T)
+    roi, labels = ("brain", "brain_mask") if name == "visible-pulse" else ("GM", "rois_dseg")
+    voxels = tuple(rng.choice(np.argwhere(out.image(labels) == 1), 500).T)
     series = np.hstack([own.get_fdata()[voxels].T for own in (image, smooth_img(image, 6))])
     series, tr = 100 * series / series.mean(axis=0), float(image.header.get_zooms()[3])
     times = tr * (np.arange(len(series)) + 0.5)
@@ -185,12 +200,18 @@ def test_gains_against_nilearn(real, name, within):
                 pd.DataFrame(index=times),
             )
         )
-    ours, spreads = table(out).loc["GM"], {}
+    ours, spreads = table(out).loc[roi], {}
     for strategy in (own for own in ours.loc[0].index if "+" not in own):
         regressors, kept = confounds.load(path, strategy)
         kept, estimates = slice(None) if kept is None else kept, []
         for matrix in nulls:
-            labels, fits = run_glm(series[kept], np.hstack([matrix, regressors])[kept], bins=10)
+            labels, fits = run_glm(
+                series[kept],
+                np.hstack(
+                    [matrix, np.empty((len(times), 0)) if regressors is None else regressors]
+                )[kept],
+                bins=25,
+            )
             estimates.append(np.zeros(series.shape[1]))
             for label, fit in fits.items():
                 estimates[-1][labels == label] = fit.theta[0]

@@ -4,6 +4,8 @@
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY = (
     "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442", "#8a949e",
 )  # fmt: skip
+TARGET = "#ff2d95"
+"""The outline of a target, which no map of ours holds."""
 INK = "#1c2530"
 NOISE = {
     "thermal": BLUE, "physiological": ORANGE, "cardiac": RED, "respiratory": SKY,
@@ -17,7 +19,7 @@ OTHERS = ("#a6761d", "#66a61e", "#1f4e79", "#e7298a", "#7f3b08", "#35978f")
 """For the user's own regions, and for protocols."""
 NAMED = (
     RED, YELLOW, SKY, GREEN, "#e7298a", "#b39dff", ORANGE, "#00e5d0", "#3d6bff", "#9be564",
-    "#ffb3c1", "#c8102e", "#a6761d", "#b000ff",
+    "#ffb3c1", "#c8102e", "#a6761d", "#b000ff", "#ffffff", "#2e7d32", "#80591f", "#00798c", "#c0ca33", "#7986cb",
 )  # fmt: skip
 """For the outlines of the named regions, which must show on a grey image."""
 SEEN = {

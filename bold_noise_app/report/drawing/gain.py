@@ -8,6 +8,7 @@ from ...formatting import figure
 from ...planning.model import predict
 from ...planning.search import advise
 from ...planning.study import StudyPlan
+from ...planning.text import place
 from ..page import Part, Widget
 
 MOST_RANKED = 4
@@ -31,7 +32,7 @@ def gain_picture(plan: StudyPlan) -> list[Part]:
         Length("now", 1 / change.gain, ""),
         Length("as advised", 1, f"{change.gain - 1:+.0%}", is_best=True),
     ]
-    caption = "Predicted sensitivity in the same scan time; longer is better."
+    caption = f"Predicted sensitivity in {place(plan.pilot)}, in the same scan time."
     return [Widget("lengths", {"bars": bars, "caption": caption})]
 
 
@@ -46,7 +47,7 @@ def duration_picture(plan: StudyPlan) -> list[Part]:
         Length(f"{seconds / 60:.0f} min", effect / max(effects.values()), f"{figure(effect, 2)}%")
         for seconds, effect in effects.items()
     ]
-    caption = "The smallest effect in one person, by scan time."
+    caption = f"The smallest effect in {place(plan.pilot)} of one person, by scan time."
     return [Widget("lengths", {"bars": bars, "caption": caption})]
 
 

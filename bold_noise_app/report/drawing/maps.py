@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from scipy import ndimage
 
 from ...arrays import Array
 from ...dataset.images import read_volume
@@ -14,7 +15,7 @@ from ...derivatives.run import RunRecord, beside
 from ...errors import InputError
 from ...formatting import figure
 from ..page import Part, Widget
-from .colours import YELLOW, region_colours
+from .colours import TARGET, YELLOW, region_colours
 from .rasters import VIRIDIS, outlined, raster
 
 MOST_NAMED = 12
@@ -128,11 +129,29 @@ def draw_maps(
         parts.append(strips_figure(strips, caption))
 
 
+def _target_masks(run: RunRecord, slices: Slices) -> dict[str, Array]:
+    masks: dict[str, Array] = {}
+    for path in filter(Path.exists, map(run.paths.labels, ("regions", "atlas", "rois"))):
+        indices = {name: i for i, name in label_names(path).items() if name in run.summary.targets}
+        labels = slices.volume(path)
+        masks |= {name: labels == index for name, index in indices.items()}
+    return {
+        name: masks[name] for name in run.summary.targets if name in masks and masks[name].any()
+    }
+
+
 def map_at_a_glance(run: RunRecord) -> list[Part]:
-    """tSNR in three planes; for a run too short to have one, SNR0 or the image."""
+    """tSNR in three planes; for a run too short to have one, SNR0 or the image. Targets are outlined."""
     slices, lead = Slices(run), run.summary.lead_condition
     if slices.inside.shape[0] > THIN_SLAB:
         slices.middle[0] += 2  # Off the midline, which shows little but fluid.
+    outline, targets = None, _target_masks(run, slices)
+    if targets:
+        voxels = np.argwhere(next(iter(targets.values())))
+        one_side = voxels[voxels[:, 0] <= np.percentile(voxels[:, 0], 40)]
+        slices.middle = one_side[np.linalg.norm(one_side - one_side.mean(axis=0), axis=1).argmin()]
+        inside = slices.three_planes(1.0 * np.any(list(targets.values()), axis=0)) > 0
+        outline = ndimage.binary_dilation(inside, iterations=2) & ~inside
     captions = {
         "tsnr": ("tSNR", "tSNR is the signal over its noise in time; brighter is better."),
         "snr0": ("SNR0", "The signal over thermal noise; brighter is better."),
@@ -146,9 +165,10 @@ def map_at_a_glance(run: RunRecord) -> list[Part]:
     )
     strip = Strip(
         captions[name][0],
-        raster(planes, 0, top, VIRIDIS),
+        raster(planes, 0, top, VIRIDIS, marked=outline),
         planes.shape[1] / len(planes),
         figure(top),
+        {", ".join(targets): TARGET} if targets else {},
     )
     return [strips_figure([strip], captions[name][1])]
 
@@ -229,7 +249,7 @@ def draw_regions(parts: list[Part], run: RunRecord) -> None:
             parts,
             slices,
             regions,
-            "The regions of the noise table, over the mean image. Its numbers rest on them.",
+            "The regions of the noise table.",
         )
     if not paths:
         draw_outlines(parts, slices, {}, "The region that was measured, over the mean image.")

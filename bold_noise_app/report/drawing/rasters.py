@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from ...arrays import Array
+from .colours import TARGET
 
 GREYS = ("#000000", "#ffffff")
 VIRIDIS = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")  # fmt: skip
@@ -18,17 +19,29 @@ def png_uri(content: bytes) -> str:
 
 
 def raster(
-    values: Array, low: float, high: float, ramp: tuple[str, ...] = GREYS, steps: int = 255
+    values: Array,
+    low: float,
+    high: float,
+    ramp: tuple[str, ...] = GREYS,
+    steps: int = 254,
+    marked: Array | None = None,
 ) -> str:
-    """A data URI of (row, column) values, with the first row at the bottom. NaN is transparent."""
+    """A data URI of (row, column) values, with the first row at the bottom. NaN is transparent.
+
+    The ``marked`` pixels take the colour of a target.
+    """
     anchors = np.array([ImageColor.getrgb(colour) for colour in ramp], float)
     places = np.linspace(0, len(ramp) - 1, steps)
     palette = np.transpose([np.interp(places, range(len(ramp)), rgb) for rgb in anchors.T])
     levels = ((steps - 1) * (np.asarray(values, float)[::-1] - low) / ((high - low) or 1)).clip(
         0, steps - 1
     )
+    if marked is not None:
+        levels[marked[::-1]] = steps + 1
     image = Image.fromarray(np.nan_to_num(levels.round(), nan=steps).astype(np.uint8))
-    image.putpalette([*palette.round().astype(int).ravel().tolist(), 0, 0, 0])
+    image.putpalette(
+        [*palette.round().astype(int).ravel().tolist(), 0, 0, 0, *ImageColor.getrgb(TARGET)]
+    )
     buffer = io.BytesIO()
     image.save(buffer, "png", transparency=steps, compress_level=3)
     return png_uri(buffer.getvalue())

@@ -56,10 +56,7 @@ def _holes(run: RunRecord, slices: Slices, named: dict[str, Array]) -> list[Part
         width, height = np.delete(slices.voxel_mm * expected.shape, axis)
         source = outlined(plane, [(dark, RED, 0.15), (outline, YELLOW, 0.0)], zoom=5)
         tiles.append({"source": source, "title": title, "aspect": float(width / height)})
-    caption = (
-        "The mean image, cut through its largest holes. Yellow outlines the brain that should be "
-        "there; orange marks where dropout leaves under half of the signal."
-    )
+    caption = "Signal voids: yellow outlines the brain, and orange marks where under half of the signal is left."
     return [Widget("tiles", {"tiles": tiles, "caption": caption})] if tiles else []
 
 
@@ -74,7 +71,7 @@ def _outlines(run: RunRecord, slices: Slices, named: dict[str, Array]) -> list[P
         cut = slices.cut(grey, chosen)
         layers = [(slices.cut(named[name], chosen), own, 0.15) for name, own in colours.items()]
         strips.append(Strip(title, outlined(cut, layers), slices.aspect(cut), colours=colours))
-    caption = "The named regions, holes included, over the mean image. Check that they lie where they should."
+    caption = "Check that the named regions lie where they should."
     return [strips_figure(strips, caption)] if strips else []
 
 

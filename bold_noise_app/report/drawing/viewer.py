@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...derivatives.files import plain
 from ...derivatives.run import RunRecord
 from ..page import Widget
-from .colours import region_colours
+from .colours import NAMED, region_colours
 from .maps import Slices, brightest_image, label_names, top_of
 from .rasters import GREYS, VIRIDIS
 
@@ -39,7 +39,7 @@ def _labels(title: str, path: Path, slices: Slices) -> dict[str, Any]:
     volume, indices = slices.volume(path), np.array(sorted(names))
     levels = np.where(volume > 0, np.searchsorted(indices, volume) + 1, 0)
     ordered = [names[index] for index in indices]
-    ramp = [GREYS[0], *(colours.get(name, GREYS[1]) for name in ordered)]
+    ramp = [GREYS[0], *(colours.get(name, NAMED[i % len(NAMED)]) for i, name in enumerate(ordered))]
     return {
         "title": title,
         "top": 1,
@@ -57,6 +57,7 @@ def _maps(run: RunRecord) -> list[tuple[Path, str, float]]:
         (paths.map(lead, "sigma0"), "Thermal noise σ0", 1),
         (paths.map(lead, "snr0"), "SNR0", 1),
         (paths.map(lead, "lambda"), "Physiological noise λ, % of the signal", 100),
+        (paths.map(lead, "signalkept"), "Signal kept, %", 100),
         (paths.map(lead, "cardiac"), "Cardiac SD", 1),
         (paths.map(lead, "respiratory"), "Respiratory SD", 1),
         (paths.map(None, "t2star"), "T2* or T2, ms", 1000),
@@ -68,12 +69,17 @@ def _maps(run: RunRecord) -> list[tuple[Path, str, float]]:
 
 def viewer(run: RunRecord, slices: Slices) -> Widget:
     layers = [
-        _layer(title, slices.volume(path) * scale * slices.inside, slices.inside, VIRIDIS)
+        _layer(
+            title,
+            slices.volume(path) * scale * (slices.inside | ("kept" in title)),
+            slices.inside,
+            VIRIDIS,
+        )
         for path, title, scale in _maps(run)
         if path.exists()
     ]
     layers.append(_layer("Mean image", slices.volume(brightest_image(run)), slices.inside, GREYS))
-    for desc, title in (("rois", "Regions"), ("atlas", "Atlas")):
+    for desc, title in (("rois", "Regions"), ("atlas", "Atlas"), ("regions", "Named regions")):
         if run.paths.labels(desc).exists():
             layers.append(_labels(title, run.paths.labels(desc), slices))
     inputs = {

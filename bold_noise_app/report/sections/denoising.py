@@ -67,7 +67,7 @@ def _picture(advice: Advice, run: RunRecord) -> Part:
         Length(name, min(gain / longest, 0.7), note, name == advice.strategy)
         for name, gain, note in levers + _other_levers(advice, run)
     ]
-    caption = "Precision over the high-pass filter alone; for smoothing, over none."
+    caption = f"The gain in precision in {region_name(advice.rois[0])}."
     return Widget("lengths", {"bars": bars, "caption": caption})
 
 

@@ -224,8 +224,7 @@ def task(run: RunRecord, participant: Participant, slices: Slices) -> Section:
     )
     parts: list[Part] = [
         Text(
-            f"{rows[0]['n_voxels']:.0f} voxels respond to the task. Contrast is {how}; noise is from {noise}. "
-            "This is the change that was measured, not the smallest that could be detected."
+            f"{rows[0]['n_voxels']:.0f} voxels respond to the task. Contrast is {how}; noise is from {noise}."
         )
     ]
     draw_outlines(
@@ -244,8 +243,7 @@ def task(run: RunRecord, participant: Participant, slices: Slices) -> Section:
         Table(
             ["Condition", "Measured ΔS/S", "Measured CNR", "tSNR"],
             table,
-            "CNR is the signal change over the noise, unsmoothed. Each is a mean over the active voxels, free of the bias that selecting them would bring. "
-            "The planner's effect and ΔR2* are scaled to match this CNR, and its own CNR is at its smoothing and in its region.",
+            "Unsmoothed means over the active voxels, free of selection bias. CNR is the signal change over the noise.",
         )
     )
     if fit := participant.fit("task", "active", run.name):

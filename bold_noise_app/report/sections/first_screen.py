@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from ...comparison.denoising import advise
 from ...comparison.scanner_watch import Watched, latest
@@ -17,7 +18,7 @@ from .. import region_words, targets, trouble, words
 from ..drawing.budget import budget_figure
 from ..drawing.gain import duration_picture, gain_picture, ranking_picture
 from ..drawing.maps import map_at_a_glance
-from ..page import Answer, Part, Section, Text, Widget
+from ..page import Answer, Part, Section, Text, Widget, sentences
 from ..protocol_runs import ProtocolRuns, featured, protocols_of, run_title
 from .denoising import denoising_answer
 from .noise import REGRESSED, curve_at_a_glance
@@ -33,8 +34,8 @@ MOST_TOLD = 2
 MOST_TARGETS = 3
 
 
-def _paragraph(sentences: list[str], style: str = "plain") -> list[Part]:
-    return [Text(" ".join(sentences), style)] if sentences else []
+def _paragraph(said: list[str], style: str = "plain") -> list[Part]:
+    return [Text(" ".join(said), style)] if said else []
 
 
 def _faults(participant: Participant) -> list[Part]:
@@ -74,7 +75,7 @@ def _no_fault(runs: list[RunRecord]) -> str:
     hit = [run_title(run) for run in runs if run.summary.findings]
     where = f", in {hit[0] if len(hit) == 1 else f'{len(hit)} runs'}" * (len(runs) > 1)
     costliest = {finding.kind: trouble.priced(finding) for finding in small}
-    return f"Yes. Only small things were found{where}: {listed([*costliest.values()])}."
+    return f"Yes: only small things were found{where}, namely {listed([*costliest.values()])}."
 
 
 def _sound(participant: Participant, run: RunRecord | None) -> Answer:
@@ -84,6 +85,17 @@ def _sound(participant: Participant, run: RunRecord | None) -> Answer:
     shown, more = said[:MOST_TOLD], said[MOST_TOLD:]
     if not faults:
         shown = [Text(_no_fault(participant.finished)), *shown]
+    elif len(said) == 1 and (
+        found := [f for own in participant.finished for f in trouble.serious(own)]
+    ):
+        # Of one fault, the two sentences are what happened and what to do.
+        whole, cure = (
+            sentences(cast(Text, said[0]).text),
+            sentences(max(found, key=lambda f: f.tsnr_loss).cure)[0],
+        )
+        if cure in whole:
+            shown = [Text(f"{whole[0]} {cure}", "warning")]
+            more = _paragraph([own for own in whole[1:] if own != cure])
     run = next((own for own in participant.finished if trouble.serious(own)), run)
     name = run_title(run) if run and len(participant.runs) > 1 else ""
     picture = steadiness_at_a_glance(run, name) if run else []
@@ -100,7 +112,8 @@ def _seen(own: ProtocolRuns, several: bool) -> Answer:
 
 def _budget(run: RunRecord) -> list[Part]:
     if run.summary.targets:
-        rows, where = {roi: run.lead(roi) for roi in targets.seen_targets(run)}, "each target"
+        rows = {roi: run.lead(roi) for roi in targets.seen_targets(run)}
+        where = listed([words.place(run, roi) for roi in rows])
     else:
         rows, where = {"": run.lead()}, words.place(run, run.main_roi)
     return budget_figure(rows, f"The fluctuations in {where}, unsmoothed. {REGRESSED}")
@@ -120,7 +133,9 @@ def _limits(own: ProtocolRuns, several: bool, has_regions: bool) -> Answer:
         more = more + on_denoising(run, targets.worst_target(run))
     question = "What limits them?" if has_regions else "What limits the scan?"
     picture = _budget(run) or ([] if has_regions else map_at_a_glance(run))
-    return Answer(question, _paragraph(shown), picture, _paragraph(more))
+    by_target = len(run.summary.targets) > 1
+    said: list[Part] = [*map(Text, shown)] if by_target else _paragraph(shown)
+    return Answer(question, said, picture, _paragraph(more))
 
 
 def _on_coverage(protocols: list[ProtocolRuns]) -> list[str]:
@@ -181,7 +196,7 @@ def _detect(own: ProtocolRuns) -> Answer:
             f"That is for {own.name}; the ranking compares only tissue that every protocol covers."
         )
     else:
-        said.append("For a sample size, give your effect under “Plan the next scan”.")
+        said.append("“Plan the next scan” gives a sample size.")
     flawed = flaws(plan.analysis.task, plan.acquisition.tr)[:1]
     return Answer(
         question,
@@ -222,6 +237,7 @@ def first_screen(
             _detect(own),
         ]
     told = [Text(text, "warning") for text in warnings]
+    answers = [answer.in_two_sentences() for answer in answers]
     return Section("In short", [*told, Widget("answer", {"answers": answers})], anchor="summary")
 
 

@@ -6,23 +6,23 @@ from .. import words
 from ..page import Section, Text
 
 REFERENCES = {
-    "Abraham et al. 2014": "Abraham A, et al. Machine learning for neuroimaging with scikit-learn. Front Neuroinform 8:14 (2014).",
-    "Aslan et al. 2019": "Aslan S, Hocke L, Schwarz N, Frederick B. Extraction of the cardiac waveform from simultaneous multislice fMRI data using slice sorted averaging and a deep learning reconstruction filter. NeuroImage 198:303 (2019).",
-    "Deichmann et al. 2002": "Deichmann R, Josephs O, Hutton C, Corfield DR, Turner R. Compensation of susceptibility-induced BOLD sensitivity losses in echo-planar fMRI imaging. NeuroImage 15:120 (2002).",
-    "Desikan et al. 2006": "Desikan RS, et al. An automated labeling system for subdividing the human cerebral cortex on MRI scans into gyral based regions of interest. NeuroImage 31:968 (2006).",
-    "Eddy et al. 1996": "Eddy WF, Fitzgerald M, Noll DC. Improved image registration by using Fourier interpolation. Magn Reson Med 36:923 (1996).",
-    "Fischl et al. 2002": "Fischl B, et al. Whole brain segmentation: automated labeling of neuroanatomical structures in the human brain. Neuron 33:341 (2002).",
-    "Fonov et al. 2011": "Fonov V, et al. Unbiased average age-appropriate atlases for pediatric studies. NeuroImage 54:313 (2011).",
-    "Friedman & Glover 2006": "Friedman L, Glover GH. Report on a multicenter fMRI quality assurance protocol. J Magn Reson Imaging 23:827 (2006).",
-    "Glover et al. 2000": "Glover GH, Li TQ, Ress D. Image-based method for retrospective correction of physiological motion effects in fMRI: RETROICOR. Magn Reson Med 44:162 (2000).",
-    "Gorgolewski et al. 2011": "Gorgolewski K, et al. Nipype: a flexible, lightweight and extensible neuroimaging data processing framework in Python. Front Neuroinform 5:13 (2011).",
-    "Kellman & McVeigh 2005": "Kellman P, McVeigh ER. Image reconstruction in SNR units: a general method for SNR measurement. Magn Reson Med 54:1439 (2005).",
-    "Krüger & Glover 2001": "Krüger G, Glover GH. Physiological noise in oxygenation-sensitive magnetic resonance imaging. Magn Reson Med 46:631 (2001).",
-    "Notter et al. 2019": "Notter MP, et al. AtlasReader: a Python package to generate coordinate tables, region labels, and informative figures from statistical MRI images. J Open Source Softw 4:1257 (2019).",
-    "Power et al. 2019": "Power JD, et al. Distinctions among real and apparent respiratory motions in human fMRI data. NeuroImage 201:116041 (2019).",
+    "Abraham et al. 2014": "Abraham A, et al. Front Neuroinform 8:14 (2014).",
+    "Aslan et al. 2019": "Aslan S, Hocke L, Schwarz N, Frederick B. NeuroImage 198:303 (2019).",
+    "Deichmann et al. 2002": "Deichmann R, Josephs O, Hutton C, Corfield DR, Turner R. NeuroImage 15:120 (2002).",
+    "Desikan et al. 2006": "Desikan RS, et al. NeuroImage 31:968 (2006).",
+    "Eddy et al. 1996": "Eddy WF, Fitzgerald M, Noll DC. Magn Reson Med 36:923 (1996).",
+    "Fischl et al. 2002": "Fischl B, et al. Neuron 33:341 (2002).",
+    "Fonov et al. 2011": "Fonov V, et al. NeuroImage 54:313 (2011).",
+    "Friedman & Glover 2006": "Friedman L, Glover GH. J Magn Reson Imaging 23:827 (2006).",
+    "Glover et al. 2000": "Glover GH, Li TQ, Ress D. Magn Reson Med 44:162 (2000).",
+    "Gorgolewski et al. 2011": "Gorgolewski K, et al. Front Neuroinform 5:13 (2011).",
+    "Kellman & McVeigh 2005": "Kellman P, McVeigh ER. Magn Reson Med 54:1439 (2005).",
+    "Krüger & Glover 2001": "Krüger G, Glover GH. Magn Reson Med 46:631 (2001).",
+    "Notter et al. 2019": "Notter MP, et al. J Open Source Softw 4:1257 (2019).",
+    "Power et al. 2019": "Power JD, et al. NeuroImage 201:116041 (2019).",
     "Singh & Ress": "Singh V, Ress D. A simple BOLD contrast model based on functional activation pattern and k-space trajectory. Conference abstract.",
     "Triantafyllou et al.": "Triantafyllou C, Keil B, Polimeni JR, Wald LL. Improved model for physiological fluctuations in fMRI. Conference abstract.",
-    "Veraart et al. 2016": "Veraart J, Fieremans E, Novikov DS. Diffusion MRI noise mapping using random matrix theory. Magn Reson Med 76:1582 (2016).",
+    "Veraart et al. 2016": "Veraart J, Fieremans E, Novikov DS. Magn Reson Med 76:1582 (2016).",
     "Wu & Li": "Wu G, Li SJ. A general contrast-to-noise ratio model of BOLD signal. Conference abstract.",
 }
 _REGRESSED = {
@@ -34,8 +34,8 @@ _REGRESSED = {
 _DROPOUT = {
     "field map": "calculated from the gradients of a field map",
     "phase": "calculated from the field gradients in the run's own phase",
-    "echoes": "estimated from the signal's decay across echoes, and read as the effect of field gradients",
-    "image": "estimated from the mean image within the template's brain, and read as the effect of field gradients",
+    "echoes": "estimated from the signal's decay across echoes",
+    "image": "estimated from the mean image within the template's brain",
 }
 _MODELS = {
     "flip": "Thermal noise and λ were also found by extrapolating the variance at several flip angles to zero signal (Krüger & Glover 2001).",
@@ -78,7 +78,7 @@ def _steps(run: RunRecord) -> list[str]:
     if summary.motion != "none":
         steps.append(
             f"Volumes were rigidly realigned{' in plane' * summary.in_plane_motion_only} by Fourier "
-            "shears (Eddy et al. 1996), which keep the variance of the noise."
+            "shears (Eddy et al. 1996)."
         )
     if run.lead()["tsnr"] is not None:
         terms = [f"a polynomial of order {summary.detrend}" if summary.detrend else "the mean"]
@@ -90,8 +90,7 @@ def _steps(run: RunRecord) -> list[str]:
         if summary.retroicor_orders[2] and len(summary.recordings) == 2:
             terms.append(f"their interactions to order {summary.retroicor_orders[2]}")
         steps.append(
-            f"Temporal SNR was the mean over the SD of the residuals of one regression, with its degrees of "
-            f"freedom counted, on: {'; '.join(terms)}."
+            f"Temporal SNR was the mean over the SD of the residuals of one regression on: {'; '.join(terms)}."
         )
     steps += _physio_steps(run)
     if summary.inspected:
@@ -99,13 +98,9 @@ def _steps(run: RunRecord) -> list[str]:
             "Each slice and volume was searched for motion, spikes, instability, steps and lost images."
         )
     if (run.lead()["tsnr_clean"] or 0) > (run.lead()["tsnr"] or 0):
-        steps.append(
-            "What was found was censored, repaired or regressed out before the noise was split."
-        )
+        steps.append("Artefacts were removed before the noise was split.")
     if len(run.by_fwhm()) > 1:
-        steps.append(
-            "The residuals were also smoothed with Gaussian kernels, to measure the noise of a smoothed analysis."
-        )
+        steps.append("Noise was also measured after Gaussian smoothing.")
     if source := run.lead()["sigma0_source"]:
         origin = words.SOURCES[source].replace("MP-PCA", "MP-PCA; Veraart et al. 2016")
         origin += " (Kellman & McVeigh 2005)" * (source == "raw")

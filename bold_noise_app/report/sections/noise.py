@@ -15,7 +15,7 @@ from ..drawing.viewer import viewer
 from ..page import Part, Section, Table, Text
 
 MOST_DRAWN = 6
-REGRESSED = "Drift, motion and task are regressed out, and do not count against tSNR."
+REGRESSED = "Drift, motion and task do not count against tSNR."
 
 
 def acquisition(run: RunRecord) -> Text:
@@ -23,28 +23,27 @@ def acquisition(run: RunRecord) -> Text:
     voxel = " × ".join(f"{row[f'voxel_{axis}']:.3g}" for axis in "xyz")
     acquired = summary.encoding and " × ".join(f"{side:.3g}" for side in summary.encoding.voxel_mm)
     if acquired and acquired != voxel:
-        voxel += (
-            f" mm as stored; without slice gaps or interpolation, and so in the planner, {acquired}"
-        )
+        voxel += f" mm, acquired as {acquired}"
     facts = [
         summary.scanner,
         row["field_strength"] and f"{row['field_strength']:g} T",
         row["sequence"],
         f"{' × '.join(map(str, summary.shape))} voxels of {voxel} mm",
         f"TR {row['repetition_time']:g} s",
-        f"{summary.n_volumes} volumes, after discarding {summary.n_dummy_volumes} dummy "
-        f"and {summary.n_norf_volumes} no-RF volumes",
+        f"{summary.n_volumes} volumes"
+        + f", after discarding {summary.n_dummy_volumes} dummy and {summary.n_norf_volumes} no-RF volumes"
+        * bool(summary.n_dummy_volumes + summary.n_norf_volumes),
     ]
     return Text("; ".join(filter(None, facts)) + ".", "note")
 
 
 def regions_table(run: RunRecord) -> Section:
-    """A region of the regions table has that table's figures, and only if there are several conditions."""
+    """A region of the regions table has that table's figures, and only if it is a target or there are several conditions."""
     several = len({row["condition"] for row in run.rows}) > 1
     shown = [row for row in run.rows if row["roi"] not in run.lead_regions]
     shown += [
         row for row in run.regions
-        if several and row["signal"] and row["roi"] in (*run.rois, *run.summary.targets)
+        if row["signal"] and row["roi"] in (*run.rois * several, *run.summary.targets)
     ]  # fmt: skip
     rows = [
         [
@@ -66,7 +65,10 @@ def budget(run: RunRecord) -> Section:
     )
     if run.summary.seen.keys() - set(run.summary.regressed):
         caption += " Heart and breath from the images stay in, as part of the physiological noise."
-    rows = {targets.label(run, row["roi"]): row for row in run.lead_rows[:MOST_DRAWN]}
+    rows = {
+        targets.label(run, row["roi"]): row
+        for row in map(run.lead, targets.shown(run)[:MOST_DRAWN])
+    }
     return Section("Noise budget", budget_figure(rows, caption))
 
 
@@ -88,11 +90,14 @@ def _curve_chart(run: RunRecord, rows: list[Row], height_rem: float) -> Chart:
 
 def curve(run: RunRecord) -> Section:
     title = "Place on the tSNR–SNR0 curve"
-    if not (rows := [row for row in run.lead_rows if row["lambda"] is not None][:MOST_DRAWN]):
+    if not (
+        rows := [row for row in map(run.lead, targets.shown(run)) if row["lambda"] is not None][
+            :MOST_DRAWN
+        ]
+    ):
         return Section(title)
     caption = (
-        "Each point is a region of this run, on the curve that its λ implies (Krüger & Glover "
-        "2001). Where the curve is steep, more signal raises tSNR; where it is flat, it does not."
+        "Each region lies on the curve of its λ. Where that is flat, more signal gives little."
     )
     return Section(title, [charts([_curve_chart(run, rows, 12)], caption)])
 

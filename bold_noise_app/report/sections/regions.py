@@ -29,11 +29,7 @@ def _table(run: RunRecord, rows: list[Row]) -> Table:
         for row in rows
     ]  # fmt: skip
     header = ["Region", "Voxels", "In the slices", "Signal kept", "tSNR", "SNR0", "λ", "Limited by", "Smallest effect, standard test"]  # fmt: skip
-    caption = (
-        "Unsmoothed, and of the part in the slices alone; a voxel that is lost counts as zero. "
-        f"{words.terms(run)} The standard test is five minutes of blocks in the typical voxel, "
-        "as at a TE of 30 ms, and here without smoothing; the planner's smallest effect is for your own design and smoothing."
-    )
+    caption = "Unsmoothed, within the slices; a lost voxel counts as zero. The standard test is five minutes of blocks in the typical voxel."
     return Table(header, cells, caption)
 
 
@@ -43,10 +39,7 @@ def regions_section(run: RunRecord) -> Section:
         return Section(TITLE, parts)
     measure = next((name for name in _MEASURES if any(row[name] for row in rows)), "signal")
     at = f", at {words.condition_label(run.lead())}" * bool(run.summary.lead_condition)
-    caption = (
-        f"Left: each region's {_MEASURES[measure]}, unsmoothed{at}; longer is better. "
-        "Right: the shares of the whole region's signal that are seen, lost and never imaged."
-    )
+    caption = f"Each region's {_MEASURES[measure]}, unsmoothed{at}, and what becomes of its signal."
     parts.append(region_bars(rows, measure, _MEASURES[measure], run.summary.targets, caption))
     if not run.summary.phantom:
         parts.append(Text(region_words.dropout_source(run)))

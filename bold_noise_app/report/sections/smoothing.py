@@ -9,8 +9,8 @@ from ...derivatives.run import RunRecord
 from ...formatting import figure
 from ..drawing.charts import Axis, Chart, Curve, charts
 from ..drawing.colours import GREY, region_colours
-from ..page import Part, Section, Table, Text
-from ..targets import label
+from ..page import Part, Section, Table
+from ..targets import label, shown
 
 BALANCED = 1.2
 """Within this factor of each other, the larger kind of noise is said to limit narrowly."""
@@ -87,7 +87,7 @@ def on_denoising(run: RunRecord, roi: str | None = None) -> list[str]:
 
 
 def _charts(run: RunRecord) -> Part:
-    colours, widths, drawn = region_colours(run.rois), list(run.by_fwhm()), []
+    colours, widths, drawn = region_colours(shown(run)), list(run.by_fwhm()), []
     across = Axis(0, max(widths), "FWHM, mm")
     for name, title, least in (
         ("tsnr", "tSNR", 1),
@@ -100,7 +100,7 @@ def _charts(run: RunRecord) -> Part:
                 colours[roi],
                 label(run, roi),
             )
-            for roi in run.rois[:MOST_DRAWN]
+            for roi in shown(run)[:MOST_DRAWN]
             if (rows := run.by_fwhm(roi))
         ]
         values = np.concatenate([np.asarray(curve.y) for curve in curves])
@@ -111,7 +111,7 @@ def _charts(run: RunRecord) -> Part:
             drawn.append(Chart(title, across, Axis.around(values, least), curves + equal))
     return charts(
         drawn,
-        "As if each whole image had been smoothed. Thermal noise averages away; physiology hardly does.",
+        "Thermal noise averages away; physiology hardly does.",
     )
 
 
@@ -131,9 +131,9 @@ def smoothing(run: RunRecord) -> Section:
             *(cell(own[w]["tsnr"], told(own[w])) if w in own else "–" for w in widths),
             cell(own[0]["region_tsnr"], own[0]["region_limited_by"]),
         ]
-        for roi in run.rois
+        for roi in shown(run)
         if (own := run.by_fwhm(roi))
     ]
     header = ["Region", *(f"{w:g} mm" if w else "Unsmoothed" for w in widths), "The region's mean"]
     parts: list[Part] = [_charts(run), Table(header, rows, "tSNR, and the noise that limits it.")]
-    return Section("Smoothing", parts + [Text(text) for text in on_denoising(run)])
+    return Section("Smoothing", parts)

@@ -73,12 +73,9 @@ def estimates(run: RunRecord) -> Section:
         )
     if lead["sigma0_source"] == "mppca":
         shared = max((run.summary.noise_correlation or [0])[:2])
-        text = "MP-PCA is good to about 5% in simulations; physiology that is smooth over less than two voxels makes it read high."
+        text = "MP-PCA is good to about 5% in simulations."
         if shared > NOTED_CORRELATION:
-            text += (
-                f" Here, neighbours in plane share their noise (correlation {shared:.2f}). That was "
-                "allowed for, but adds doubt: take σ0 as good to about 10%."
-            )
+            text += f" Here, neighbours share their noise (correlation {shared:.2f}), which makes that about 10%."
         parts.append(Text(text, "note"))
     return Section("Thermal noise", parts)
 

@@ -140,7 +140,7 @@ def _worst_slice(run: RunRecord, views: TimeViews) -> Part:
     ]
     return tiles(
         drawn,
-        "The slice that differs most from usual. In a sound run, the difference is noise and faint edges.",
+        "The most unusual slice. A sound run shows noise and faint edges.",
     )
 
 
@@ -148,14 +148,10 @@ def over_time(run: RunRecord) -> Section:
     first, views = run.summary.n_dummy_volumes, TimeViews.read(run.paths.views)
     time = Axis(first - 0.5, first + run.summary.n_volumes - 0.5, "volume", 8)
     drawn = _motion_charts(run, _confounds(run), time)
-    caption = "A move that cannot be told from its own error is drawn as zero. " * (
-        run.summary.motion != "none"
-    )
+    caption = "Moves below their own error are drawn as zero. " * (run.summary.motion != "none")
     if views:
         drawn += [_carpet(run, views, time), _slices(run, views, time)]
-        caption += (
-            "Among the voxels, an upright stripe is a moment at which the whole head changed."
-        )
+        caption += "An upright stripe is a change of the whole head."
     parts: list[Part] = [charts(drawn, caption, stacked=True)] if drawn else []
     if (moved := run.summary.mean_displacement_mm) is not None:
         breath = run.summary.breath_share_of_motion

@@ -53,6 +53,12 @@ for (const form of document.querySelectorAll("form.viewer")) {
     scale.hidden = Boolean(layer.names);
     scale.querySelector("i").style.background = `linear-gradient(90deg,${layer.ramp})`;
     scale.querySelector("span").textContent = +layer.top.toPrecision(3);
+    form.querySelector("[data-names]").replaceChildren(...(layer.names ?? []).slice(1, 41).map((name, i) => {
+      const entry = document.createElement("span"), swatch = document.createElement("i");
+      swatch.style.background = layer.ramp[i + 1];
+      entry.append(swatch, name);
+      return entry;
+    }));
     tell(cursor());
   }
 

@@ -22,6 +22,7 @@ from ...products.measured import Head, Regions, Regressors
 from ...products.series import StoredSeries
 from . import findings as words
 from .displacement import Displacement, LargeMove
+from .repair import repair
 from .slices import SliceFaults, detect_slice_faults, gain_leeway, is_multiband, repair_slices
 from .swallows import find_swallows
 from .task_fit import check_task
@@ -36,15 +37,6 @@ MOST_CORRUPTED_SLICES = 0.5
 """Of a volume's slices. A choice: with most of them corrupted, the rest are not trusted either."""
 LARGE_MOVE_MM = 4 * REAL_MOVE_MM
 """The SD of a move that MP-PCA is spared. A choice, far above what an artefact can fake."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Repaired:
-    """The series and poses to measure. With no faulty slice, those of the earlier stages."""
-
-    echoes: list[StoredSeries]
-    realigned: list[StoredSeries]
-    poses: Array | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,33 +58,6 @@ class _Interference:
 class _Motion:
     never_still: bool
     findings: list[Finding]
-
-
-def _repair(
-    acquired: AcquiredRun,
-    head: Head,
-    realigned: list[StoredSeries],
-    slices: list[SliceFaults],
-    folder: Path,
-    threads: int,
-) -> _Repaired:
-    """Corrupted slices bias the estimate of motion, so it is made again without them."""
-    if not any(detected.costs for detected in slices):
-        return _Repaired(acquired.echoes, realigned, head.poses)
-    echoes, voxel_mm = repair_slices(acquired, slices, folder), acquired.grid.voxel_mm
-    if realigned[0].path == acquired.echoes[0].path:
-        return _Repaired(echoes, echoes, head.poses)
-    poses = estimate_motion(echoes[0], voxel_mm, head.brain, acquired.groups, threads, head.scale)
-    moved = [
-        StoredSeries.write(
-            folder / f"moved{i}.nii",
-            resample.realign(echo, poses, voxel_mm, threads),
-            acquired.grid.affine,
-            acquired.tr,
-        )
-        for i, echo in enumerate(echoes)
-    ]
-    return _Repaired(echoes, moved, poses)
 
 
 def _corrupted(slices: list[SliceFaults], group: int) -> Array:
@@ -242,7 +207,7 @@ def inspect_run(
         )
         for c in acquired.conditions
     ]
-    repaired = _repair(acquired, head, realigned, slices, folder, threads)
+    repaired = repair(acquired, head, realigned, slices, folder, threads)
     was_repaired = repaired.realigned is not realigned
 
     as_acquired = sample = take_sample(realigned[lead.echo], masks, acquired.groups)

@@ -162,6 +162,17 @@ def _compcor_fields(values: Array, shares: Array) -> dict[str, Row]:
     }
 
 
+def _across_slices(run: MeasuredRun) -> dict[str, Array]:
+    """The heart's rate varies, so its phase at the middle slice tells less of slices read long before or after."""
+    names, given = ("cardiac_cos1", "cardiac_sin1"), run.regressors
+    by_slice = [values for name, values in given.by_slice.items() if name.startswith(names)]
+    if not by_slice:
+        return {}
+    own = np.transpose([given.confounds[name] for name in names])
+    components = denoising.beyond_one_slice(np.nan_to_num(by_slice).T, np.nan_to_num(own))
+    return {f"cardiac_pc{i}": column for i, column in enumerate(components.T)}
+
+
 def _strategies(run: MeasuredRun, table: Mapping[str, Array], spent: int) -> dict[str, Confounds]:
     """Those that the table has and the run can afford, over the volumes that count."""
     counted, found = (
@@ -188,6 +199,7 @@ def with_denoising(
     sampled = {roi: lead.sampled.pop(roi) for roi in list(lead.sampled)}  # Too large to hand on.
     if run.phantom or acquired.groups.any() or acquired.times.size < LEAST_VOLUMES or not sampled:
         return run
+    run.regressors.confounds |= _across_slices(run)
     drift = np.column_stack([np.ones(acquired.times.size), *cosines(acquired.times)])
     task = run.regressors.designs[0].regressors.get("task", drift[:, :0])
     noise, fields, blind = _NoiseVoxels.of(run, realigned[acquired.lead.echo]), {}, {}
