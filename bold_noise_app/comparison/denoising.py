@@ -61,14 +61,18 @@ def _allowed(strategies: list[str], bias: Bias | None) -> list[str]:
     return allowed
 
 
-def _simplest(scores: dict[str, Array], unsure: set[str]) -> str:
-    """``scores`` are each person's log gains. A strategy that is ``unsure`` to gain is no rival."""
-    rivals = [name for name in scores if name not in unsure] or list(scores)[:1]
-    best = scores[max(rivals, key=lambda name: scores[name].mean())]
+def _simplest(scores: dict[str, Array], gains: dict[str, Row]) -> str:
+    """``scores`` are each person's log gains, and ``gains`` the study's. One that may not gain is no rival.
+
+    With few people, a strategy is as good as the best within one standard error of that one's gain.
+    """
+    rivals = [name for name in scores if gains[name]["gain_low"] >= 1] or list(scores)[:1]
+    winner = max(rivals, key=lambda name: scores[name].mean())
+    best, error = scores[winner], np.log(gains[winner]["gain_high"] / gains[winner]["gain"]) / 2
 
     def is_as_good(name: str) -> bool:
         behind, n = best - scores[name], best.size
-        scatter = student(n - 1) * behind.std(ddof=1) / n**0.5 if n >= ENOUGH_PEOPLE else 0
+        scatter = student(n - 1) * behind.std(ddof=1) / n**0.5 if n >= ENOUGH_PEOPLE else error
         return bool(behind.mean() <= max(np.log(ALIKE), scatter))
 
     return next(filter(is_as_good, scores))
@@ -124,7 +128,7 @@ def advise(
     ]
     fwhm = next((run.fwhm_mm for run in runs if (rois[0], "none", run.fwhm_mm) in index), 0.0)
     having = known[:, [index.get((roi, "none", fwhm), 0) for roi in rois]].all(axis=1)
-    scores, unsure = {}, set()
+    scores, gains = {}, {}
     for name in sorted({name for _, name, _ in index}, key=_complexity):
         keys = [(roi, name, fwhm) for roi in rois]
         if all(key in index for key in keys):
@@ -133,10 +137,10 @@ def advise(
                 scores[name] = np.nan_to_num(
                     own[..., GAIN] + np.log(own[..., KEPT].clip(0.01, 1))
                 ).mean(axis=1)
-                unsure |= {name} if max(rows[key]["gain_low"] for key in keys) < 1 else set()
+                gains[name] = max((rows[key] for key in keys), key=lambda row: row["gain_low"])
     bias = _bias(runs)
     most_precise, chosen = (
-        _simplest({name: scores[name] for name in _allowed(list(scores), own)}, unsure)
+        _simplest({name: scores[name] for name in _allowed(list(scores), own)}, gains)
         if scores
         else "none"
         for own in (None, bias)

@@ -112,9 +112,12 @@ class NullFit:
     dof: int
 
     def in_typical_voxel(self, voxels: slice, plain: "NullFit") -> Array:
-        """(component): each voxel is scaled to the median noise that it has in the ``plain`` fit."""
+        """(component): at the region's median noise, and with the geometric mean of its voxels' gains over ``plain``."""
         noise = plain.variance[voxels] + 1e-30
-        return np.median(noise) * (self.spread[:, voxels] / noise).mean(axis=1)
+        own, before = (fit.spread[:, voxels] / noise for fit in (self, plain))
+        ratio = np.exp(np.log((own.sum(axis=0) + 1e-30) / (before.sum(axis=0) + 1e-30)).mean())
+        total = np.median(noise) * before.sum(axis=0).mean() * ratio
+        return total * own.sum(axis=1) / (own.sum() + 1e-30)
 
 
 def gain_interval(spread: Array, plain: Array) -> tuple[float, float, float]:

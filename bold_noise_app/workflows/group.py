@@ -114,7 +114,7 @@ def audit_study(
     groups = peers(runs)
     audited = audit(everything, departures, _remarks(runs, find_outliers(groups)), targets, rules)
     kept = [own.run for own in audited if own.figures and own.verdict != "drop"]
-    denoising = advise(kept, targets)
+    denoising = advise(kept or runs, targets)
     if denoising and (
         dropped := advise(
             [own.run for own in audited if own.figures and own.verdict == "drop"],

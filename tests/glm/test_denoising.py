@@ -141,7 +141,8 @@ def real(real_data, tmp_path_factory):
                 (bold,) = bids.glob("sub-*/func/*_bold.nii.gz")
                 bold.parent.chmod(0o755)
                 shutil.copyfile(events, str(bold).replace("bold.nii.gz", "events.tsv"))
-            made[name] = analyse(bids, bids.parent / "out", "--save-cleaned")
+            # Without a polynomial to remove, the cleaned series is the realigned one.
+            made[name] = analyse(bids, bids.parent / "out", "--save-cleaned", "--detrend", 0)
         return made[name]
 
     return output

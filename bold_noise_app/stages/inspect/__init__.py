@@ -11,9 +11,7 @@ from ...faults.slice_faults import noisy_lines, tsnr_cost
 from ...faults.slice_statistics import SliceStatistics
 from ...glm.regression import MIN_DOF, Design
 from ...models.published import USUAL_TE
-from ...motion import resample
 from ...motion.estimation import (
-    estimate_motion,
     motion_regressors,
 )
 from ...products.acquired import AcquiredRun
@@ -23,7 +21,7 @@ from ...products.series import StoredSeries
 from . import findings as words
 from .displacement import Displacement, LargeMove
 from .repair import repair
-from .slices import SliceFaults, detect_slice_faults, gain_leeway, is_multiband, repair_slices
+from .slices import SliceFaults, detect_slice_faults, gain_leeway, is_multiband
 from .swallows import find_swallows
 from .task_fit import check_task
 from .time_views import Sample, take_sample, time_views, without_physio
