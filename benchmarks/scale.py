@@ -1,11 +1,10 @@
 """How the group level, and the start of one participant, grow with the size of the study."""
 
 import shutil
-import statistics
 import tempfile
 from pathlib import Path
 
-from measuring import seconds
+from measuring import seconds, seconds_and_peak_mb
 
 from bold_noise_app.simulate.bids import write_run
 from bold_noise_app.simulate.scan import Scan
@@ -14,7 +13,7 @@ MODELS = 5
 
 
 def multiply(source, target, n):
-    """A study of ``n`` participants, each a renamed copy of one of the source's, without the maps."""
+    """A study of ``n`` participants, each a renamed copy of one of the source's, with the tSNR maps alone."""
     target.mkdir()
     shutil.copy(source / "dataset_description.json", target)
     for number in range(1, n + 1):
@@ -24,7 +23,7 @@ def multiply(source, target, n):
             copy.parent.mkdir(parents=True, exist_ok=True)
             if path.suffix in (".tsv", ".json"):
                 copy.write_text(path.read_text().replace(old, new))
-            elif path.name.endswith("_bold.nii.gz"):
+            elif path.name.endswith(("_bold.nii.gz", "stat-tsnr_boldmap.nii.gz")):
                 copy.hardlink_to(path)
     return target
 
@@ -38,16 +37,13 @@ def run(folder):
     seconds("bold-noise", folder / "bids", folder / "out", "participant")
     for n in (10, 100, 1000):
         bids, out = (multiply(folder / name, folder / f"{name}{n}", n) for name in ("bids", "out"))
-        group = statistics.median(seconds("bold-noise", bids, out, "group") for _ in range(3))
-        one = statistics.median(
-            seconds(
-                "bold-noise", bids, folder / "one", "participant", "--participant-label", "0001"
-            )
-            for _ in range(3)
+        group, peak = seconds_and_peak_mb("bold-noise", bids, out, "group")
+        one = seconds(
+            "bold-noise", bids, folder / "one", "participant", "--participant-label", "0001"
         )
         page = (out / "group.html").stat().st_size / 1e6
         print(
-            f"{n} participants: group level {group:.1f} s, page {page:.1f} MB; one participant {one:.1f} s"
+            f"{n} participants: group level {group:.1f} s and {peak:.0f} MB, page {page:.1f} MB; one participant {one:.1f} s"
         )
 
 

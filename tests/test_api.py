@@ -34,7 +34,7 @@ def test_a_subject_imports_neither_nipype_nor_pyplot(subject):
     assert not {"nipype", "matplotlib.pyplot"} & set(loaded)
 
 
-@pytest.mark.parametrize("package", [*SUBJECTS, "interfaces"])
+@pytest.mark.parametrize("package", [*SUBJECTS, "confounds", "interfaces", "pilots"])
 def test_the_manual_lists_exactly_the_public_names(package):
     module = import_module(f"bold_noise_app.{package}")
     (row,) = re.findall(rf"^\| `{package}` \|(.*)", PAGE, re.M)

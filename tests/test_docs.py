@@ -8,6 +8,7 @@ import runpy
 import shlex
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,10 @@ def test_shell_examples(page, tmp_path, monkeypatch, require):
     (pilot := tmp_path / "pilot").mkdir()
     for path in (tmp_path / "bids").rglob("*_bold.*"):
         shutil.copy(path, pilot / f"scan{''.join(path.suffixes)}")
+    write_run(tmp_path / "ball", RUN, replace(TINY, phantom=True))
+    (phantom := tmp_path / "phantom").mkdir()
+    for path in (tmp_path / "ball").rglob("*_bold.*"):
+        shutil.copy(path, phantom / f"qa{''.join(path.suffixes)}")
     for name, *arguments in commands(page.read_text(), "sh"):
         if name in COMMANDS:
             assert COMMANDS[name](arguments) == 0, arguments
@@ -114,6 +119,7 @@ def test_every_flag_and_column_is_in_the_manual():
             )
     names = columns.NOISE | columns.MODELS | columns.GROUP | columns.SUMMARY | columns.MAPS
     names |= columns.SMOOTHING | columns.RANKING | columns.REGIONS
+    names |= columns.of_runs([]) | columns.DEPARTURES | columns.SCANNER | columns.GROUP_DENOISING
     assert [name for name in names if f"`{name}`" not in MANUAL] == []
 
 

@@ -248,6 +248,7 @@ def smoothed_noise(
         return Smoothed(by_fwhm, region_tsnr, spectra)
     for series_at_width, at_width in zip(sampled, (None, *smoothers.values()), strict=True):
         fitted, level = residuals.fitted(np.column_stack([x, y, z]), at_width)
-        series_at_width[:] = (series_at_width + fitted) * 100 / np.where(level > 0, level, np.inf)
+        series_at_width += fitted
+        series_at_width *= 100 / np.where(level > 0, level, np.inf)
     by_region = dict(zip(samples, np.split(sampled, ends, axis=2), strict=False))
     return Smoothed(by_fwhm, region_tsnr, spectra, by_region)

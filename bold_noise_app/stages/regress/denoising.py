@@ -22,6 +22,8 @@ from ...products.series import StoredSeries
 
 COMPARED = (*STRATEGIES, "censor+retroicor", "censor+compcor", "censor+retroicor+compcor")
 LEAST_VOLUMES, NOISE_VOXELS, USUAL_BLOCK_S = 30, 2000, 20.0
+LONG_RUN = 600
+"""Volumes. Beyond each so many, fewer voxels are taken, so that memory stays the same."""
 _OURS_ALONE = ("cardiac_", "respiratory_", "interaction_", "non_steady_state_outlier")
 
 
@@ -42,7 +44,7 @@ class _NoiseVoxels:
         flat = np.flatnonzero((eroded if eroded.sum() > NOISE_VOXELS / 10 else pure).T)
         if flat.size < 4 * denoising.N_COMPONENTS:
             return None
-        flat = flat[:: 1 + flat.size // NOISE_VOXELS]
+        flat = flat[:: (1 + flat.size // NOISE_VOXELS) * min(1 + series.shape[3] // LONG_RUN, 3)]
         values = np.array([volume.T.ravel().take(flat) for volume in series.each_volume()])
         return cls(np.unravel_index(flat, pure.shape, order="F"), values)
 
@@ -196,7 +198,9 @@ def with_denoising(
     if not (smoothing and smoothing.as_acquired):
         return run
     lead = smoothing.as_acquired[acquired.conditions.index(acquired.lead)]
-    sampled = {roi: lead.sampled.pop(roi) for roi in list(lead.sampled)}  # Too large to hand on.
+    # They are too large to hand on. A long run tells as much from fewer voxels.
+    step = 1 + acquired.times.size // LONG_RUN
+    sampled = {roi: lead.sampled.pop(roi)[..., ::step].copy() for roi in list(lead.sampled)}
     if run.phantom or acquired.groups.any() or acquired.times.size < LEAST_VOLUMES or not sampled:
         return run
     run.regressors.confounds |= _across_slices(run)
