@@ -38,7 +38,7 @@ BENT_HZ_MM = (0.3, 0.7)
 Heads differ, so the second is half of what dims a 3 mm slice by 5% at 30 ms. With higher ones, the
 amygdala of a real multi-echo run lost more than was counted."""
 HOLES_HZ_MM = 0.85
-"""From this gradient on, tissue may vanish altogether. The holes of ten real runs lie within it."""
+"""From this gradient on, tissue may vanish altogether. The signal voids of ten real runs lie within it."""
 
 
 def field_of_air(points: Array, tesla: float = 3.0, b0: Array = UPWARDS) -> tuple[Array, Array]:

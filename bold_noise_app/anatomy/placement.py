@@ -1,4 +1,4 @@
-"""The template's place in a run, sure enough to name regions by, holes included."""
+"""The template's place in a run, sure enough to name regions by, signal voids included."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ SLAB_COVERAGE, SLAB_OVERLAP = 0.4, 0.92
 SURFACE_MM = 8.0
 """Within this depth, a voxel outside the mask may be skull: twice the error of a trusted placement."""
 DARK = 0.7
-"""Of the flattened image. Near air, darker points do not steer the fit, or it would bend round the holes."""
+"""Of the flattened image. Near air, darker points do not steer the fit, or it would bend round the signal voids."""
 MOST_POINTS = 4000
 """Of a region, from which its coverage is counted."""
 
@@ -142,8 +142,8 @@ def place_template(
             "the head's outline fits the template better when it is turned round, so the orientation "
             "in its header may be wrong"
         )
-    holes = (steepness(fit.warp(fit.points)) > HOLES_HZ_MM) & (fit.values < DARK)
-    warp = fit.refitted(template, holes)
+    voids = (steepness(fit.warp(fit.points)) > HOLES_HZ_MM) & (fit.values < DARK)
+    warp = fit.refitted(template, voids)
 
     voxel_mm = voxel_sizes(affine)
     moved = warp(voxel_positions(np.ones_like(mask), affine))

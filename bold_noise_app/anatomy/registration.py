@@ -16,7 +16,7 @@ from ..errors import CannotTell
 from ..smoothing import blur, smooth_within
 
 MIN_COVERAGE = 0.6
-"""Of the registered brain, within the slices."""
+"""A fraction of the registered brain, within the slices."""
 MIN_OVERLAP = 0.85
 """Dice's coefficient of the two outlines."""
 MIN_VOLUME_RATIO, MAX_VOLUME_RATIO = 0.52, 1.25

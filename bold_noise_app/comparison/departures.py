@@ -162,7 +162,7 @@ def _copies(runs: Sequence[RunRecord]) -> Iterator[Departure]:
 def other_analyses(runs: Sequence[RunRecord]) -> list[Departure]:
     """Heads are compared with heads, and phantoms with phantoms."""
     groups = _grouped(runs, lambda run: run.summary.phantom).values()
-    return [found for own in groups for found in _from_the_usual(own, "analysis", flags_of)]
+    return [found for group in groups for found in _from_the_usual(group, "analysis", flags_of)]
 
 
 def find_departures(

@@ -27,7 +27,7 @@ class Sample:
         from scipy import special
 
         precision: dict[str, float] = defaultdict(float)
-        for own in (own for own in runs if own.run.name in errors):
+        for own in (run for run in runs if run.run.name in errors):
             precision[own.label] += errors[own.run.name] ** -2
         effect, n = None, len(precision)
         if n >= LEAST_IN_GROUP:
@@ -35,8 +35,8 @@ class Sample:
             effect = float(special.stdtrit(n - 1, [1 - P_VALUE / 2, POWER]).sum()) * math.sqrt(
                 variance / n
             )
-        minutes = sum(own.figures["usable_minutes"] for own in runs)
-        return cls(len({own.label for own in runs}), minutes, effect)
+        minutes = sum(run.figures["usable_minutes"] for run in runs)
+        return cls(len({run.label for run in runs}), minutes, effect)
 
 
 def white_noise_error(own: AuditedRun, roi: str | None) -> float | None:
@@ -96,11 +96,11 @@ def imbalances(
 ) -> Iterator[Imbalance]:
     """``traits`` are by column and participant. A group so small that it would point at a person is left out."""
     moved = defaultdict(list)
-    for own in (own for own in runs if own.figures.get("mean_fd") is not None):
+    for own in (run for run in runs if run.figures.get("mean_fd") is not None):
         moved[own.label].append(own.figures["mean_fd"])
     motion, lost = (
         {label: mean(own) for label, own in moved.items()},
-        {own.label for own in runs if own.verdict == "drop"},
+        {run.label for run in runs if run.verdict == "drop"},
     )
     for column, values in traits.items():
         known = {label: value for label, value in values.items() if label in motion}

@@ -20,7 +20,7 @@ from .region_coverage import left_out
 LEAD, MAP_BLUR_MM = 1.1, 4.0
 """In the map, a protocol wins where it leads by this factor, after a blur of this SD."""
 NOT_IN_PLACE = "the head lay elsewhere in some runs, so each has its own region"
-WITH_HOLES = "each run in its own region, with its holes counted"
+WITH_VOIDS = "each run in its own region, with its signal voids counted"
 NO_TSNR = "too short for tSNR: SNR0 with a λ from the literature"
 
 
@@ -127,12 +127,12 @@ def _rank(
 
 
 def _named_rows(groups: dict[str, list[RunRecord]], widths: Sequence[float]) -> Iterator[Row]:
-    """The regions that only the regions tables have. No common space is used: it would leave out the holes."""
+    """The regions that only the regions tables have. No common space is used: it would leave out the signal voids."""
     runs = [run for own in groups.values() for run in own]
     taken = {roi for run in runs for roi in run.rois}
     for roi in dict.fromkeys(roi for run in runs for roi in run.lead_regions if roi not in taken):
         unfit = left_out(groups, roi)
-        notes = [WITH_HOLES, *(f"not ranked: {name}, which {why}" for name, why in unfit.items())]
+        notes = [WITH_VOIDS, *(f"not ranked: {name}, which {why}" for name, why in unfit.items())]
         fit = {name: own for name, own in groups.items() if name not in unfit}
         extra: dict[str, Row] = {
             name: {

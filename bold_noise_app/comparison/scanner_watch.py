@@ -90,7 +90,7 @@ class Watched:
     @property
     def alarms(self) -> list[Trace]:
         """The measures that are out of limits in the latest session."""
-        current = (own for own in self.traces if own.sessions[-1] is self.sessions[-1])
+        current = (trace for trace in self.traces if trace.sessions[-1] is self.sessions[-1])
         return [own for own in current if own.points[-1].state in ("out", "changed")]
 
     @property
@@ -230,4 +230,4 @@ def latest(watched: Sequence[Watched]) -> list[Watched]:
         return summary.site, summary.scanner, summary.device
 
     last = {scanner(own): own.sessions[-1].name for own in reversed(watched)}
-    return [own for own in watched if own.sessions[-1].name == last[scanner(own)]]
+    return [series for series in watched if series.sessions[-1].name == last[scanner(series)]]

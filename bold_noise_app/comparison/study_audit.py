@@ -27,7 +27,7 @@ class StudyAudit:
 
     @cached_property
     def heads(self) -> list[AuditedRun]:
-        return [own for own in self.runs if not own.run.summary.phantom]
+        return [run for run in self.runs if not run.run.summary.phantom]
 
     @property
     def columns(self) -> list[str]:

@@ -105,7 +105,8 @@ def _table(table: Table, warnings: list[str]) -> Rows:
     columns = [name for name in table.header if name]
     kinds = table.texts(_type_column(table, columns, warnings))
     runs = next(
-        (own for own in columns if _letters(own) in ("run", "runs", "runid", "runnumber")), "run"
+        (column for column in columns if _letters(column) in ("run", "runs", "runid", "runnumber")),
+        "run",
     )
     return Rows(
         np.array(list(table.rows), int),

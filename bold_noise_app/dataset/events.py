@@ -159,7 +159,7 @@ def _planned_runs(paths: Sequence[Path], warnings: list[str]) -> list[tuple[Path
         )
     names = ("lines", "onsets", "durations", "kinds", "amplitudes", "runs")
     return [
-        (path, Rows(*(np.concatenate([getattr(own, name) for own in parts]) for name in names)))  # type: ignore[arg-type]
+        (path, Rows(*(np.concatenate([getattr(part, name) for part in parts]) for name in names)))  # type: ignore[arg-type]
         for path, parts in runs.values()
     ]
 

@@ -204,8 +204,18 @@ def traces_of(path: Path, log: Log, run: RunClock | None) -> list[Trace]:
     """The part of a log that goes with a run. Errors name the file."""
     channels, placed = place(path, log, run)
     return [
-        _thinned(Trace(path, own.kind, own.values, own.rate, own.start, placed, own.label))
-        for own in channels
+        _thinned(
+            Trace(
+                path,
+                channel.kind,
+                channel.values,
+                channel.rate,
+                channel.start,
+                placed,
+                channel.label,
+            )
+        )
+        for channel in channels
     ]
 
 

@@ -170,7 +170,7 @@ RANKING: dict[str, tuple[str, str | None]] = {
 _LOST = " Lost voxels count as zero."
 REGIONS: dict[str, tuple[str, str | None]] = {
     "roi": NOISE["roi"],
-    "n_voxels": ("Voxels of the region in the field of view, those in the holes too.", None),
+    "n_voxels": ("Voxels of the region in the field of view, those in the voids too.", None),
     "coverage": ("The share of the region that lies in the field of view.", None),
     "signal_kept": ("The share of the signal of those voxels that dropout leaves.", None),
     "tsnr": (NOISE["tsnr"][0] + _LOST, None),

@@ -242,7 +242,7 @@ class RunRecord:
     summary: RunSummary
     rows: list[Row]
     regions: list[Row] = field(default_factory=list)
-    """Of the regions table: the named ones and the user's, with their holes."""
+    """Of the regions table: the named ones and the user's, with their signal voids."""
     smoothed_regions: list[Row] = field(default_factory=list)
     unwritten_spectra: Mapping[str, RegionSpectrum] | None = None
     """Of a run whose files are not there yet."""

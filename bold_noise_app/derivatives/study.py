@@ -90,7 +90,7 @@ class Study:
 
     def without(self, names: Collection[str]) -> "Study":
         """Without some runs, and without the fits and rankings that they were part of."""
-        kept = (own.without(names) for own in self.participants)
+        kept = (participant.without(names) for participant in self.participants)
         return replace(self, participants=[own for own in kept if own.runs]) if names else self
 
     @property

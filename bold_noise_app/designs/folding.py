@@ -59,7 +59,7 @@ def _clear_tr(
 ) -> float | None:
     """The nearest TR that folds none of the rhythms into the band."""
     steps = (TR_STEP_S * np.arange(1, (1 + TR_REACH) * tr / TR_STEP_S)).round(2).tolist()
-    near = [own for own in steps if own >= (1 - TR_REACH) * tr and not own < shortest]
+    near = [step for step in steps if step >= (1 - TR_REACH) * tr and not step < shortest]
     for margin in MARGINS:
         clear = [own for own in near if not any(r.folds_into(band, own, margin) for r in rhythms)]
         if clear:

@@ -109,7 +109,7 @@ def _lasting(design: TaskDesign, seconds: float) -> TaskDesign:
         return design.repeated_for(seconds)
     if lengths[1:] and share < EACH_RUN and seconds >= max(lengths) - RESPONSE_S:
         return replace(design, run_seconds=(seconds,) * len(lengths), repeats=1.0)
-    return replace(design, run_seconds=tuple(share * own for own in lengths), repeats=1.0)
+    return replace(design, run_seconds=tuple(share * length for length in lengths), repeats=1.0)
 
 
 def trial_types(runs: tuple[Events, ...]) -> list[str]:

@@ -15,7 +15,7 @@ SPECKLE_MM = 2.0
 SOUND = 0.75
 """Of the expected brightness. Darker voxels do not shape the coil's profile."""
 VOID, VOID_MM = 0.4, 8.0
-"""A patch this dark is a hole, even far from air, as at metal. What lies this near to it is dimmed by the same field."""
+"""A patch this dark is a signal void, even far from air, as at metal. What lies this near to it is dimmed by the same field."""
 WHOLLY_BRAIN = 0.9
 """The summed tissue probability from which skull has no part in a voxel."""
 
@@ -79,7 +79,7 @@ def kept_in_echoes(
 ) -> list[Array]:
     """The same at each echo, the shortest first: what it loses beyond the decay of sound tissue.
 
-    The coil's sensitivity cancels between echoes, so only the first, with its small holes, needs a fit.
+    The coil's sensitivity cancels between echoes, so only the first, with its small signal voids, needs a fit.
     """
     first, *later = (
         smooth_within(image, expected, SPECKLE_MM / voxel_mm, fill=False) for image in images

@@ -1,4 +1,4 @@
-"""Copies of the head that a spoilt reference scan leaves in every volume alike, seen in the air."""
+"""Copies of the head that a faulty reference scan leaves in every volume alike, seen in the air."""
 
 from dataclasses import dataclass
 

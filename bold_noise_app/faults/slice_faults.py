@@ -44,9 +44,9 @@ MAJORITY = 0.5
 OUTLIER_SDS = 8
 """Robust SDs, of a slice's background or gain. A choice, far out since every slice is tested."""
 MIN_UNSTABLE_SHARE = 0.1
-"""Of the object's voxels, in slices that jitter. A choice, so that a small slice does not decide."""
+"""A fraction of the object's voxels, in slices that jitter. A choice, so that a small slice does not decide."""
 MIN_CLEAN_VARIANCE = 0.1
-"""Of the measured variance. A choice that keeps the clean variance positive."""
+"""A fraction of the measured variance. A choice that keeps the clean variance positive."""
 MIN_LINE_VOXELS = 50
 """In a line, over all slices. A choice: fewer give no steady median."""
 LEAKING_SLICES = 2

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..glm.robust import jitter_sd, residual
 
 LEAST_SHARE = 0.04
-"""Of the variance. Less costs under 2% of tSNR."""
+"""A fraction of the variance. Less costs under 2% of tSNR."""
 LINE_HEIGHT = 4.5
 """Times the power of the frequencies around. The brain's own peaks reach 3."""
 SLOWEST_CYCLES = 4
@@ -21,13 +21,13 @@ OVERSAMPLING = 4
 LONGEST_PATTERN = 16
 """In volumes."""
 LEAST_STEP = 0.015
-"""Of the signal, in the tenth of the object where it is largest."""
+"""A fraction of the signal, in the tenth of the object where it is largest."""
 STEP_BY_MM = 0.06
 """What a millimetre of motion may leave of a step, after realignment."""
 PATTERN_SLACK = 0.005
-"""Of tSNR: a pattern may explain this much less than the sinusoid. A choice, to settle ties."""
+"""A fraction of tSNR: a pattern may explain this much less than the sinusoid. A choice, to settle ties."""
 LONGER_PATTERN_GAIN = 0.015
-"""Of tSNR: what a long or a further period must add. A choice, since it has more regressors."""
+"""A fraction of tSNR: what a long or a further period must add. A choice, since it has more regressors."""
 SHORT_PERIOD = 4
 """In volumes. A choice: up to here a pattern has at most one regressor more than a sinusoid."""
 HARMONIC_TOLERANCE = 0.3

@@ -9,7 +9,7 @@ from ..thermal.magnitude import linear_covariance, true_signal
 from .regression import CAUSES, Regression
 
 FULL_TILE = 0.7
-"""Of a 2 × 2 tile, within the region: three voxels of the four."""
+"""A fraction of a 2 × 2 tile, within the region: three voxels of the four."""
 MIN_TILES = 5
 """A choice: fewer give no steady mean."""
 

@@ -13,7 +13,7 @@ N_COMPONENTS = 6
 N_DESIGNS, MOST_STRETCH = 48, 1.3
 """The null designs, and the largest factor by which one is slower or quicker than the user's."""
 LEAST_DISTINCT = 0.3
-"""Of a null design's variance, that the real task must leave. With less it is the real task again."""
+"""A fraction of a null design's variance, that the real task must leave. With less it is the real task again."""
 AR1_STEP = 0.2
 """Voxels whose AR(1) coefficients round alike in these steps are whitened together."""
 

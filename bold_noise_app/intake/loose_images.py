@@ -209,7 +209,7 @@ def _from_volumes(by_number: dict[int, _File], folder: Path) -> Series:
     kept = longest_stretch([(number - first) // step for number in sorted(by_number)])
     files = [by_number[first + step * t] for t in kept]
     parts = zip(*(re.split(r"(\d+)", file.stem) for file in files), strict=True)
-    title = "".join(own[0] for own in parts if len(set(own)) == 1).strip("_-. ")
+    title = "".join(part[0] for part in parts if len(set(part)) == 1).strip("_-. ")
     series = _series(files[0], _joined(files, folder), title)
     if len(kept) < len(by_number):
         series.starts_late = kept[0] > 0

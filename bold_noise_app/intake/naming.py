@@ -91,7 +91,9 @@ def _phantom_label(output_dir: Path, wanted: Sequence[str]) -> str:
     """The given one; or that of the output's first phantom; or the next that is free."""
     labels = list_participants(output_dir)
     phantoms = (
-        own for own in labels if any(run.summary.phantom for run in read_runs(output_dir, own))
+        label
+        for label in labels
+        if any(run.summary.phantom for run in read_runs(output_dir, label))
     )
     free = (f"{n:02d}" for n in count(1) if f"{n:02d}" not in labels)
     return next(filter(None, map(_label, wanted)), None) or next(phantoms, None) or next(free)

@@ -190,7 +190,7 @@ def _add_echo(scans: list[Scan], series: Series) -> None:
         near = gap in (0, series.echo - scan.first.echo)
         if (
             near
-            and series.echo not in {own.echo for own in scan.echoes}
+            and series.echo not in {echo.echo for echo in scan.echoes}
             and _alike(series, scan.first)
         ):
             scan.echoes = sorted([*scan.echoes, series], key=lambda own: own.echo)
@@ -223,7 +223,7 @@ def sort_series(found: Found, keep: Sequence[str] = ()) -> list[Scan]:
     magnitudes = [*noise, *(scan.first for scan in scans)]
     for series in [own for own in phases if _named_noise(own)]:
         # Phase looks like noise anyway. It is what the magnitude of its name is.
-        named = [own for own in magnitudes if series.title.startswith(own.title)]
+        named = [magnitude for magnitude in magnitudes if series.title.startswith(magnitude.title)]
         if not named or max(named, key=lambda own: len(own.title)) in noise:
             phases.remove(series)
             noise.append(series)

@@ -37,7 +37,7 @@ class _FindRegionsOutputs(StageOutputSpec):
     atlas_labels_file = File(exists=True, desc="the atlas on the run's grid")
     regions_file = File(
         exists=True,
-        desc="the named regions with their holes, if the template can be placed; with a .tsv",
+        desc="the named regions with their signal voids, if the template can be placed; with a .tsv",
     )
     mask_file = File(exists=True, desc="the brain")
 

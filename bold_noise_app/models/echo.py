@@ -117,7 +117,7 @@ def _choose(
     if together >= 3:
         return True, None
     signals = [[s.signal.mean() for s in own] for own in by_echo_time(samples).values()]
-    if any(max(own) >= MIN_SIGNAL_RATIO * min(own) for own in signals):
+    if any(max(signal) >= MIN_SIGNAL_RATIO * min(signal) for signal in signals):
         known = None
     elif known is None and times.size < 3 and together < 2:
         raise CannotTell(

@@ -127,13 +127,13 @@ def fit_group(rows: list[Mapping[str, Any]]) -> SaturationFit:
     """:func:`fit_saturation` for one of :func:`saturation_groups`."""
     snr0, tsnr = ([row[name] for row in rows] for name in ("snr0_unbiased", "tsnr_unbiased"))
     # σ0 has an error too, which matters as far as thermal noise makes up the whole.
-    doubt = [
+    uncertainty = [
         (0.003 if row["sigma0_source"] in DIRECT_SOURCES else 0.02)
         / (1 + (row["physio_ratio"] or 0) ** 2)
         for row in rows
     ]
     errors = [
         np.hypot(row["tsnr_se"] or 0.01 * t, d * t)
-        for row, t, d in zip(rows, tsnr, doubt, strict=True)
+        for row, t, d in zip(rows, tsnr, uncertainty, strict=True)
     ]
     return fit_saturation(snr0, tsnr, errors)

@@ -17,7 +17,7 @@ from ..threads import in_threads
 from .estimation import measured_voxels
 
 MAX_OUT_OF_VIEW = 0.05
-"""Of the volumes. A choice, so that a brief movement does not cost the edge slices."""
+"""A fraction of the volumes. A choice, so that a brief movement does not cost the edge slices."""
 
 
 @cache

@@ -20,7 +20,7 @@ COMPONENTS = 12
 SHIFT_STEP_S = 0.25
 """A choice. A sine and a cosine absorb a shift within a cycle, so the images tell no finer."""
 LEAST_OVERLAP = 0.4
-"""Of the volumes, for a shift to be tried. A choice: the poor shifts tell what chance gives."""
+"""A fraction of the volumes, for a shift to be tried. A choice: the poor shifts tell what chance gives."""
 PEAK_S = 12.0
 """A choice: a rhythm keeps its pace for some cycles, so shifts this near belong to one peak."""
 LEAST_RIVALS_S = 30.0

@@ -107,7 +107,7 @@ def _period_scores(crests: Array, rate: float, periods: Array) -> tuple[Array, A
     lags /= lags[:, :1] + 1e-30
 
     def at(seconds: Array) -> Array:
-        return np.array([np.interp(seconds * rate, np.arange(size), own) for own in lags])
+        return np.array([np.interp(seconds * rate, np.arange(size), lag) for lag in lags])
 
     # A lag within the central peak says nothing of a shorter period.
     shorter = [at(periods / n) * (periods / n > 55 / FASTEST) for n in (2, 3)]

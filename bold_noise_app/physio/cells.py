@@ -49,7 +49,7 @@ class Cells:
         return np.unique(self.times[:, 0].round(3)).size
 
     def of_side(self, side: int) -> list[Array]:
-        return [own.values[:, own.side == side] for own in self.slices]
+        return [detected.values[:, detected.side == side] for detected in self.slices]
 
     def without(self, terms: Array) -> "Cells":
         """With (term, slice, volume) regressors taken out of every cell."""

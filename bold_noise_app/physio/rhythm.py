@@ -182,7 +182,7 @@ def _matched(values: Sequence[Array], signal: Array) -> Array:
 
 def _joined(clock: Array, signals: Sequence[Array]) -> Rhythm:
     """The two sides' signals, at one size and in step."""
-    left, right = (own / (np.sqrt(np.mean(np.abs(own) ** 2)) + 1e-30) for own in signals)
+    left, right = (signal / (np.sqrt(np.mean(np.abs(signal) ** 2)) + 1e-30) for signal in signals)
     turn = np.mean(np.exp(1j * np.angle(left * right.conj())))
     right = right * np.exp(1j * np.angle(turn))
     return Rhythm(clock, np.array([left, right]), (left + right) / 2, float(abs(turn)))
@@ -255,7 +255,7 @@ def slice_means(cells: Cells) -> Array:
 
 def slice_shifts(cells: Cells) -> Array:
     """(side, slice, volume): along the phase axis, in voxels."""
-    return np.array([own.shift for own in cells.slices]).swapaxes(0, 1)
+    return np.array([detected.shift for detected in cells.slices]).swapaxes(0, 1)
 
 
 def _slow_terms(cells: Cells, channel: Array, window_s: float) -> Array:

@@ -109,7 +109,7 @@ def pilot_from(
     noise = _noise(participant, run, figures, t2star or own_t2star, bool(voxels))
     extra = participant.extra_noise(run.lead(roi), run.name)
     averaging, delta = _averaging(lead, extra), _effect(participant, run, roi)
-    train = tuple(own.echo_time for own in figures.echoes)
+    train = tuple(echo.echo_time for echo in figures.echoes)
     fitted_to = participant.rows_of(fit["s0"]) if fit else []
     levels = smoothing_levels(run, figures, noise.model)
     pilot = PilotNoise(

@@ -285,7 +285,9 @@ def _sampling(pilot: PilotNoise, scan: Acquisition, readout: Timing | None) -> f
 
 def _fall(pilot: PilotNoise, kind: Literal["thermal", "physiological"], white: float) -> float:
     """The logarithm of a noise's fall with smoothing. Beyond the widest, the last slope goes on."""
-    nodes, falls = zip(*((own.white, getattr(own, kind)) for own in pilot.levels), strict=True)
+    nodes, falls = zip(
+        *((level.white, getattr(level, kind)) for level in pilot.levels), strict=True
+    )
     slope = max((falls[-1] - falls[-2]) / (nodes[-1] - nodes[-2]), 0)
     return float(np.interp(white, nodes, falls)) + slope * max(white - nodes[-1], 0)
 

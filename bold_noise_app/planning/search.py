@@ -118,7 +118,7 @@ class Adviser:
     def can_advise(self) -> bool:
         """Whether the plan can be run, and its sensitivity told."""
         known = all(
-            0 < self.predicted(own, self.now).sensitivity < math.inf for own in self.targets
+            0 < self.predicted(target, self.now).sensitivity < math.inf for target in self.targets
         )
         return (
             known and self.now.echoes_fit and self.now.slices_fit and "tr" not in self.now.assumed
@@ -340,7 +340,7 @@ class Adviser:
         """A longer TE needs a T2* and a dropout that were measured; a shorter one, either."""
         pilot, measured = self.pilot, self.pilot.echo_times
         own_t2star = pilot.source.t2star != "literature"
-        kept = min(self.predicted(own, self.now).voxel.echoes.kept for own in self.targets)
+        kept = min(self.predicted(target, self.now).voxel.echoes.kept for target in self.targets)
         if scan.echo_times[1:] or not measured or not (own_t2star or kept < DIMMED):
             return []
         longest = scan.te

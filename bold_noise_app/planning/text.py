@@ -515,7 +515,7 @@ def why_rejected(adviser: Adviser, change: Change) -> str:
 def rejected(adviser: Adviser) -> list[Change]:
     """The best protocol with each other setting, and multi-echo, unless they come close."""
     close = [own.acquisition for own in adviser.close]
-    others = [own for own in adviser.others if own.acquisition not in close]
+    others = [other for other in adviser.others if other.acquisition not in close]
     return others + [echoes for echoes in [adviser.multi_echo] if echoes and echoes.objection]
 
 

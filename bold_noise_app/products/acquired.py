@@ -16,7 +16,7 @@ from ..models.readout import Readout
 from .series import StoredSeries
 
 LEAST_UNCLIPPED = 0.5
-"""Of a region's voxels. A choice: fewer are only its dark part, and do not stand for it."""
+"""A fraction of a region's voxels. A choice: fewer are only its dark part, and do not stand for it."""
 
 
 @dataclass(frozen=True, eq=False)

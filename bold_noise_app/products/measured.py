@@ -99,7 +99,7 @@ class Regions:
     """The user's, from which they were made."""
     placement: Placement | None = None
     whole: dict[str, Labels] = field(default_factory=dict)
-    """The user's and the named ``regions``, with the holes that the brain mask leaves out."""
+    """The user's and the named ``regions``, with the signal voids that the brain mask leaves out."""
     coverage: dict[str, float] = field(default_factory=dict)
     """Of each of those, even of one that has no voxel."""
     withheld: str | None = None

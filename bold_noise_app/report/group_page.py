@@ -218,14 +218,15 @@ def _k_table(runs: list[RunRecord], models: list[Row]) -> list[Part]:
 
 
 def _further(summary: Summary, saturation: list[Row]) -> Section:
-    wishes = {
+    additions = {
         "One three-echo run would tell the study's best TE.": not any(
             "best_te" in own for own in summary.values()
         ),
         "Runs at three or more voxel sizes or flip angles would show how tSNR levels off.": not saturation,
     }
     return Section(
-        "What further data would add", [Text(text) for text, lacking in wishes.items() if lacking]
+        "What further data would add",
+        [Text(text) for text, lacking in additions.items() if lacking],
     )
 
 

@@ -116,12 +116,12 @@ def _further(participant: Participant) -> Section:
         )
         for note, own in notes.items()
     ]
-    wishes = dict.fromkeys(
-        wish for run in runs if not run.summary.phantom for wish in words.further_data(run)
+    additions = dict.fromkeys(
+        addition for run in runs if not run.summary.phantom for addition in words.further_data(run)
     )
     return Section(
         "What further data would add",
-        [*map(Text, wishes), *parts],
+        [*map(Text, additions), *parts],
         anchor="further",
     )
 
@@ -132,10 +132,13 @@ def participant_page(
     """The answers come first, and the table of runs. All else opens on a click."""
     protocols = protocols_of(participant)
     watched = (
-        watch(participant.finished) if all(own.typical.summary.phantom for own in protocols) else []
+        watch(participant.finished)
+        if all(protocol.typical.summary.phantom for protocol in protocols)
+        else []
     )
     evidence = [
-        _evidence(run, participant, [own.typical for own in protocols]) for run in participant.runs
+        _evidence(run, participant, [protocol.typical for protocol in protocols])
+        for run in participant.runs
     ]
     shown = [
         first_screen(participant, protocols, watched, warnings),
@@ -148,7 +151,9 @@ def participant_page(
             []
             if watched
             else [
-                ranking_section(participant, {own.settings: own.name for own in protocols}),
+                ranking_section(
+                    participant, {protocol.settings: protocol.name for protocol in protocols}
+                ),
                 _plans(participant, protocols),
             ]
         ),

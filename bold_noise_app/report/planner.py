@@ -207,7 +207,7 @@ def _choices(plans: Sequence[StudyPlan], designs: Sequence[TaskDesign]) -> list[
         Choice("region", "--roi", "Region", regions, str(plan.pilot.roi)),
         Choice("design", "--block-s", "Design", blocks, next(iter(blocks))),
         Choice("unit", "--unit", "Test of", units, plan.analysis.unit),
-        Choice("test", "--group-test", "Group test", {own: text.PHRASES[own] for own in tests}, plan.group.test),
+        Choice("test", "--group-test", "Group test", {test: text.PHRASES[test] for test in tests}, plan.group.test),
     ]  # fmt: skip
     return [choice for choice in choices if choice.options]
 

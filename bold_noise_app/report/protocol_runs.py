@@ -77,7 +77,7 @@ class ProtocolRuns:
         if run.summary.phantom:
             return []
         changes = worth_changing(self.plan)
-        if changes and trouble.serious(run):
+        if changes and any(finding.kind != "unusual" for finding in trouble.serious(run)):
             changes = ["Fix what is wrong first.", *changes]
         if changes:
             changes += region_words.on_naming_a_target(run)

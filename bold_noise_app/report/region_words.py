@@ -10,7 +10,7 @@ from ..formatting import listed as all_listed
 from . import targets, trouble, words
 
 FAR_LOWER = 0.55
-"""Of grey matter's tSNR. Against noise that averages away, a region below it needs over three times the scan time."""
+"""A fraction of grey matter's tSNR. Against noise that averages away, a region below it needs over three times the scan time."""
 NOTED_LOSS = 0.9
 """A target that keeps more of its signal gets no words on dropout. A choice of presentation."""
 NOTED_COVERAGE = 0.75

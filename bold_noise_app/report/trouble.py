@@ -41,7 +41,7 @@ FIX_FIRST = "Fix that first: until then, no change of the protocol is worth maki
 MANY_VOLUMES = 0.1
 LEAST_TOLD = 0.001
 """A few stray slices cost less than this, and may be chance."""
-LEAST_PRICED = 0.005
+LEAST_QUOTED = 0.005
 """A smaller loss of tSNR is under half a percent, and is not quoted."""
 
 
@@ -65,16 +65,16 @@ def serious(run: RunRecord) -> list[Finding]:
     return list(filter(matters, run.summary.findings))
 
 
-def priced(finding: Finding) -> str:
+def with_cost(finding: Finding) -> str:
     """In a few words."""
-    costly = LEAST_PRICED <= finding.tsnr_loss < 1
+    costly = LEAST_QUOTED <= finding.tsnr_loss < 1
     return name(finding) + f" ({percent(finding.tsnr_loss)} of tSNR)" * costly
 
 
 def sentence(finding: Finding) -> str:
-    costly = LEAST_PRICED <= finding.tsnr_loss < 1
-    price = f" That cost {percent(finding.tsnr_loss)} of the tSNR." * costly
-    return f"{finding.description}{price} {finding.cure}"
+    costly = LEAST_QUOTED <= finding.tsnr_loss < 1
+    cost = f" That cost {percent(finding.tsnr_loss)} of the tSNR." * costly
+    return f"{finding.description}{cost} {finding.cure}"
 
 
 def unlike_the_others(runs: Sequence[RunRecord]) -> list[str]:

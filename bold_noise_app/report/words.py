@@ -226,15 +226,15 @@ def cautions(run: RunRecord, roi: str | None = None) -> list[str]:
         sentences.append(
             f"Regressing out heart and breath would raise tSNR by {percent(gain)}; their regressors are in the confounds."
         )
-    return sentences + doubts(run, roi)
+    return sentences + caveats(run, roi)
 
 
-def doubts(run: RunRecord, roi: str | None = None) -> list[str]:
+def caveats(run: RunRecord, roi: str | None = None) -> list[str]:
     """Why the verdict may be wrong."""
     row, sentences = run.lead(roi), []
     if row["sigma0_source"] == "mppca" and row["tsnr_clean"] > NOTED_RATIO * row["snr0"]:
         sentences.append(
-            "Doubt this: tSNR exceeds SNR0, so the run's own estimate has taken some physiological noise for thermal. A noise scan would tell."
+            "This is uncertain: tSNR exceeds SNR0, so the run's own estimate has taken some physiological noise for thermal. A noise scan would tell."
         )
     if (
         not run.short
@@ -253,32 +253,34 @@ def doubts(run: RunRecord, roi: str | None = None) -> list[str]:
 
 def further_data(run: RunRecord) -> list[str]:
     """What each kind of data that the run lacks would add."""
-    row, wishes = run.lead(), []
+    row, additions = run.lead(), []
     if row["n_volumes"] < ENOUGH_VOLUMES:
-        wishes.append(
+        additions.append(
             f"A longer run, of {ENOUGH_VOLUMES} volumes or more, would make every figure surer."
         )
     if row["sigma0_norf"] is None and row["sigma0_raw"] is None:
-        wishes.append("A noise scan (ten volumes without RF) would measure thermal noise directly.")
+        additions.append(
+            "A noise scan (ten volumes without RF) would measure thermal noise directly."
+        )
     if not run.summary.recordings and not run.summary.phantom:
         if len(run.summary.seen) < len(physio_gain.NAMES):
-            wishes.append(
+            additions.append(
                 "Pulse and breathing recordings would show, and remove, the noise of heart and breath"
                 + (", of which the images show only one." if run.summary.seen else ".")
             )
         elif physio_gain.worth_it(run):
-            wishes.append(
+            additions.append(
                 "Pulse and breathing recordings would remove the noise of heart and breath "
                 "in every run, also where the images do not show them."
             )
     if len({r["echo_time"] for r in run.rows}) < 3:
-        wishes.append("Three echoes would measure T2*, the best TE and BOLD-like noise.")
+        additions.append("Three echoes would measure T2*, the best TE and BOLD-like noise.")
     if run.summary.dropout_source in ("image", "echoes"):
-        wishes.append("A field map would measure the B0 gradients that cause dropout.")
-    wishes.append(
+        additions.append("A field map would measure the B0 gradients that cause dropout.")
+    additions.append(
         "Runs at three or more voxel sizes or flip angles would show how tSNR levels off."
     )
-    return wishes
+    return additions
 
 
 def _in_few_words(run: RunRecord, roi: str | None) -> str:
@@ -306,5 +308,5 @@ def one_line(run: RunRecord) -> str:
     if run.failure:
         return f"{run.name}: failed."
     said = ". ".join(_in_few_words(run, roi) for roi in run.summary.targets)
-    found = ", ".join(map(trouble.priced, trouble.serious(run)))
+    found = ", ".join(map(trouble.with_cost, trouble.serious(run)))
     return f"{run.name}: {said or _in_few_words(run, None)}." + f" Found: {found}." * bool(found)

@@ -110,9 +110,9 @@ class Scanner:
         still: dict[tuple[float, float], tuple[Array, Array]] = {}
         fields = np.zeros((2, *scan.shape), np.float32)
         for t in range(total):
-            memory = scan.physiology_ar if t else 0.0
+            ar1 = scan.physiology_ar if t else 0.0
             fresh = np.array([_smooth_noise(rng, scan.shape, blur) for _ in range(2)])
-            fields = memory * fields + (1 - memory**2) ** 0.5 * fresh
+            fields = ar1 * fields + (1 - ar1**2) ** 0.5 * fresh
             d_s0, d_r2star = a * fields[0], r * (rho * fields[0] + rho_rest * fields[1])
             level = 1 + scan.drift * (t / total - 0.5) + pulsation[t]
             level *= 1 + 0.4 / (t + 1) * (t < scan.dummy_volumes)

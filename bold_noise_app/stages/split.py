@@ -27,11 +27,11 @@ WRAP_VOLUMES = 6
 """How many of the first volumes are searched for wrapped values."""
 LEAST_CLIPPED = 0.005
 CLIPPED_VOLUMES = 0.02
-"""Of a voxel's values. Cutting so many off the top of normal noise takes 2% of its SD."""
+"""A fraction of a voxel's values. Cutting so many off the top of normal noise takes 2% of its SD."""
 STRAY_NEIGHBOURS = 0.75
-"""Of a NaN's 3 × 3 × 3 voxels, known. A choice: the flat edge of a masked background has 2/3."""
+"""A fraction of a NaN's 3 × 3 × 3 voxels, known. A choice: the flat edge of a masked background has 2/3."""
 SHORTEST_ECHO = 0.9
-"""Of the longest echo's volumes. A choice: a stopped scan loses a few, a bad conversion more."""
+"""A fraction of the longest echo's volumes. A choice: a stopped scan loses a few, a bad conversion more."""
 BRIGHTER = 1.03
 """A later echo that is brighter by this factor is out of order. A choice above the noise floor's effect."""
 SAME_AFFINE_MM = 0.05
@@ -109,8 +109,10 @@ def _open_echoes(run: Run, warnings: list[str]) -> list[Image]:
 def _by_brightness(stored: list[_Stored], protocol: Protocol) -> list[int]:
     """Which image belongs to each echo time. A gradient echo can only fade."""
     levels = np.array([echo.samples.mean(dtype=float) for echo in stored])
-    times = [own[0] or 0 for own in protocol.echo_times]
-    fixed = all(len(own) == 1 for own in protocol.echo_times) and (np.diff(times) > 0).all()
+    times = [echo_time[0] or 0 for echo_time in protocol.echo_times]
+    fixed = (
+        all(len(echo_time) == 1 for echo_time in protocol.echo_times) and (np.diff(times) > 0).all()
+    )
     if fixed and protocol.sequence != "spin echo" and (levels[1:] > BRIGHTER * levels[:-1]).any():
         return np.argsort(-levels).tolist()
     return list(range(len(stored)))

@@ -35,9 +35,9 @@ def _rough_power(plane: Array, inside: Array, common: Array) -> Array:
     return np.pad(np.einsum("xyk,xyk->xy", rough, rough) / kept, 1)
 
 
-def _beyond(values: Array, doubt: Array | float) -> Array:
-    """Zero up to the ``doubt``, and soon the whole value above it (Breiman's garrotte)."""
-    return values * (1 - (doubt / np.maximum(np.abs(values), doubt)) ** 2)
+def _beyond(values: Array, uncertainty: Array | float) -> Array:
+    """Zero up to the ``uncertainty``, and soon the whole value above it (Breiman's garrotte)."""
+    return values * (1 - (uncertainty / np.maximum(np.abs(values), uncertainty)) ** 2)
 
 
 class NoisePattern:
@@ -86,8 +86,8 @@ class NoisePattern:
         excess = smooth_within(whole - rough, known, SPOT)
         thermal = excess < np.percentile(excess[known], 25) + np.log(THERMAL_SPOT)
         rest = np.where(known, rough - self._broad(rough), np.nan)
-        doubt = np.hypot(EDGE_DOUBT, 2 * self.error / width)
-        suspect = known & (np.abs(smooth_within(rest, known, SPOT)) > doubt / 2)
+        uncertainty = np.hypot(EDGE_DOUBT, 2 * self.error / width)
+        suspect = known & (np.abs(smooth_within(rest, known, SPOT)) > uncertainty / 2)
         suspect &= ndimage.minimum_filter(thermal, (5, 5, 1))
         # A median in plane keeps edges, and drops vessels.
         padded = np.pad(rest, ((width // 2,) * 2,) * 2 + ((0, 0),), constant_values=np.nan)
@@ -95,7 +95,7 @@ class NoisePattern:
         ordered = np.sort(windows.reshape(-1, width**2), axis=1)
         medians = ordered[np.arange(len(ordered)), np.isfinite(ordered).sum(axis=1) // 2]
         detail = np.zeros(rough.shape)
-        detail[suspect] = _beyond(medians - np.median(rest[known]), doubt)
+        detail[suspect] = _beyond(medians - np.median(rest[known]), uncertainty)
         return detail
 
     def followed(self, sigma0: Array) -> Array:

@@ -23,7 +23,7 @@ PATCHES = 700
 PATCH_SHAPES = ((5, 5), (4, 3), (3, 3), (3, 1))
 """Width and depth in voxels, from the best to the last resort."""
 MIN_FITTING_SHARE = 0.03
-"""Of the mask's voxels, at which a patch must fit. A choice: else a smaller patch covers more."""
+"""A fraction of the mask's voxels, at which a patch must fit. A choice: else a smaller patch covers more."""
 MIN_TREND_EXTENT = 15
 """In voxels, along an axis that gets a trend. A choice: three patches wide."""
 PATCHES_PER_TERM = 5

@@ -31,7 +31,7 @@ class Spread:
     @classmethod
     def of(cls, participants: Iterable[Sequence[float]]) -> "Spread":
         """Each participant counts once, however many values they have."""
-        means = np.array([sum(own) / len(own) for own in participants])
+        means = np.array([sum(participant) / len(participant) for participant in participants])
         return cls(
             means.size, float(means.mean()), float(means.std(ddof=1)) if means.size > 1 else None
         )

@@ -105,7 +105,7 @@ def _work_dir(runs: Sequence[Run], settings: Settings) -> Iterator[Path]:
         for batch in _batches(runs, settings)
     )
     need = ROOM * max(
-        (sum(p.stat().st_size for p in own if p.exists()) for own in paths), default=0
+        (sum(p.stat().st_size for p in path if p.exists()) for path in paths), default=0
     )
     places = temporary_places(settings.output_dir) if settings.plugin in LOCAL_PLUGINS else []
     roomy = [place for place in places if shutil.disk_usage(place).free > need]

@@ -59,7 +59,7 @@ def _remarks(
     """Findings and outliers as reasons to check a run. A finding on timing rests on the task's effect."""
     remarks = {
         run.name: [
-            f"it has {trouble.priced(own)}"
+            f"it has {trouble.with_cost(own)}"
             for own in trouble.serious(run)
             if own.kind != "timing" and (own.kind != "motion" or own.is_large_move or run.corrupted)
         ]
@@ -78,7 +78,7 @@ def _limits(runs: Sequence[RunRecord], groups: Peers) -> list[str]:
         len(own) for own in groups.values() if len(own) < MIN_PEERS and not own[0].summary.phantom
     )
     said = {
-        f"{alone} of the runs have too few others of their protocol to look for outliers; that needs {MIN_PEERS}.": alone,
+        f"For {alone} of the runs, too few share the protocol to look for outliers; that needs {MIN_PEERS}.": alone,
         f"{older} of the runs are of an earlier release, which did not record motion with the task, denoising, phase direction or software. Run the participant level again for those.": older,
         "Some runs were analysed with --motion none, so no rule on motion applies to them.": any(
             run.summary.mean_displacement_mm is None for run in heads
@@ -138,9 +138,12 @@ def audit_study(
 def _write_audit(found: StudyAudit, output_dir: Path) -> None:
     departures = [vars(own) | {"participant_id": f"sub-{own.label}"} for own in found.departures]
     tables = {
-        "runs": (columns.of_runs(found.targets), [own.row for own in found.runs]),
+        "runs": (columns.of_runs(found.targets), [run.row for run in found.runs]),
         "departures": (columns.DEPARTURES, departures),
-        "scanner": (columns.SCANNER, [row for own in found.watched for row in own.rows()] or None),
+        "scanner": (
+            columns.SCANNER,
+            [row for series in found.watched for row in series.rows()] or None,
+        ),
         "denoising": (columns.GROUP_DENOISING, found.denoising.rows if found.denoising else None),
     }
     for name, (meanings, rows) in tables.items():
@@ -158,10 +161,18 @@ def close_study(
     found = found or audit_study(study, targets)
     _write_audit(found, output_dir)
     whole = study.without(
-        {own.run for own in found.departures if own.run and own.kind == "no input"}
+        {
+            departure.run
+            for departure in found.departures
+            if departure.run and departure.kind == "no input"
+        }
     )
     study = whole.without(
-        {own.run for own in found.departures if own.run and own.kind == "analysis"}
+        {
+            departure.run
+            for departure in found.departures
+            if departure.run and departure.kind == "analysis"
+        }
     )
     summary = summarise(study)
     saturation = saturation_rows([run for _, run in study.runs])

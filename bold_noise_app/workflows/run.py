@@ -100,7 +100,7 @@ def init_run_wf(run: Run, settings: Settings) -> pe.Workflow:
     regions = node(
         interfaces.FindRegions, "regions", 150, options=options, sources=stamps(options.files)
     )
-    fieldmaps = [path for own in run.fieldmaps for path in (own.path, *own.sidecars)]
+    fieldmaps = [path for fieldmap in run.fieldmaps for path in (fieldmap.path, *fieldmap.sidecars)]
     dropout = node(interfaces.MeasureDropout, "dropout", 100, sources=stamps(fieldmaps))
     detrend = node(interfaces.Detrend, "detrend", 0, detrend_order=settings.regression.detrend)
     detrend.run_without_submitting = True

@@ -44,8 +44,8 @@ def test_against_a_sum_of_spins(tmp_path, within, source, profile, bumps):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        (lambda hz: hz / 20, "does not account for the holes"),
-        (lambda hz: hz + 12 * np.indices(hz.shape)[0] * 3, "puts holes"),
+        (lambda hz: hz / 20, "does not account for the signal voids"),
+        (lambda hz: hz + 12 * np.indices(hz.shape)[0] * 3, "puts signal voids"),
     ],
     ids=["too weak", "another shim"],
 )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from harness import measure
 
-from bold_noise_app.stages.decompose.fault_costs import priced_findings
+from bold_noise_app.stages.decompose.fault_costs import findings_with_costs
 
 SOURCES = ("siemens-plain", "philips-task", "two-jerks")
 NAMED = {
@@ -31,7 +31,7 @@ def faulty(real_data, require, tmp_path_factory):
         make["write"](root := tmp_path_factory.mktemp(fault), real_data / source, make[fault])
         (row,), run = measure(root, tissues=False)
         shutil.rmtree(root)
-        return row, priced_findings(run), run.thermal.processed
+        return row, findings_with_costs(run), run.thermal.processed
 
     return measured
 

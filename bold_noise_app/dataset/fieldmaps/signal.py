@@ -8,11 +8,11 @@ from ...arrays import Array
 _LEAST_MAGNITUDE = 0.2
 """Of the object's median: above the air's noise, and below dim tissue. A rule of thumb."""
 _LEAST_FILL = 0.05
-"""Of the image: a value that so many voxels share is a mask's. A rule of thumb."""
+"""A fraction of the image: a value that so many voxels share is a mask's. A rule of thumb."""
 _LEAST_PATCH = 27
 """In voxels: a smaller patch of the mask's value may have been measured. A rule of thumb."""
 _LEAST_COHERENCE = 0.75
-"""Of the steps in phase among 27 voxels. A plane gives 1, and noise about 0.2."""
+"""The agreement of the steps in phase among 27 voxels. A plane gives 1, and noise about 0.2."""
 
 
 def measured(stored: Array) -> Array:

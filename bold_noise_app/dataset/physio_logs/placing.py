@@ -74,7 +74,10 @@ def _first_volume(path: Path, log: Log, run: "RunClock | None") -> float | None:
     """On the log's clock."""
     if log.volumes is not None:
         return _by_volumes(path, log, run)
-    start, end = min(own.start for own in log.channels), max(own.end for own in log.channels)
+    start, end = (
+        min(channel.start for channel in log.channels),
+        max(channel.end for channel in log.channels),
+    )
     if run and log.ends_with_scan:
         if run.time_of_day is not None and log.written_at is not None:
             late = time_between(run.time_of_day, log.written_at)
@@ -104,28 +107,28 @@ def _live(channel: Channel) -> bool:
 
 def place(path: Path, log: Log, run: "RunClock | None") -> tuple[list[Channel], bool]:
     """The channels that carry a signal, in seconds from the first volume; and whether that is known."""
-    if not (channels := [own for own in log.channels if _live(own)]):
+    if not (channels := [channel for channel in log.channels if _live(channel)]):
         if log.channels:
             cure = "Check that the sensor was on, or leave the file out"
             raise InputError(path, "it is empty: its samples never change", cure)
         return [], True
     zero = _first_volume(path, replace(log, channels=tuple(channels)), run)
     origin = channels[0].start if zero is None else zero
-    channels = [replace(own, start=own.start - origin) for own in channels]
+    channels = [replace(channel, start=channel.start - origin) for channel in channels]
     if run is None:
         return channels, zero is not None
-    waves = [own for own in channels if own.kind != "trigger"] or channels
-    covered = max(0, *(min(own.end, run.duration) - max(own.start, 0) for own in waves))
+    waves = [channel for channel in channels if channel.kind != "trigger"] or channels
+    covered = max(0, *(min(wave.end, run.duration) - max(wave.start, 0) for wave in waves))
     if covered < LEAST_COVERED * run.duration:
         cause = f"it is cut short: it covers {covered:.0f} s of a run of {run.duration:.0f} s"
         raise InputError(path, cause, f"{COPY_AGAIN}, and check that it is this run's")
     if zero is None:
-        return [replace(own, start=0.0) for own in waves], False
+        return [replace(wave, start=0.0) for wave in waves], False
     # Whole seconds are dropped, so that channels which began together still do.
     start = channels[0].start
     since = start + max(0, int(-MARGIN_S - start))
-    channels = [_cut(own, since, run.duration + MARGIN_S) for own in channels]
-    return [_of_this_run(own, run) for own in channels if own.values.size], True
+    channels = [_cut(channel, since, run.duration + MARGIN_S) for channel in channels]
+    return [_of_this_run(channel, run) for channel in channels if channel.values.size], True
 
 
 def _of_this_run(channel: Channel, run: "RunClock") -> Channel:

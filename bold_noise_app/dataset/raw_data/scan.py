@@ -20,7 +20,7 @@ MOST_ODD = 0.05
 """Of the readouts. So few of another length are the converter's leftovers, such as the scan's end."""
 LEAST_CALIBRATION = 8
 LEAST_SPAN = 0.45
-"""Of the matrix, that the lines must reach across. Partial Fourier keeps over half."""
+"""A fraction of the matrix, that the lines must reach across. Partial Fourier keeps over half."""
 LARGEST_MATRIX = 4096
 """Along one axis. A choice: twice a matrix of 1024 with an oversampled readout."""
 
@@ -86,7 +86,7 @@ class RawScan:
     @property
     def affine(self) -> Array:
         return affine_of(
-            self.source.heads[[own[0][0] for own in self.lines]], self.image_shape, self.voxel_mm
+            self.source.heads[[line[0][0] for line in self.lines]], self.image_shape, self.voxel_mm
         )
 
     @cached_property
@@ -128,7 +128,7 @@ class RawScan:
 
     def kspace(self, slice_index: int) -> Iterator[Array]:
         """Each repetition of a slice as it was read: (channel, readout, line)."""
-        return (np.moveaxis(self.source.readouts(own), 0, -1) for own in self.lines[slice_index])
+        return (np.moveaxis(self.source.readouts(line), 0, -1) for line in self.lines[slice_index])
 
 
 def _unsupported(group: RawGroup, numbers: Array) -> str | None:

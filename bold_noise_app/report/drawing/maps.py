@@ -55,7 +55,7 @@ class Slices:
     def through(self, masks: list[Array]) -> Array:
         """Slices through several regions, in which a small one weighs as much as a large one."""
         others = tuple({0, 1, 2} - {self._axis})
-        weight = np.cumsum(np.mean([own.sum(axis=others) / own.sum() for own in masks], axis=0))
+        weight = np.cumsum(np.mean([mask.sum(axis=others) / mask.sum() for mask in masks], axis=0))
         return np.unique(np.searchsorted(weight, np.linspace(0.1, 0.9, self.count)))
 
     def cut(self, volume: Array, chosen: Array | None = None) -> Array:

@@ -1,4 +1,4 @@
-"""The holes that dropout makes, and the named regions, over the mean image."""
+"""The signal voids that dropout makes, and the named regions, over the mean image."""
 
 from pathlib import Path
 
@@ -13,13 +13,13 @@ from .maps import THIN_SLAB, Slices, Strip, brightest_image, label_names, strips
 from .rasters import outlined
 
 HOLE = 0.5
-"""A voxel that keeps less of its signal is drawn as a hole. A choice of presentation."""
+"""A voxel that keeps less of its signal is drawn as a signal void. A choice of presentation."""
 _CUTS = {
     "Sagittal": "orbitofrontal",
     "Coronal": "inferior-temporal",
     "Axial": None,
 }
-"""Across each axis: the region above the sinuses, and above the ear canals, whose holes choose the cut."""
+"""Across each axis: the region above the sinuses, and above the ear canals, whose signal voids choose the cut."""
 
 
 def _has(run: RunRecord, path: Path) -> bool:
@@ -44,14 +44,14 @@ def _holes(run: RunRecord, slices: Slices, named: dict[str, Array]) -> list[Part
     if not _has(run, path := run.paths.map(lead, "signalkept")):
         return []
     image, expected = slices.volume(run.paths.map(lead, "mean")), slices.inside
-    grey, holes = image / top_of(image[expected]), expected & (slices.volume(path) < HOLE)
+    grey, voids = image / top_of(image[expected]), expected & (slices.volume(path) < HOLE)
     tiles = []
     for axis, (title, roi) in enumerate(_CUTS.items()):
         if min(np.delete(expected.shape, axis)) < THIN_SLAB:
             continue
-        index = _fullest(axis, holes & named.get(roi or "", holes), holes, expected)
+        index = _fullest(axis, voids & named.get(roi or "", voids), voids, expected)
         plane, outline, dark = (
-            np.moveaxis(own, axis, 0)[index].T for own in (grey, expected, holes)
+            np.moveaxis(own, axis, 0)[index].T for own in (grey, expected, voids)
         )
         width, height = np.delete(slices.voxel_mm * expected.shape, axis)
         source = outlined(plane, [(dark, RED, 0.15), (outline, YELLOW, 0.0)], zoom=5)

@@ -22,6 +22,13 @@ from ..drawing.maps import thumbnail
 from ..page import Answer, Link, Part, Section, Table, Text, Widget
 
 MOST_TOLD, MOST_LISTED, MOST_TASKS = 5, 500, 3
+_KINDS = {
+    "length": "length",
+    "duplicate": "copied runs",
+    "mirrored": "left and right",
+    "analysis": "flags of the analysis",
+    "no input": "removed inputs",
+}
 _TITLES = {
     "mean_fd": "Mean FD, mm",
     "max_fd": "Largest FD, mm",
@@ -53,7 +60,7 @@ def _by_participant(runs: Sequence[AuditedRun]) -> dict[str, str]:
 
 def _which_to_keep(audit: StudyAudit) -> Answer:
     runs, people = (
-        Counter(own.verdict for own in audit.heads),
+        Counter(head.verdict for head in audit.heads),
         Counter(_by_participant(audit.heads).values()),
     )
     verdict = f"Keep all {_counted(len(audit.heads), 'run')}."
@@ -62,7 +69,9 @@ def _which_to_keep(audit: StudyAudit) -> Answer:
             f"Of {_counted(len(audit.heads), 'run')}, exclude {runs['drop']}, check {runs['check']} and keep {runs['keep']}. "
             f"Of {_counted(people.total(), 'participant')}, that drops {people['drop']} and leaves {people['check']} to check."
         )
-    worst = [[_link(own), own.verdict, own.why] for own in audit.heads if own.reasons][:MOST_TOLD]
+    worst = [[_link(head), head.verdict, head.why] for head in audit.heads if head.reasons][
+        :MOST_TOLD
+    ]
     rest = len(audit.heads) - runs["keep"] - len(worst)
     table = Table(
         ["Run", "Verdict", "Why"], worst, f"The table of every run has {rest} more." * (rest > 0)
@@ -74,9 +83,9 @@ def _which_to_keep(audit: StudyAudit) -> Answer:
 def _cost(audit: StudyAudit) -> Answer:
     by_task = defaultdict(list)
     for own in (
-        own
-        for own in audit.heads
-        if own.figures and "duplicate" not in audit.kinds_of(own.run.name)
+        head
+        for head in audit.heads
+        if head.figures and "duplicate" not in audit.kinds_of(head.run.name)
     ):
         by_task[own.run.entities.get("task")].append(own)
     said: list[Part] = []
@@ -85,11 +94,11 @@ def _cost(audit: StudyAudit) -> Answer:
         pair for pair in by_task.items() if any(own.verdict == "drop" for own in pair[1])
     ][:MOST_TASKS]:
         errors = audit.denoising.errors if audit.denoising else {}
-        if not all(own.run.name in errors for own in runs):
-            errors = {own.run.name: error for own in runs if (error := white_noise_error(own, roi))}
+        if not all(run.run.name in errors for run in runs):
+            errors = {run.run.name: error for run in runs if (error := white_noise_error(run, roi))}
         everyone, left = (
             Sample.of(runs, errors),
-            Sample.of([own for own in runs if own.verdict != "drop"], errors),
+            Sample.of([run for run in runs if run.verdict != "drop"], errors),
         )
         text = f"For task-{task}, {left.people} of {everyone.people} people and {left.minutes:.0f} of {everyone.minutes:.0f} usable minutes are left."
         if everyone.smallest_effect_percent and left.smallest_effect_percent:
@@ -146,7 +155,7 @@ def _departure_row(departure: Departure) -> list:
 def _alike(audit: StudyAudit) -> Answer:
     question, found = "Was everyone scanned alike?", audit.departures
     if not found:
-        enough = max(Counter(own.run.entities.get("task") for own in audit.heads).values()) > 2
+        enough = max(Counter(head.run.entities.get("task") for head in audit.heads).values()) > 2
         return Answer(
             question,
             [
@@ -157,7 +166,7 @@ def _alike(audit: StudyAudit) -> Answer:
                 )
             ],
         )
-    fields = Counter(own.field if own.kind == "setting" else own.kind for own in found)
+    fields = Counter(_KINDS.get(own.kind, own.field) for own in found)
     named = listed([f"{name} ({count})" for name, count in fields.most_common(8)])
     who = _counted(len({own.label for own in found}), "participant")
     table = Table(
@@ -180,12 +189,12 @@ def audit_answers(audit: StudyAudit) -> list[Answer]:
 
 
 def for_the_methods(audit: StudyAudit) -> Section:
-    runs = [own for own in audit.heads if own.figures]
-    dropped = [own for own in runs if own.verdict == "drop"]
+    runs = [head for head in audit.heads if head.figures]
+    dropped = [run for run in runs if run.verdict == "drop"]
     applied = [
         *map(
             str,
-            audit.rules or (*rules.DROP, *[rules.AT_REST] * any(own.run.at_rest for own in runs)),
+            audit.rules or (*rules.DROP, *[rules.AT_REST] * any(run.run.at_rest for run in runs)),
         )
     ]
     if not audit.rules:
@@ -205,7 +214,7 @@ def every_run(audit: StudyAudit) -> Section:
     names = [
         name
         for name in audit.columns
-        if any(own.figures.get(name) is not None for own in audit.heads)
+        if any(head.figures.get(name) is not None for head in audit.heads)
     ]
     titles = [
         _TITLES.get(name, name.replace("tsnr_", "tSNR, ").replace("coverage_", "Coverage, "))
@@ -214,13 +223,13 @@ def every_run(audit: StudyAudit) -> Section:
     people = _by_participant(audit.heads)
     rows = [
         {
-            "link": _link(own),
-            "verdict": own.verdict,
-            "participant": people[own.label],
-            "figures": [figure(own.figures.get(name)) for name in names],
-            "why": own.why,
+            "link": _link(head),
+            "verdict": head.verdict,
+            "participant": people[head.label],
+            "figures": [figure(head.figures.get(name)) for name in names],
+            "why": head.why,
         }
-        for own in audit.heads
+        for head in audit.heads
     ]
     data = {"names": names, "titles": titles, "rows": rows, "order": VERDICTS}
     return Section("Every run", [Widget("runs", data)] if rows else [], anchor="runs")
@@ -228,18 +237,18 @@ def every_run(audit: StudyAudit) -> Section:
 
 def contact_sheet(audit: StudyAudit) -> Section:
     """Each run's tSNR in one slice, all on one scale."""
-    known = sorted(own.figures["tsnr"] for own in audit.heads if own.figures.get("tsnr"))
+    known = sorted(head.figures["tsnr"] for head in audit.heads if head.figures.get("tsnr"))
     top = 1.7 * known[len(known) // 2] if known else 1
     pictures = [
         {
-            "link": _link(own),
-            "verdict": own.verdict,
-            "source": thumbnail(own.run, top) if own.figures else None,
+            "link": _link(head),
+            "verdict": head.verdict,
+            "source": thumbnail(head.run, top) if head.figures else None,
         }
-        for own in audit.heads
+        for head in audit.heads
     ]
     caption = f"tSNR in the middle slice, from 0 (dark) to {top:.0f} (yellow), the worst run first."
-    drawn = any(own["source"] for own in pictures)
+    drawn = any(picture["source"] for picture in pictures)
     return Section(
         "Everyone at a glance",
         [Widget("sheet", {"pictures": pictures, "caption": caption})] if drawn else [],

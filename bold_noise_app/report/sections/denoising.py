@@ -62,10 +62,10 @@ def _picture(advice: Advice, run: RunRecord) -> Part:
         for name, row in advice.by_strategy().items()
         if "+" not in name or name == advice.strategy
     ]
-    longest = 1.9 * max(gain for _, gain, _ in levers)
+    levers += _other_levers(advice, run)
+    longest = 1.5 * max(gain for _, gain, _ in levers)
     bars = [
-        Length(name, min(gain / longest, 0.7), note, name == advice.strategy)
-        for name, gain, note in levers + _other_levers(advice, run)
+        Length(name, gain / longest, note, name == advice.strategy) for name, gain, note in levers
     ]
     caption = f"The gain in precision in {region_name(advice.rois[0])}."
     return Widget("lengths", {"bars": bars, "caption": caption})
@@ -79,6 +79,9 @@ def denoising_answer(advice: Advice | None, run: RunRecord) -> Answer:
     row, where = rows[advice.strategy], region_name(advice.rois[0])
     where += f", at {advice.fwhm_mm:g} mm of smoothing" * bool(advice.fwhm_mm)
     effect = f"No other strategy is clearly more precise in {where}."
+    rival = max(rows.keys() - {"global"}, key=lambda name: rows[name]["gain"])
+    if rows[rival]["gain"] > 1.1:
+        effect = f"In {where}, “{rival}” may gain {rows[rival]['gain'] - 1:.0%}, but that is too uncertain to advise."
     if advice.strategy != "none":
         interval = f"{row['gain_low'] - 1:+z.0%} to {row['gain_high'] - 1:+z.0%}"
         effect = f"That changes a contrast's precision by {row['gain'] - 1:+z.0%} (95%: {interval}) in {where}."

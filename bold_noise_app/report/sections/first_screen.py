@@ -74,7 +74,7 @@ def _no_fault(runs: list[RunRecord]) -> str:
         return "Yes: no motion or scanner fault was found."
     hit = [run_title(run) for run in runs if run.summary.findings]
     where = f", in {hit[0] if len(hit) == 1 else f'{len(hit)} runs'}" * (len(runs) > 1)
-    costliest = {finding.kind: trouble.priced(finding) for finding in small}
+    costliest = {finding.kind: trouble.with_cost(finding) for finding in small}
     return f"Yes: only small things were found{where}, namely {listed([*costliest.values()])}."
 
 
@@ -123,9 +123,9 @@ def _limits(own: ProtocolRuns, several: bool, has_regions: bool) -> Answer:
     run = own.typical
     told = min(max(len(run.summary.targets), MOST_TOLD), MOST_TARGETS)
     shown, more = own.sentences[:told], own.sentences[told:]
-    doubts = words.doubts(run, targets.worst_target(run)) if run.lead()["tsnr"] else []
-    shown += [sentence for sentence in more if sentence in doubts]
-    more = [sentence for sentence in more if sentence not in doubts]
+    caveats = words.caveats(run, targets.worst_target(run)) if run.lead()["tsnr"] else []
+    shown += [sentence for sentence in more if sentence in caveats]
+    more = [sentence for sentence in more if sentence not in caveats]
     if several or len(own.runs) > 1:
         typical = f", a typical one of {len(own.runs)} runs" * (len(own.runs) > 1)
         shown = [*shown, f"These figures are of {run_title(run)}{typical}."]
@@ -143,7 +143,7 @@ def _on_coverage(protocols: list[ProtocolRuns]) -> list[str]:
         row = run.lead("brain")
         return row["n_voxels"] * row["voxel_x"] * row["voxel_y"] * row["voxel_z"] / 1000
 
-    covered = {own.name: millilitres(own.typical) for own in protocols}
+    covered = {protocol.name: millilitres(protocol.typical) for protocol in protocols}
     most = max(covered, key=covered.__getitem__)
     return [
         f"They are compared where all have slices: {name} covers only {share:.0%} of the brain that {most} covers."
@@ -212,7 +212,7 @@ def _of_a_phantom(participant: Participant, watched: Sequence[Watched]) -> list[
     newest = participant.without({run.name for run in participant.finished} - names)
     own = protocols_of(newest)[0]
     limits = _limits(own, len(participant.runs) > 1, False)
-    over_time = scanner_answers(watched) if any(own.sessions[1:] for own in watched) else []
+    over_time = scanner_answers(watched) if any(series.sessions[1:] for series in watched) else []
     return [*over_time, _sound(newest, own.typical), limits]
 
 

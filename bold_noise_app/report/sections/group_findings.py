@@ -64,7 +64,7 @@ def findings(runs: list[RunRecord]) -> Section:
         [
             report_link(run.entities["sub"], run.name),
             run.summary.date or "unknown",
-            "; ".join(map(trouble.priced, found)),
+            "; ".join(map(trouble.with_cost, found)),
         ]
         for run in inspected
         if (found := trouble.serious(run))

@@ -76,11 +76,11 @@ def by_region(participant: Participant, names: dict[str, str]) -> list[Part]:
         else:
             best = "no clear difference"
         name = roi + " (target)" * (roi in summary.targets)
-        cells.append([name, *(effects.get(own, "–") for own in groups), best, why or "–"])
+        cells.append([name, *(effects.get(group, "–") for group in groups), best, why or "–"])
     fwhm = max(widths, default=0)
     caption = (
         f"The smallest effect in each region, {f'after {fwhm:g} mm of smoothing' if fwhm else 'unsmoothed'}. "
-        "In a named region each run is measured with its own holes, and a protocol that covers "
+        "In a named region each run is measured with its own signal voids, and a protocol that covers "
         "clearly less of it than another is left out. One is best only if it leads by more than two runs would differ."
     )
     header = ["Region", *(names.get(name, name) for name in groups), "Best", "Left out"]

@@ -1,4 +1,4 @@
-"""The named regions and the user's own: their rank, their holes, and their table."""
+"""The named regions and the user's own: their rank, their signal voids, and their table."""
 
 from ...arrays import Row
 from ...derivatives.run import RunRecord

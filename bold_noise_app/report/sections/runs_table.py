@@ -15,7 +15,12 @@ from ..protocol_runs import ProtocolRuns, run_title
 def runs_table(participant: Participant, protocols: list[ProtocolRuns]) -> Section:
     if len(participant.runs) < 2:
         return Section("Runs")
-    names = {run.name: own.name for own in protocols for run in own.runs if len(protocols) > 1}
+    names = {
+        run.name: protocol.name
+        for protocol in protocols
+        for run in protocol.runs
+        if len(protocols) > 1
+    }
 
     aimed = any(run.summary.targets for run in participant.finished)
     drawn: list[Row] = []
@@ -37,14 +42,14 @@ def runs_table(participant: Participant, protocols: list[ProtocolRuns]) -> Secti
         link = Link(run_title(run), f"#{quote(run.name)}")
         if run.failure:
             return [[link, *"–" * 7, "failed"]]
-        found = "; ".join(map(trouble.priced, trouble.serious(run)))
+        found = "; ".join(map(trouble.with_cost, trouble.serious(run)))
         if not found and run.summary.inspected:
             found = "only small ones" if run.summary.findings else "none"
         first, *others = [noise(run, roi) for roi in run.summary.targets] or [noise(run, None)]
         motion = figure(run.summary.mean_displacement_mm, 2)
         return [
             [link, names.get(run.name, "–"), *first, motion, found or "–"],
-            *(["", "", *own, "", ""] for own in others),
+            *(["", "", *other, "", ""] for other in others),
         ]
 
     header = ["Run", "Protocol", "Target", "tSNR", "SNR0", "Limited by", "Budget", "Displacement, mm", "Findings"]  # fmt: skip

@@ -136,7 +136,7 @@ def scanner_answers(watched: Sequence[Watched]) -> list[Answer]:
 def scanner_section(watched: Sequence[Watched], linked: bool = True) -> Section:
     """``linked`` is for the group's page, from which a session opens its report."""
     sections = []
-    for own in (own for own in watched if own.sessions[1:] or linked):
+    for own in (series for series in watched if series.sessions[1:] or linked):
         caption = "Dotted lines are the limits that each session was judged by, where they are in view. They come from this scanner's own scatter."
         by_session = [dict(zip(trace.sessions, trace.points, strict=True)) for trace in own.traces]
         rows = [

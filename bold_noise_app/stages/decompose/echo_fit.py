@@ -46,8 +46,10 @@ def _known(pool: RunPool, roi: str) -> echo.KnownThermal | None:
     for run, masks in zip(pool.runs, pool.masks, strict=True):
         if (source := run.thermal.source(0)) and roi in masks and masks[roi].any():
             values = run.thermal.maps[0][source][masks[roi]]
-            doubt = np.hypot(SIGMA0_DOUBT[source], run.thermal.motion_error * (source == "mppca"))
-            return echo.KnownThermal(float(np.sqrt(np.mean(values**2))), float(doubt), source)
+            uncertainty = np.hypot(
+                SIGMA0_DOUBT[source], run.thermal.motion_error * (source == "mppca")
+            )
+            return echo.KnownThermal(float(np.sqrt(np.mean(values**2))), float(uncertainty), source)
     return None
 
 

@@ -83,10 +83,10 @@ def with_faults(
     return row
 
 
-def priced_findings(run: MeasuredRun) -> list[Finding]:
-    """The costliest first, with prices that together make the loss that was measured in the brain.
+def findings_with_costs(run: MeasuredRun) -> list[Finding]:
+    """The costliest first, with costs that together make the loss that was measured in the brain.
 
-    A coil's weak side keeps its own price, since that is against the other side.
+    A coil's weak side keeps its own cost, since that is against the other side.
     """
     if not (run.inspection and run.inspection.findings):
         return []

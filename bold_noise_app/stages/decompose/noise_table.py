@@ -71,8 +71,11 @@ def _bounded(run: MeasuredRun, roi: str, row: dict[str, Any]) -> dict[str, Any]:
     if "lambda" not in row:
         return row
     tsnr, snr0, seconds = row["tsnr_clean"], row["snr0"], run.acquired.times.size * run.acquired.tr
-    doubts = tsnr_doubt(tsnr, row.get("tsnr_se")), 1 + 1.96 * row["sigma0_se"] / row["sigma0"]
-    low, high = lam_interval(tsnr, snr0, doubts, expected_lam(roi, run.phantom), seconds)
+    uncertainties = (
+        tsnr_doubt(tsnr, row.get("tsnr_se")),
+        1 + 1.96 * row["sigma0_se"] / row["sigma0"],
+    )
+    low, high = lam_interval(tsnr, snr0, uncertainties, expected_lam(roi, run.phantom), seconds)
     row |= {"lambda_low": min(low, row["lambda"]), "lambda_high": max(high, row["lambda"])}
     if is_short(run.acquired.times.size, seconds):
         if low * snr0 < 1 < high * snr0 and row["limited_by"] in ("thermal", "physiological"):
@@ -128,11 +131,11 @@ def _row(run: MeasuredRun, condition: Condition, roi: Array, snr0: Array | None)
     if run.acquired.clipped and row.get("tsnr", 0) > snr0[roi].mean():
         return row  # Noise was cut off where no clipping was seen.
     source = thermal.source(echo) or ""
-    doubt = max(sigma0_doubt(source, run.acquired.times.size), thermal.error)
-    doubt = float(np.hypot(doubt, thermal.motion_error if source == "mppca" else 0))
+    uncertainty = max(sigma0_doubt(source, run.acquired.times.size), thermal.error)
+    uncertainty = float(np.hypot(uncertainty, thermal.motion_error if source == "mppca" else 0))
     row |= {
         "sigma0": float(sigma0[roi].mean()),
-        "sigma0_se": float(sigma0[roi].mean()) * doubt,
+        "sigma0_se": float(sigma0[roi].mean()) * uncertainty,
         "sigma0_source": thermal.source(echo),
         "snr0": float(snr0[roi].mean()),
         **without_floor(fit, echo, roi, sigma0, thermal.channels or 1),

@@ -1,4 +1,4 @@
-"""The regions table: each named region and each of the user's, with its holes counted."""
+"""The regions table: each named region and each of the user's, with its signal voids counted."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

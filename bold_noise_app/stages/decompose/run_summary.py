@@ -14,7 +14,7 @@ from ...motion.estimation import MAX_SLAB_SLICES
 from ...products.acquired import sidecar_readout
 from ...products.measured import MeasuredRun
 from ...products.options import RegressionOptions
-from .fault_costs import priced_findings
+from .fault_costs import findings_with_costs
 from .noise_table import protocol_columns
 
 
@@ -23,7 +23,7 @@ def _trials(run: MeasuredRun) -> list[tuple[Any, ...]]:
         return []
     onsets = events.onsets - run.acquired.times[0]
     columns = (onsets, events.durations, events.kinds, events.modulation)
-    return list(zip(*(own.tolist() for own in columns if own is not None), strict=True))
+    return list(zip(*(column.tolist() for column in columns if column is not None), strict=True))
 
 
 def _share_censored(run: MeasuredRun) -> float:
@@ -103,7 +103,7 @@ def summarise_run(run: MeasuredRun, options: RegressionOptions) -> RunSummary:
         channels=run.thermal.channels,
         noise_correlation=run.thermal.correlation,
         processed=run.thermal.processed,
-        findings=priced_findings(run),
+        findings=findings_with_costs(run),
         inspected=bool(run.inspection and run.inspection.views),
         date=acquisition_date(acquired.run, metadata),
         notes=list(dict.fromkeys(notes)),

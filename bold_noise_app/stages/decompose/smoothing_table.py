@@ -18,7 +18,7 @@ from .noise_table import snr0_map
 CLIPPED_WEIGHT = 0.1
 """Of a kernel. Clipped voxels add signal and no noise, and so raise tSNR by up to about this."""
 LEAST_CLEAR = 0.2
-"""Of a region's voxels that do not clip. A choice: so many must be clear of those that do."""
+"""A fraction of a region's voxels that do not clip. A choice: so many must be clear of those that do."""
 
 
 def _clear_of_clipping(run: MeasuredRun, fwhm: float) -> Array:

@@ -22,16 +22,16 @@ Found = tuple[Finding, Array | None]
 MIDDLE_MNI, OFF_MIDDLE_MM = (0, -18, 18), (12, 25, 25)
 """The middle of the template's brain, and from how far off it a direction is named."""
 _DIRECTIONS = (("left", "right"), ("back", "front"), ("lower", "upper"))
-_ANATOMY = "If the person's anatomical scan shows it too, follow your centre's procedure for incidental findings; this is no diagnosis."
+_ANATOMY = "If the phantom shows it, the scanner is the cause. If the anatomical scan does, follow your centre's procedure for incidental findings; this is no diagnosis."
 _COIL = "Check the coil's plugs and selected elements, and that the head lay in its middle. If a phantom shows the same, tell the scanner's service."
 _WORDS = {
     "bright": (
         "the signal is {times} times that of the other side. The person's anatomy, a folded-in object or the coil can do that.",
-        f"Scan a phantom: what it shows too comes from the scanner. {_ANATOMY}",
+        f"Look for the same place in the person's anatomical scan, and in a phantom. {_ANATOMY}",
     ),
     "dark": (
         "the signal is only {share} of the other side's. Metal on or in the head, the person's anatomy or the coil can do that.",
-        f"Ask about metal, and scan a phantom: what it shows too comes from the coil. {_ANATOMY}",
+        f"Ask about metal, and look for the same place in the person's anatomical scan and in a phantom. {_ANATOMY}",
     ),
     "weak": (
         "SNR0 is only {share} of the other side's. A coil element or the head's place in the coil can do that.",
@@ -47,7 +47,7 @@ _WORDS = {
     ),
     "noisy": (
         "the noise is {times} times that of the neighbouring voxels. The reconstruction, interference or a large vessel can do that.",
-        "Distrust activation there. Repeat the reference scan, and scan a phantom: what it shows too comes from the scanner.",
+        "Distrust activation there, and repeat the reference scan. If a phantom shows the same, the scanner is the cause.",
     ),
     "folded": (
         "The head folds over: it reaches both ends of the field of view, and each end lies on the other.",

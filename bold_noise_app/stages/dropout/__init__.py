@@ -26,13 +26,13 @@ from .fields import (
 from .images import echo_trains, kept_in_images
 
 LEAST_MAPPED = 0.7
-"""Of the brain, that a field map must have signal in. A choice: it may be a little smaller than the run."""
+"""A fraction of the brain, that a field map must have signal in. A choice: it may be a little smaller than the run."""
 FALSE_HOLE, MOST_FALSE = 0.5, 0.05
 """A field map is refused if it takes so much more signal than the image lost, in this share of the brain.
 
 One real map of the same session does so in 0.3%."""
 LEAST_FOUND = 0.4
-"""Of the voxels in the image's holes, that a field map must dim. That real map dims over 0.75."""
+"""A fraction of the voxels in the image's signal voids, that a field map must dim. That real map dims over 0.75."""
 PHASE_HOLDS = 0.6
 """In a darker voxel, the run's own phase turns by nearly half a cycle to the next, and tells no gradient."""
 
@@ -83,7 +83,7 @@ def _as_maps(source: str, kept: list[Array], field: Field, where: Array) -> Drop
 
 
 def _field_of_holes(evidence: _Evidence, seen: Array, like: Field) -> Field:
-    """The holes tell the size of the gradient, and ``like`` its direction."""
+    """The signal voids tell the size of the gradient, and ``like`` its direction."""
     epi = evidence.epis[evidence.lead]
     if epi.spin_echo:
         return like
@@ -98,10 +98,10 @@ def _field_of_holes(evidence: _Evidence, seen: Array, like: Field) -> Field:
 def _require_same_holes(predicted: Array, seen: Array) -> None:
     """A field map of another session, or in another unit, must not pass for this head's."""
     if np.mean(seen - predicted > FALSE_HOLE) > MOST_FALSE:
-        raise CannotTell("it puts holes where the images have none")
-    holes = seen < FALSE_HOLE
-    if holes.sum() > LEAST_DIMMED and np.mean(predicted[holes] < DIMMED) < LEAST_FOUND:
-        raise CannotTell("it does not account for the holes in the images")
+        raise CannotTell("it puts signal voids where the images have none")
+    voids = seen < FALSE_HOLE
+    if voids.sum() > LEAST_DIMMED and np.mean(predicted[voids] < DIMMED) < LEAST_FOUND:
+        raise CannotTell("it does not account for the signal voids in the images")
 
 
 def _from_field(evidence: _Evidence, field: Field, source: str) -> Dropout:
@@ -141,7 +141,7 @@ def _from_images(acquired: AcquiredRun, evidence: _Evidence) -> Dropout:
 def _field_readers(acquired: AcquiredRun) -> dict[str, Callable[[], FieldMap | None]]:
     """By their source, the best first. A run whose TE is unknown can use neither."""
     protocol, run = acquired.protocol, acquired.run
-    times = [own[0] if len(own) == 1 else None for own in protocol.echo_times]
+    times = [echo_time[0] if len(echo_time) == 1 else None for echo_time in protocol.echo_times]
     readers = {
         "field map": lambda: read_fieldmap(run, protocol.metadata),
         "phase": lambda: read_run_phase(run, acquired.grid, times, acquired.n_dummies),

@@ -1,4 +1,4 @@
-"""The B0 field on a run's grid: measured, or inferred from the holes and a prior."""
+"""The B0 field on a run's grid: measured, or inferred from the signal voids and a prior."""
 
 from dataclasses import dataclass
 

@@ -22,8 +22,8 @@ def note_floor(pool: RunPool, rows: list[Row]) -> None:
         return
     lowest = min(
         np.median(g.snr0[:, pool.brain[g.support]], axis=1).min()
-        for own in pool.groups
-        for g in own
+        for group in pool.groups
+        for g in group
     )
     if lowest < NEAR_FLOOR:
         note = (

@@ -30,9 +30,9 @@ from .volumes import REAL_MOVE_MM, VolumeFaults, detect_volume_faults
 MOST_JERKS = 0.5
 """With a jerk in more than this share of its volumes, a head is never still."""
 FEW_CENSORED = 0.25
-"""Of the volumes. A choice: where a head jerks throughout and fewer stand out, none was still."""
+"""A fraction of the volumes. A choice: where a head jerks throughout and fewer stand out, none was still."""
 MOST_CORRUPTED_SLICES = 0.5
-"""Of a volume's slices. A choice: with most of them corrupted, the rest are not trusted either."""
+"""A fraction of a volume's slices. A choice: with most of them corrupted, the rest are not trusted either."""
 LARGE_MOVE_MM = 4 * REAL_MOVE_MM
 """The SD of a move that MP-PCA is spared. A choice, far above what an artefact can fake."""
 
@@ -60,7 +60,7 @@ class _Motion:
 
 def _corrupted(slices: list[SliceFaults], group: int) -> Array:
     """(slice, volume) of one group: what is corrupted in any echo."""
-    corrupted = np.any([s.spoilt.all for s in slices if s.condition.group == group], axis=0)
+    corrupted = np.any([s.corrupted.all for s in slices if s.condition.group == group], axis=0)
     return corrupted | (corrupted.mean(axis=0) > MOST_CORRUPTED_SLICES)
 
 
@@ -137,7 +137,7 @@ def _find_motion(
     far: LargeMove | None,
     phantom: bool,
 ) -> _Motion:
-    high_motion = _over_run(acquired, [own.faults.shaken for own in groups])
+    high_motion = _over_run(acquired, [group.faults.high_motion for group in groups])
     never_still = bool(
         np.mean(moved.head > words.JERK_MM) > MOST_JERKS and high_motion.mean() < FEW_CENSORED
     )
@@ -235,15 +235,15 @@ def inspect_run(
     findings = [
         *values,
         *words.slice_findings(acquired, slices),
-        *(finding for own in groups for finding in own.findings),
+        *(finding for group in groups for finding in group.findings),
         *interference.findings,
         *motion.findings,
         *moved.findings(),
         *task.findings,
     ]
     findings = words.with_one_cause(findings, is_multiband(acquired))
-    censored = _over_run(acquired, [~own.faults.kept for own in groups])
-    designs = [own.design for own in groups]
+    censored = _over_run(acquired, [~group.faults.kept for group in groups])
+    designs = [group.design for group in groups]
     changed = any(d.left_out is not None or "artefact" in d.regressors for d in designs)
     return Inspection(
         repaired.echoes,

@@ -1,4 +1,4 @@
-"""Each fault as a finding: when and where it happened, its price, and its cure."""
+"""Each fault as a finding: when and where it happened, its cost, and its cure."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,21 +16,31 @@ from .volumes import VolumeFaults
 JERK_MM = 0.5
 """fMRIPrep's threshold of framewise displacement."""
 WHOLE_VOLUMES = 0.7
-"""Of the slices of the volumes hit. A choice of wording: above it, a finding names no slice."""
+"""A fraction of the slices of the volumes hit. A choice of wording: above it, a finding names no slice."""
 OFF_CENTRE = 0.45
 """In SDs of the brain's voxel positions. A choice of wording: beyond it, a change has a side."""
 UNEVEN = 0.1
 """Of the mean interval. A choice: volumes whose intervals differ by more come in clusters."""
 UNMEASURABLE = 0.005
-"""Of tSNR. A choice: the report quotes no smaller price."""
+"""A fraction of tSNR. A choice: the report quotes no smaller cost."""
 UNMEASURABLE_SPIKES = 0.001
 """The same for spikes, which tend to grow. A few stray slices cost less, and may be chance."""
 FEW_JERKS = 0.1
-"""Of the volumes. A choice: more are worth preventing, even if realignment undid them."""
+"""A fraction of the volumes. A choice: more are worth preventing, even if realignment undid them."""
 ONE_SIDED = 0.8
-"""Of a finding's volumes, that lie before a step or after it. A choice."""
-_PRICED = ("spike", "swallow", "leak", "other", "gain", "ghost", "periodic", "step", "interference")
-"""The kinds that matter by their price alone. A broken file needs its cure at any price."""
+"""A fraction of a finding's volumes, that lie before a step or after it. A choice."""
+_BY_COST = (
+    "spike",
+    "swallow",
+    "leak",
+    "other",
+    "gain",
+    "ghost",
+    "periodic",
+    "step",
+    "interference",
+)
+"""The kinds that matter by their cost alone. A broken file needs its cure at any cost."""
 _NO_ACTION = "Its cost is too small to measure, so nothing needs to be done."
 _SERVICE = "Tell the scanner's service engineer, and show them a phantom scan of this protocol."
 _CENSOR = "In your analysis, censor the volumes that the confounds table marks."
@@ -62,7 +72,7 @@ _SLICE_FAULTS = {
 def without_needless_cure(finding: Finding) -> Finding:
     """A finding that costs nothing measurable asks for no action."""
     least = UNMEASURABLE_SPIKES if finding.kind == "spike" else UNMEASURABLE
-    free = finding.kind in _PRICED and finding.tsnr_loss < least
+    free = finding.kind in _BY_COST and finding.tsnr_loss < least
     return replace(finding, cure=_NO_ACTION) if free else finding
 
 
@@ -89,7 +99,7 @@ def _corrupted(acquired: AcquiredRun, slices: list[SliceFaults], kind: str, cost
         {
             (_in_file(acquired, s.condition.group, np.array([t]))[0], acquired.file_slice(int(z)))
             for s in slices
-            for z, t in np.argwhere(getattr(s.spoilt, kind))
+            for z, t in np.argwhere(getattr(s.corrupted, kind))
         }
     )
     volumes = sorted({volume for volume, _ in pairs})
@@ -108,7 +118,7 @@ def _typical(sd: Array) -> str:
 
 
 def slice_findings(acquired: AcquiredRun, screens: list[SliceFaults]) -> Iterator[Finding]:
-    """One for each kind, over all conditions. The price is that of the lead one, if it has the fault."""
+    """One for each kind, over all conditions. The cost is that of the lead one, if it has the fault."""
     n = acquired.times.size
     for kind in dict.fromkeys(kind for s in screens for kind in s.costs):
         own = [s for s in screens if kind in s.costs]
@@ -254,7 +264,7 @@ def with_one_cause(findings: list[Finding], multiband: bool) -> list[Finding]:
         if finding.kind == "motion":
             return bool((np.abs(since) <= 2).all())
         one_sided = not since.size or max(np.mean(since >= -1), np.mean(since < 0)) > ONE_SIDED
-        return finding.kind in _PRICED and bool(one_sided)
+        return finding.kind in _BY_COST and bool(one_sided)
 
     leak = " With multiband, so do slices that start to leak into each other; a new reference scan cures that."
     told = replace(step, description=step.description + leak * multiband)

@@ -28,7 +28,7 @@ FOLLOWS_PULSE_S, PULSE_LEEWAY = 0.12, 3.0
 MOST_ACCELERATION = 4
 """In plane. A choice: EPI is seldom accelerated more, and a larger factor is not believed."""
 MOST_CORRUPTED = 0.6
-"""Of a slice's volumes. Beyond this, what is usual for it is no longer known."""
+"""A fraction of a slice's volumes. Beyond this, what is usual for it is no longer known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class SliceFaults:
     condition: Condition
     survey: SliceStatistics
     """The slice statistics."""
-    spoilt: CorruptedSlices
+    corrupted: CorruptedSlices
     """The corrupted slices, by kind."""
     gain: Jitter | None = None
     ghosts: dict[Shift, Jitter] = field(default_factory=dict)
@@ -228,7 +228,7 @@ def _repaired_volumes(detected: SliceFaults, series: StoredSeries) -> Iterator[A
 
     A copy has the noise of any other slice, where a mean of neighbours would lack it.
     """
-    corrupted = detected.spoilt.all
+    corrupted = detected.corrupted.all
     for t in range(series.shape[3]):
         volume = _steadied(detected, series[..., t], t).copy(order="K")
         for z in np.flatnonzero(corrupted[:, t]):

@@ -27,13 +27,13 @@ HIGH_MOTION_POWER, ODD = 1.6, 4.0
 STEADY_DOF = 20
 """With fewer, a volume's power is too unsure for the lower threshold."""
 MOST_CENSORED = 0.7
-"""Of the volumes. A choice: the rest must still tell what the usual power is."""
+"""A fraction of the volumes. A choice: the rest must still tell what the usual power is."""
 MIN_VOLUMES = 30
 """Fewer show neither a period nor a step."""
 SEARCH_DOF = MIN_VOLUMES - 10
 """The least left to search in. A choice: the shortest run may spend ten on regressors."""
 STRONG_LINE = 0.15
-"""Of the variance. What realignment leaves of a real, regular move is less."""
+"""A fraction of the variance. What realignment leaves of a real, regular move is less."""
 MOST_ARTEFACTS = 8
 VOLUME_JITTER = 0.0045
 """The least SD of the whole image's gain from volume to volume. Healthy runs reach 0.002."""
@@ -52,7 +52,7 @@ class VolumeFaults:
     steps: list[tuple[Step, float]] = field(default_factory=list)
     gain: tuple[float, float] | None = None
     """The SD of the whole image's gain."""
-    shaken: Array | None = None
+    high_motion: Array | None = None
     """The high-motion volumes, which are censored."""
     odd: Array | None = None
     """The volumes that are censored though the head lay still."""
@@ -214,7 +214,7 @@ def detect_volume_faults(
         lines=list(search.lines),
         steps=list(search.steps),
         gain=search.gain,
-        shaken=outliers.high_motion,
+        high_motion=outliers.high_motion,
         odd=outliers.odd,
         costs=_outlier_costs(sample, nuisance, outliers, kept),
     )

@@ -172,7 +172,7 @@ def reconstruct_scan(scan: RawScan, noise: ChannelNoise | None) -> list[list[Snr
 
 def stacked(slices: list[SnrImages], name: str) -> Array:
     """A field of each slice, with the slices last."""
-    return np.stack([getattr(own, name) for own in slices], axis=-1)
+    return np.stack([getattr(detected, name) for detected in slices], axis=-1)
 
 
 def cautions(scan: RawScan, noise: ChannelNoise | None) -> list[str]:

@@ -23,7 +23,7 @@ from .head_fits import HeadFits
 from .tissues import find_tissues
 
 LEAST_IN_BRAIN = 0.5
-"""Of the user's labelled voxels. A choice: even orbitofrontal cortex keeps more within a brain mask."""
+"""A fraction of the user's labelled voxels. A choice: even orbitofrontal cortex keeps more within a brain mask."""
 
 
 @cache
@@ -96,7 +96,7 @@ def _add_tissues(
 def _add_placed(
     regions: Regions, desc: str, atlas: Labels, placement: Placement, where: Array
 ) -> Array:
-    """Add labels of MNI152 space with their holes, and return them."""
+    """Add labels of MNI152 space with their signal voids, and return them."""
     volume = placement.labels(atlas.volume, atlas.affine, where)
     coverage = placement.coverage(atlas.volume, atlas.affine)
     regions.add_whole(desc, Labels(volume, placement.affine, atlas.names), coverage)

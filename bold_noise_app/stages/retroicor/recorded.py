@@ -19,9 +19,9 @@ from ...products.options import RegressionOptions
 from .in_step import Evidence, name_of, traces_in_step
 
 MIN_COVERAGE = 0.6
-"""Of the volumes. A choice: where a trace is missing, its regressors are zero and remove nothing."""
+"""A fraction of the volumes. A choice: where a trace is missing, its regressors are zero and remove nothing."""
 KNOWN_SLICES = 0.5
-"""Of a volume's slices. A choice: with a phase in half of them, the volume counts as covered."""
+"""A fraction of a volume's slices. A choice: with a phase in half of them, the volume counts as covered."""
 MIN_EVENTS = 3
 """Beats or breaths. Fewer give at most one interval, and so no typical rate."""
 BELT_BAND_HZ = (0.1, 0.6)

@@ -76,7 +76,7 @@ def seen_rhythm(cause: str, rhythm: Rhythm, times: Array, order: int) -> SeenRhy
             phase = respiratory_phase(signal.real, 1 / STEP_S, times - rhythm.clock[0])
         return fourier_terms(cause, phase, order)
 
-    by_side = [np.stack(list(terms(own).values()), axis=-1) for own in rhythm.sides]
+    by_side = [np.stack(list(terms(side).values()), axis=-1) for side in rhythm.sides]
     return SeenRhythm(
         terms(rhythm.whole),
         np.array(by_side, np.float32),

@@ -222,7 +222,7 @@ def measure_thermal(
     moved = usual_displacement(acquired, head, inspection)
     error = max((motion_error(own.estimate, moved) for own in echoes if own.estimate), default=0.0)
     # Motion that spoils MP-PCA also leaves the signs of processing, and is the likelier cause.
-    shaken = error > MOST_ERROR and moved > RESTLESS_MM and not made.realigned
+    too_restless = error > MOST_ERROR and moved > RESTLESS_MM and not made.realigned
     thermal = _joined(echoes, made)
     thermal = _first_echo_above_floor(thermal, acquired, head.brain)
     thermal = _later_echoes_above_floor(thermal, acquired, head.brain)
@@ -231,10 +231,10 @@ def measure_thermal(
             thermal = _with_noise_scan(thermal, acquired, echo, head.brain, air)
         if path := acquired.run.echoes[echo].sigma0:
             thermal = _with_raw(thermal, acquired, echo, path)
-        elif found.sign and not shaken and not _scan_vouches(thermal.maps[echo], head.brain):
+        elif found.sign and not too_restless and not _scan_vouches(thermal.maps[echo], head.brain):
             return _withheld(acquired, echo, found.sign, inspection)
     thermal = with_motion_error(thermal, error, moved, acquired.run.name)
-    if shaken:
+    if too_restless:
         return thermal
     warnings = thermal.warnings + _filter_warnings(thermal, acquired.run.name, made)
     return replace(thermal, warnings=warnings)
