@@ -30,7 +30,9 @@ MOVED = {
     ),
     "analysis.decomposed": Moved(["products.decomposed"]),
     "analysis.echo_fit": Moved(["stages.decompose.echo_fit"]),
-    "analysis.fault_costs": Moved(["stages.decompose.fault_costs"]),
+    "analysis.fault_costs": Moved(
+        ["stages.decompose.fault_costs"], {"priced_findings": "findings_with_costs"}
+    ),
     "analysis.finding_words": Moved(
         ["stages.inspect.findings"], {"course_findings": "volume_findings"}
     ),
@@ -186,6 +188,7 @@ MOVED = {
             "comparison.saturation_fit",
         ]
     ),
+    "intake.naming": Moved(["derivatives.dataset"], {"table_path": "series_path"}),
     "stages.group": Moved(["workflows.group"]),
     "stages.moments": Moved(["products.voxel_moments"]),
     "stages.motion": Moved(["products.measured", "stages.head", "stages.realign"]),

@@ -221,7 +221,8 @@ def _group(args: argparse.Namespace) -> int:
     from ..comparison.scanner_watch import latest
     from ..dataset.layout import participants_with_bold
     from ..derivatives.study import Study
-    from ..workflows.group import audit_study, close_study
+    from ..workflows.audit import audit_study
+    from ..workflows.group import close_study
 
     labels = args.participant_label
     expected = labels or participants_with_bold(args.bids_dir, args.session_label, args.task_id)

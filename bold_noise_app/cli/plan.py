@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from ..derivatives.files import write_text
-from ..planning import explanation, text
+from ..planning import advice_text, explanation, text
 from ..planning.study import StudyPlan
 from .console import log, run_command
 from .plan_inputs import Planner
@@ -38,10 +38,10 @@ def _run(args: argparse.Namespace) -> int:
     if args.paragraph:
         print(text.paragraph(plan) or "This plan has no standard error, and so no sample size.")
     else:
-        print(*text.answer(plan), sep="\n")
+        print(*advice_text.answer(plan), sep="\n")
     # Whoever gives bare parameters asks for the papers' optima.
     if args.explain or (
-        plan.pilot.source.kind == "given" and not args.paragraph and not text.card(plan)
+        plan.pilot.source.kind == "given" and not args.paragraph and not advice_text.card(plan)
     ):
         print(*explanation.details(plan), sep="\n")
     if args.explain:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..acquisition import Acquisition
 from ..derivatives.files import plain
-from ..planning import explanation, text
+from ..planning import advice_text, explanation, text
 from ..planning.search import Adviser, Change, advise
 from ..planning.study import StudyPlan
 
@@ -56,8 +56,8 @@ def _advice(adviser: Adviser) -> dict[str, Any]:
         "matters_little": adviser.matters_little,
         "alternatives": [_change(adviser, own) for own in adviser.close],
         "rejected": [
-            (_change(adviser, own) or {}) | {"reason": text.why_rejected(adviser, own)}
-            for own in text.rejected(adviser)
+            (_change(adviser, own) or {}) | {"reason": advice_text.why_rejected(adviser, own)}
+            for own in advice_text.rejected(adviser)
         ],
         "coarser_voxels": _change(adviser, adviser.coarser),
         "multi_echo": _change(adviser, adviser.multi_echo),
@@ -138,7 +138,7 @@ def as_json(plan: StudyPlan) -> dict[str, Any]:
             "high_pass_s": task.high_pass_s,
         },
         "intervals": _intervals(plan),
-        "advice": [line.strip() for line in text.answer(plan)] + explanation.details(plan),
+        "advice": [line.strip() for line in advice_text.answer(plan)] + explanation.details(plan),
         "warnings": warnings,
         "assumptions": explanation.assumptions(plan) + warnings,
     }

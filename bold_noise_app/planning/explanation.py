@@ -9,7 +9,7 @@ from ..designs.efficiency import least_volumes, precision
 from ..designs.flaws import flaws
 from ..designs.folding import folded_onto_design
 from ..formatting import figure, short
-from . import physics, text
+from . import advice_text, physics, text
 from .calibration import CALIBRATION, USUAL_CHANNELS
 from .optima import optima
 from .search import advise
@@ -105,7 +105,7 @@ def details(plan: StudyPlan) -> list[str]:
         said.append(
             f"Physiological noise stays the larger down to a flip angle of {shown('lowest_flip_deg', '°', 2)}."
         )
-    return said + _on_length(plan) + text.on_multi_echo(plan)
+    return said + _on_length(plan) + advice_text.on_multi_echo(plan)
 
 
 def _on_length(plan: StudyPlan) -> list[str]:

@@ -14,7 +14,7 @@ from ..designs.flaws import flaws
 from ..designs.task_design import INSTANT_S, TaskDesign, block_design
 from ..dropout import signal
 from ..formatting import figure
-from ..planning import calibration, explanation, physics, text
+from ..planning import advice_text, calibration, explanation, physics, text
 from ..planning.model import USUAL_SECONDS, readout_timing, voxel_noise
 from ..planning.pilot import PilotNoise
 from ..planning.study import StudyPlan
@@ -241,8 +241,10 @@ def planner(plans: Sequence[StudyPlan], flags: Flags, advised: bool = True) -> l
             "version": __version__,
         },
     }
-    advice = [" ".join(text.verdict(plan) + text.further_advice(plan))] * advised
-    advice += text.on_multi_echo(plan) + text.on_rest(plan) + explanation.folding_warnings(plan)
+    advice = [" ".join(advice_text.verdict(plan) + advice_text.further_advice(plan))] * advised
+    advice += (
+        advice_text.on_multi_echo(plan) + text.on_rest(plan) + explanation.folding_warnings(plan)
+    )
     data = {
         "inputs": json.dumps(_plain(inputs), separators=(",", ":"), allow_nan=False),
         "choices": _choices(plans, designs),
@@ -250,7 +252,7 @@ def planner(plans: Sequence[StudyPlan], flags: Flags, advised: bool = True) -> l
         "sliders": list(_sliders(plan)),
         "outputs": OUTPUTS,
         "advice": [line for line in advice if line],
-        "card": text.card(plan),
+        "card": advice_text.card(plan),
         "assumptions": explanation.assumptions(plan)
         if advised
         else [*explanation.on_the_source(plan), "The command gives the rest with --explain."],
@@ -262,7 +264,7 @@ def plan_page(plans: Sequence[StudyPlan], flags: Flags) -> str:
     """Without thermal noise there is nothing to move, and the page holds the command's text."""
     plan = plans[0]
     parts = planner(plans, flags) or [
-        *map(Text, text.answer(plan) + explanation.details(plan)),
+        *map(Text, advice_text.answer(plan) + explanation.details(plan)),
         *(Text(line, "warning") for line in explanation.warnings(plan)),
     ]
     return render("Study planner", [Section("The study", parts)])

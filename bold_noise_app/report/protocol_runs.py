@@ -8,8 +8,8 @@ from ..derivatives.participant import Participant
 from ..derivatives.protocols import by_protocol
 from ..derivatives.run import RunRecord
 from ..pilots.plans import own_plan
+from ..planning.advice_text import worth_changing
 from ..planning.study import StudyPlan
-from ..planning.text import worth_changing
 from . import region_words, targets, trouble, words
 from .page import Part, Text
 from .sections.ranking import leading

@@ -8,7 +8,7 @@ from harness import analyse, edit_json
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bold_noise_app.planning import text
+from bold_noise_app.planning import advice_text
 from bold_noise_app.planning.physics import partial_volume
 
 HEADS = ["siemens-plain", "philips-task", "field-map", "two-jerks", "visible-pulse"]
@@ -32,7 +32,7 @@ def test_the_suggestion_for_a_real_head(
     out = analyse(real_data / name, tmp_path, "--target", target) if target else real_output(name)
     start = ("--from", out.root, *["--run", "acq-coarse"] * (name == "two-protocols"))
     result, page = plan(*start), " ".join(out.text().split())
-    said = text.verdict(quick_plan(*start))
+    said = advice_text.verdict(quick_plan(*start))
     record_property("advice", " ".join(said))
     assert said
     for sentence in said:

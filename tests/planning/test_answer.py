@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from bold_noise_app.anatomy.atlas import NAMED_REGIONS
 from bold_noise_app.cli.plan import main
-from bold_noise_app.planning import PROTOCOLS, advise, text
+from bold_noise_app.planning import PROTOCOLS, advice_text, advise, text
 
 KEPT = {
     "voxel": "voxel_mm",
@@ -47,7 +47,7 @@ def test_advice_keeps_the_limits_and_the_answer_is_short(
         assert new.coverage_mm >= 0.99 * now.coverage_mm
         assert new.echoes_fit
         assert new.slices_fit
-    assert len(text.answer(plan)) <= 15
+    assert len(advice_text.answer(plan)) <= 15
     assert len(text.paragraph(plan).split()) <= 150
 
 
@@ -66,7 +66,7 @@ def test_a_region_alone_gets_an_answer_that_ends_in_a_card(capsys):
 
 def test_the_cards_flags_give_its_gain(quick_plan):
     plan = quick_plan("--smoothing-mm", 6)
-    flags = text.card(plan)["Gain"].partition(", add ")[2].split()
+    flags = advice_text.card(plan)["Gain"].partition(", add ")[2].split()
     gain = (
         quick_plan("--smoothing-mm", 6, *flags).prediction.sensitivity / plan.prediction.sensitivity
     )

@@ -60,7 +60,7 @@ class _Motion:
 
 def _corrupted(slices: list[SliceFaults], group: int) -> Array:
     """(slice, volume) of one group: what is corrupted in any echo."""
-    corrupted = np.any([s.corrupted.all for s in slices if s.condition.group == group], axis=0)
+    corrupted = np.any([s.spoilt.all for s in slices if s.condition.group == group], axis=0)
     return corrupted | (corrupted.mean(axis=0) > MOST_CORRUPTED_SLICES)
 
 
@@ -137,7 +137,7 @@ def _find_motion(
     far: LargeMove | None,
     phantom: bool,
 ) -> _Motion:
-    high_motion = _over_run(acquired, [group.faults.high_motion for group in groups])
+    high_motion = _over_run(acquired, [group.faults.shaken for group in groups])
     never_still = bool(
         np.mean(moved.head > words.JERK_MM) > MOST_JERKS and high_motion.mean() < FEW_CENSORED
     )

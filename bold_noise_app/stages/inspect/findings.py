@@ -99,7 +99,7 @@ def _corrupted(acquired: AcquiredRun, slices: list[SliceFaults], kind: str, cost
         {
             (_in_file(acquired, s.condition.group, np.array([t]))[0], acquired.file_slice(int(z)))
             for s in slices
-            for z, t in np.argwhere(getattr(s.corrupted, kind))
+            for z, t in np.argwhere(getattr(s.spoilt, kind))
         }
     )
     volumes = sorted({volume for volume, _ in pairs})

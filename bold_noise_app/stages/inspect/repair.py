@@ -60,7 +60,7 @@ def repair(
         return Repaired(echoes, echoes, head.poses)
     changed = np.ones(acquired.groups.size, bool)
     if not (acquired.groups.any() or any(own.gain or own.ghosts for own in slices)):
-        corrupted = np.any([own.corrupted.all for own in slices], axis=(0, 1))
+        corrupted = np.any([own.spoilt.all for own in slices], axis=(0, 1))
         changed = corrupted if (~corrupted).sum() >= ANCHORS else changed
     poses = _poses_after_repair(acquired, head, echoes[0], changed, threads)
 

@@ -38,7 +38,7 @@ class SliceFaults:
     condition: Condition
     survey: SliceStatistics
     """The slice statistics."""
-    corrupted: CorruptedSlices
+    spoilt: CorruptedSlices
     """The corrupted slices, by kind."""
     gain: Jitter | None = None
     ghosts: dict[Shift, Jitter] = field(default_factory=dict)
@@ -228,7 +228,7 @@ def _repaired_volumes(detected: SliceFaults, series: StoredSeries) -> Iterator[A
 
     A copy has the noise of any other slice, where a mean of neighbours would lack it.
     """
-    corrupted = detected.corrupted.all
+    corrupted = detected.spoilt.all
     for t in range(series.shape[3]):
         volume = _steadied(detected, series[..., t], t).copy(order="K")
         for z in np.flatnonzero(corrupted[:, t]):

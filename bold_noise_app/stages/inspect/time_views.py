@@ -112,7 +112,7 @@ def _distance(detected: SliceFaults) -> Array:
     tsnr = np.median(statistics.reference[statistics.variance > 0]) / np.sqrt(
         np.nanmedian(statistics.variance)
     )
-    changes = [(statistics.brightness - 1) * detected.corrupted.all]
+    changes = [(statistics.brightness - 1) * detected.spoilt.all]
     changes += [detected.gain.courses] if detected.gain else []
     changes += [ghost.courses / 2 for ghost in detected.ghosts.values()]
     return np.sqrt(statistics.power + tsnr**2 * np.square(changes).sum(axis=0))
@@ -132,7 +132,7 @@ def time_views(
     corrupted = np.zeros(slices.shape, bool)
     for detected in (s for s in screens if s.condition.echo == lead.echo):
         slices[:, acquired.groups == detected.condition.group] = _distance(detected)
-        corrupted[:, acquired.groups == detected.condition.group] = detected.corrupted.all
+        corrupted[:, acquired.groups == detected.condition.group] = detected.spoilt.all
     area = masks["brain"].sum(axis=(0, 1))
     candidates = corrupted if corrupted.any() else (area > SHOWN_AREA * area.max())[:, None]
     z, t = np.unravel_index((slices * candidates).argmax(), slices.shape)

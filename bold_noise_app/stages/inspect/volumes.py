@@ -52,7 +52,7 @@ class VolumeFaults:
     steps: list[tuple[Step, float]] = field(default_factory=list)
     gain: tuple[float, float] | None = None
     """The SD of the whole image's gain."""
-    high_motion: Array | None = None
+    shaken: Array | None = None
     """The high-motion volumes, which are censored."""
     odd: Array | None = None
     """The volumes that are censored though the head lay still."""
@@ -214,7 +214,7 @@ def detect_volume_faults(
         lines=list(search.lines),
         steps=list(search.steps),
         gain=search.gain,
-        high_motion=outliers.high_motion,
+        shaken=outliers.high_motion,
         odd=outliers.odd,
         costs=_outlier_costs(sample, nuisance, outliers, kept),
     )
