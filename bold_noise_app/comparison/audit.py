@@ -97,10 +97,14 @@ def _by_default_rules(run: RunRecord, figures: Row) -> Iterator[Reason]:
             "mean_fd": figures["mean_fd"] * (1 - run.summary.breath_share_of_motion)
         }
     shortened = run.at_rest and run.seconds / 60 >= rules.AT_REST.limit
-    broken = [rule for rule in (*rules.DROP, *[rules.AT_REST] * shortened) if rule.holds(figures)]
+    broken = [rule for rule in rules.DROP if rule.holds(figures)]
     yield from (("drop", rule.reason(figures)) for rule in broken)
     if not broken:
-        yield from (("check", rule.reason(figures)) for rule in rules.CHECK if rule.holds(figures))
+        yield from (
+            ("check", rule.reason(figures))
+            for rule in (*rules.CHECK, *[rules.AT_REST] * shortened)
+            if rule.holds(figures)
+        )
     if run.frozen or run.aliased:
         yield "drop", "its images cannot be trusted"
 

@@ -15,7 +15,7 @@ from ..models.moments import student
 
 ALIKE, ENOUGH_PEOPLE = 1.03, 5
 """Strategies within this factor are alike. From so many people on, their scatter counts too."""
-Bias = Literal["rest", "task motion"]
+Bias = Literal["rest", "task motion", "some rest"]
 SE, GAIN, LOW, HIGH, KEPT, DOF = range(len(FIGURES))
 
 
@@ -43,7 +43,7 @@ def _bias(runs: Sequence[RunRecord]) -> Bias | None:
     if all(run.at_rest for run in runs):
         return "rest"
     moved = any(finding.kind == "task_motion" for run in runs for finding in run.summary.findings)
-    return "task motion" if moved else None
+    return "task motion" if moved else "some rest" if any(run.at_rest for run in runs) else None
 
 
 def _allowed(strategies: list[str], bias: Bias | None) -> list[str]:
@@ -53,8 +53,8 @@ def _allowed(strategies: list[str], bias: Bias | None) -> list[str]:
     motion that follows the task, the six motion parameters (Friston et al. 1996).
     """
     allowed = [name for name in strategies if name != "global"]
-    needs = {None: [], "task motion": ["motion6"], "rest": ["motion6", "censor", "compcor"]}[bias]
-    for part in needs:
+    needs = {"task motion": ["motion6"], "rest": ["motion6", "censor", "compcor"]}
+    for part in needs.get(bias or "", []):
         allowed = [
             n for n in allowed if part in n or (part == "motion6" and n != "none")
         ] or allowed

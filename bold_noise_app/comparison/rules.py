@@ -71,4 +71,4 @@ DROP = (
 )
 CHECK = (Rule("mean_fd", ">", 0.25, "Parkes et al. 2018"),)
 AT_REST = Rule("usable_minutes", "<", 4, "Parkes et al. 2018")
-"""It drops a resting run that censoring has made so short."""
+"""It flags a resting run that censoring has made so short. To drop it would punish a short protocol."""

@@ -28,6 +28,7 @@ from .sections.group_regions import regions_section
 from .sections.group_targets import (
     badly_served,
     best_for_targets,
+    has_figures,
     on_target,
     ranking_for_targets,
 )
@@ -58,7 +59,12 @@ def _regions_seen(groups: Peers, targets: Sequence[str], best: list[Part]) -> An
     heads = [(key, runs) for key, runs in groups.items() if not runs[0].summary.phantom]
     if not heads:
         return Answer("", [])
-    key, runs = heads[0]
+
+    def people(runs: list[RunRecord]) -> int:
+        seen = (run for run in runs if not targets or has_figures(run, targets[0]))
+        return len({run.entities["sub"] for run in seen})
+
+    key, runs = max(heads, key=lambda group: people(group[1]))
     said = [on_target(runs, target) for target in targets] or [
         on_target(runs, runs[0].main_roi),
         *badly_served(runs),

@@ -25,6 +25,9 @@ from ..report import trouble
 from ..report.sections.distributions import Peers, find_outliers, peers
 from ..uncertainty.spread import MIN_PEERS
 
+COSTLY_MOTION = 0.05
+"""The loss of tSNR from which motion is a reason to check a run that breaks no rule. A choice."""
+
 
 def _targets(study: Study, typed: Sequence[str]) -> list[str]:
     """Under their own names. The runs' names come before the built-in ones."""
@@ -39,9 +42,15 @@ def _remarks(
     """Findings and outliers as reasons to check a run. A finding on timing rests on the task's effect."""
     remarks = {
         run.name: [
-            f"it has {trouble.with_cost(own)}"
-            for own in trouble.serious(run)
-            if own.kind != "timing" and (own.kind != "motion" or own.is_large_move or run.corrupted)
+            finding.description if finding.is_large_move else f"it has {trouble.with_cost(finding)}"
+            for finding in trouble.serious(run)
+            if finding.kind != "timing"
+            and (
+                finding.kind != "motion"
+                or finding.is_large_move
+                or finding.tsnr_loss > COSTLY_MOTION
+                or run.corrupted
+            )
         ]
         for run in runs
     }

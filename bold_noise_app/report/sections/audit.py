@@ -191,12 +191,7 @@ def audit_answers(audit: StudyAudit) -> list[Answer]:
 def for_the_methods(audit: StudyAudit) -> Section:
     runs = [head for head in audit.heads if head.figures]
     dropped = [run for run in runs if run.verdict == "drop"]
-    applied = [
-        *map(
-            str,
-            audit.rules or (*rules.DROP, *[rules.AT_REST] * any(run.run.at_rest for run in runs)),
-        )
-    ]
+    applied = [*map(str, audit.rules or rules.DROP)]
     if not audit.rules:
         applied += ["it was a copy of another or its images were unusable"] + [
             "it lacked a region of interest"

@@ -20,6 +20,7 @@ _PARTS = {
 }
 _BIAS = {
     "rest": "At rest, motion biases connectivity, so no less than censoring and aCompCor is advised (Ciric et al. 2017).",
+    "some rest": "That is for the tasks. In the resting runs, motion biases connectivity, so use no less than “censor+compcor” there.",
     "task motion": "Motion follows the task, and can fake a response, so the motion parameters stay in whatever they cost.",
 }
 _BLIND = "Errors are the spread of estimates over designs like yours that were never shown. Nothing depends on the real effect, so this choice cannot bias your test."

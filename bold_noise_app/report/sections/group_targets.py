@@ -50,7 +50,9 @@ def _figures(runs: list[RunRecord], roi: str) -> list[str]:
 def on_target(runs: list[RunRecord], roi: str) -> str:
     """Of the runs of one protocol."""
     measured = [run for run in runs if has_figures(run, roi)]
-    said = _figures(measured, roi) if measured else [f"There are no figures for {roi}."]
+    said = (
+        _figures(measured, roi) if measured else [f"There are no figures for {region_name(roi)}."]
+    )
     for why, count in Counter(filter(None, (lacks(run, roi) for run in runs))).most_common(2):
         if why == DROPOUT and measured and not runs[1:]:
             continue  # The figures have said it.
