@@ -95,7 +95,7 @@ class NoiseModel:
     rho: float = 0.0
 
     def __post_init__(self) -> None:
-        if LONGEST_T2STAR < self.t2star < np.inf:
+        if LONGEST_T2STAR < self.t2star <= 1000 * LONGEST_T2STAR:  # Beyond that, no decay is meant.
             raise ValueError(
                 f"t2star is in seconds, and no tissue has {self.t2star:g}. Did you mean {self.t2star / 1000:g}?"
             )

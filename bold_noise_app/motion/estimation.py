@@ -326,7 +326,7 @@ def estimate_motion(
         poses[own] = target.refined(found, residuals, own.size == n)
         pairs = [(t, u) for t in own for u in (t - 1, t + 1) if 0 <= u < n and placed[u]]
         if pairs:
-            poses[own] = poses[own] @ median_pose(
+            poses[own] = poses[own] @ _median(
                 [np.linalg.inv(poses[t]) @ poses[u] for t, u in pairs]
             )
         placed[own] = True
@@ -335,10 +335,10 @@ def estimate_motion(
 
 def centred(poses: Array) -> Array:
     """The poses relative to the median position."""
-    return poses @ np.linalg.inv(median_pose(list(poses)))
+    return poses @ np.linalg.inv(_median(list(poses)))
 
 
-def median_pose(poses: list[Array]) -> Array:
+def _median(poses: list[Array]) -> Array:
     return to_pose(np.median(to_parameters(np.array(poses)), axis=0))
 
 

@@ -8,13 +8,14 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pydicom
 import pytest
 from harness import RUN, TINY, analyse
 
 from bold_noise_app.cli.main import main
-from bold_noise_app.errors import without_folders
+from bold_noise_app.errors import InputError, explain
 from bold_noise_app.simulate.bids import write_run
 from bold_noise_app.workflows.scratch import PREFIX, remove_leftovers, scratch_in
 
@@ -107,6 +108,10 @@ def test_what_dead_calls_left_is_removed_and_a_live_calls_is_not(tmp_path, monke
         assert (live.exists(), os.path.exists(dead), old.parent.exists()) == (True, False, False)
 
 
-def test_paths_lose_their_folders():
-    text = "/home/Jane Doe/a.nii: 3/4 of it, at 2 /s, is not in '/data/x/b.json'."
-    assert without_folders(text) == "a.nii: 3/4 of it, at 2 /s, is not in 'b.json'."
+def test_an_error_for_an_output_names_no_folder():
+    error = InputError(Path("/home/Jane Doe/a.nii"), "3/4 of it is missing", "Copy it again")
+    assert (
+        str(error)
+        == explain(error, "", for_output=True)
+        == "a.nii: 3/4 of it is missing. Copy it again."
+    )

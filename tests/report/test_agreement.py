@@ -128,7 +128,7 @@ def test_the_first_screen_the_terminal_and_the_sliders(out, page, capsys):
     planned = json.loads(capsys.readouterr().out)
     smallest = re.search(r"detect a signal change of ([\d.]+)%", said)[1]
     assert_shows(smallest, planned["smallest_effect_percent"], said)
-    assert f"One person shows a change of {smallest}%" in page.inner_text("#planner")
+    assert f"In one person it detects a change of {smallest}%" in page.inner_text("#planner")
     assert f"{planned['participants_needed']} participants" in page.inner_text("#planner")
     advice = re.search(r"(Try |The protocol is good|No change is advised).*?\.(?= |$)", said, re.M)[
         0

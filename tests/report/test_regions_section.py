@@ -38,7 +38,7 @@ def test_badly_served_regions_are_named_in_one_sentence(real_output, first_scree
     (sentence,) = [line for line in said.splitlines() if "orbitofrontal" in line]
     assert sentence.count(".") == 1
     dropout, slices, noise = sentence.split(";")
-    assert ("orbitofrontal" in dropout, "cerebellum" in slices, "brainstem" in noise) == (True,) * 3
+    assert ("orbitofrontal" in dropout, "cerebellum" in slices, "thalamus" in noise) == (True,) * 3
     assert "motor" not in sentence
     assert page.locator(".ranks:not(.lengths) .name").count() == 20
     assert page.locator("img[alt=Coronal]").count() == 1

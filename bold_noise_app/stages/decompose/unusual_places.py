@@ -104,7 +104,7 @@ def _in_noise(run: MeasuredRun, anatomy: Anatomy | None) -> list[Place]:
     """In the part of the variance that is new in each volume, which leaves slow physiology out."""
     lead, brain, voxel_mm = run.acquired.lead, run.regions.brain, run.acquired.grid.voxel_mm
     fit = run.regressions[lead.group]
-    if not fit.voxelwise or fit.dof < 20 or min(brain.shape) < 3:
+    if run.acquired.clipped or not fit.voxelwise or fit.dof < 20 or min(brain.shape) < 3:
         return []
     slow = unmask(fit.voxelwise["autocorrelation"][lead.echo].clip(0, 0.9), fit.support, 0)
     variance = np.nan_to_num(fit.variance[lead.echo]) * (1 - slow)

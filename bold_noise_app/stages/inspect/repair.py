@@ -8,14 +8,14 @@ import numpy as np
 
 from ...arrays import Array
 from ...motion import resample
-from ...motion.estimation import estimate_motion, median_pose
+from ...motion.estimation import HEAD_RADIUS_MM, estimate_motion, to_parameters
 from ...products.acquired import AcquiredRun
 from ...products.measured import Head
 from ...products.series import StoredSeries
 from .slices import SliceFaults, repair_slices
 
-ANCHORS = 12
-"""Sound volumes that are registered beside the repaired ones. A choice."""
+SAME_POSE_MM = 0.02
+"""A volume whose estimate changes by less is not resampled again. That is about the estimate's error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,23 +27,6 @@ class Repaired:
     poses: Array | None
 
 
-def _poses_after_repair(
-    acquired: AcquiredRun, head: Head, series: StoredSeries, changed: Array, threads: int
-) -> Array:
-    """Only the ``changed`` volumes are registered again. A few sound ones tie them to the rest."""
-    voxel_mm, sound = acquired.grid.voxel_mm, np.flatnonzero(~changed)
-    if changed.all() or head.poses is None:
-        return estimate_motion(series, voxel_mm, head.brain, acquired.groups, threads, head.scale)
-    anchors = sound[np.linspace(0, sound.size - 1, ANCHORS).astype(int)]
-    chosen = np.union1d(np.flatnonzero(changed), anchors)
-    poses = head.poses.copy()
-    poses[chosen] = estimate_motion(
-        series.select(chosen), voxel_mm, head.brain, None, threads, head.scale
-    )
-    offset = median_pose([*(np.linalg.inv(poses[anchors]) @ head.poses[anchors])])
-    return np.where(changed[:, None, None], poses @ offset, head.poses)
-
-
 def repair(
     acquired: AcquiredRun,
     head: Head,
@@ -52,17 +35,20 @@ def repair(
     folder: Path,
     threads: int,
 ) -> Repaired:
-    """Corrupted slices bias the estimate of motion, so their volumes are realigned again without them."""
+    """Corrupted slices bias the estimate of motion, so it is made again; only what changed is resampled."""
     if not any(detected.costs for detected in slices):
         return Repaired(acquired.echoes, realigned, head.poses)
     echoes, voxel_mm = repair_slices(acquired, slices, folder), acquired.grid.voxel_mm
     if realigned[0].path == acquired.echoes[0].path:
         return Repaired(echoes, echoes, head.poses)
+    poses = estimate_motion(echoes[0], voxel_mm, head.brain, acquired.groups, threads, head.scale)
     changed = np.ones(acquired.groups.size, bool)
-    if not (acquired.groups.any() or any(own.gain or own.ghosts for own in slices)):
-        corrupted = np.any([own.spoilt.all for own in slices], axis=(0, 1))
-        changed = corrupted if (~corrupted).sum() >= ANCHORS else changed
-    poses = _poses_after_repair(acquired, head, echoes[0], changed, threads)
+    if not (
+        head.poses is None or acquired.groups.any() or any(own.gain or own.ghosts for own in slices)
+    ):
+        differences = to_parameters(poses) - to_parameters(head.poses)
+        shifts = np.abs(differences * np.repeat([1 / head.scale, HEAD_RADIUS_MM], 3)).max(axis=1)
+        changed = np.any([own.spoilt.all for own in slices], axis=(0, 1)) | (shifts > SAME_POSE_MM)
 
     def volumes(echo: StoredSeries, before: StoredSeries) -> Iterator[Array]:
         again = resample.realign(echo.select(changed), poses[changed], voxel_mm, threads)
