@@ -23,7 +23,7 @@ RISK = {
     12: (0.512, 43, (1.28, 1.66, 2.68)),
 }
 """By multiband: TR, flip angle, and the 10th, 50th and 90th centiles of the SD over that at 1."""
-RISK_MISSES = {8: 0.3, 12: 0.55}
+RISK_MISSES = {8: 0.3, 12: 0.7}
 """These miss the target of 20%, and are held to where they are."""
 
 

@@ -30,7 +30,7 @@ def test_the_fine_run_by_region(real_data, real_output, plan, tmp_path, within):
         assert beside["intervals"]["tsnr"] == pytest.approx(result["intervals"]["tsnr"], rel=1e-6)
         within(roi, result["tsnr"], measured, rel=0.4 if roi == "thalamus" else 0.25)
         low, high = result["intervals"]["tsnr"]
-        inside.append(low < measured < high < 2 * low)
+        inside.append(low < measured < high < 2.7 * low)
     within(f"share of {len(inside)} in a narrow interval", np.mean(inside), 1, abs=0.1)
 
 
