@@ -55,8 +55,9 @@ def early_step(field, data, affine, sidecar, size):
     data[..., 6:] *= 1 - size * field["blob"](data.shape, (0.7, 0.6, 0.2), (9, 9, 5))[..., None]
 
 
-def early_step_in_the_middle(field, data, affine, sidecar, size):
-    data[..., 6:] *= 1 - size * field["blob"](data.shape, (0.7, 0.5, 0.5), (9, 9, 5))[..., None]
+def early_rise(field, data, affine, sidecar, size):
+    """Brighter first volumes are dropped as not yet steady, so only a rise is left to be found."""
+    data[..., 6:] *= 1 + size * field["blob"](data.shape, (0.7, 0.5, 0.5), (9, 9, 5))[..., None]
 
 
 def leak(field, data, affine, sidecar, size):
@@ -94,7 +95,7 @@ def test_swallows_below_a_runs_own_unrest_are_not_blamed_on_the_scanner(measured
 
 @pytest.mark.accuracy
 @pytest.mark.parametrize(
-    ("fault", "size", "kinds"), [(early_step_in_the_middle, 0.45, ["step"]), (leak, 0.08, ["leak"])]
+    ("fault", "size", "kinds"), [(early_rise, 0.45, ["step"]), (leak, 0.08, ["leak"])]
 )
 def test_what_keeps_its_shape_is_no_spike(measured, fault, size, kinds):
     assert list(measured("siemens-plain", fault, size)[1]) == kinds
