@@ -84,7 +84,7 @@ def test_format_1_takes_a_target_that_it_lacks(tmp_path):
     out = shutil.copytree(FORMAT_1, tmp_path / "out")
     (out / "group_regions.tsv").write_text("of an earlier call")
     text = analyse(out, out, "--target", "amygdala", level="group").text("group.html")
-    assert "There are no figures for amygdala" in text
+    assert "There are no figures for the amygdala" in text
     assert not (out / "group_regions.tsv").exists()
 
 

@@ -264,12 +264,12 @@ def _run(args: argparse.Namespace) -> int:
     remove_leftovers(args.output_dir)
     if args.analysis_level == "group":
         return _group(args)
-    for name in ("drop_if", "baseline", "fail_on_change"):
-        if getattr(args, name):
-            cure = "Give it to a second call, with group after OUTPUT_DIR"
-            raise InputError(f"--{name.replace('_', '-')}", "it belongs to the group level", cure)
+    if (args.drop_if or args.baseline) and not args.fail_on_change:
+        log.warning("--drop-if and --baseline act at the group level, so give them to that call.")
     with as_dataset(args) as (root, whole):
-        return max(_participant(args, root), int(not whole))
+        status = max(_participant(args, root), int(not whole))
+    # The weekly job is one command.
+    return max(status, _group(args)) if args.fail_on_change else status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -204,7 +204,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--fail-on-change",
         action="store_true",
-        help="the group level exits with 3 if the latest phantom session is out of limits",
+        help="run the group level, and exit with 3 if the latest phantom session is out of limits",
     )
     add("--keep-dates", action="store_true", help="write each run's day into the outputs")
 
